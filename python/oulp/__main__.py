@@ -1,0 +1,8 @@
+"""`python -m gnuradio.oulp` is the `oulp` command."""
+
+import sys
+
+from .cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""The `oulp` command: one module per subcommand, and what they share."""

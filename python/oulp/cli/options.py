@@ -1,0 +1,107 @@
+"""Options that several subcommands share. The parsers are for argparse's `type=`."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import re
+from typing import Any
+
+from .. import burst
+from . import transfer
+
+_SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
+_HERTZ = {
+    prefix + unit: scale
+    for prefix, scale in {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}.items()
+    for unit in ("", "Hz", "S/s", "sps")
+}
+_MAX_CARRIER = 4096
+_FORMAT_OPTIONS = ("subchannels", "carriers", "prototype", "overlap", "mobility", "oversampling")
+
+
+def antennas(text: str) -> tuple[int, int]:
+    """Parse "2x1" as (transmit, receive) antennas."""
+    match = re.fullmatch(r"([1-4])\s*[x×]\s*([1-4])", text.strip().lower())
+    if not match:
+        raise argparse.ArgumentTypeError(
+            f"must be TRANSMITxRECEIVE, each from 1 to 4, such as 2x2; got {text!r}"
+        )
+    return int(match[1]), int(match[2])
+
+
+def duration(text: str) -> float:
+    """Parse a time above zero, such as "80us", "1.5 ms" or "8e-5", as seconds."""
+    return _quantity(text, _SECONDS, "a time above zero, such as 80us, 1.5ms or 8e-5")
+
+
+def frequency(text: str) -> float:
+    """Parse a frequency or sample rate above zero, such as "10M" or "2.4GHz", as hertz."""
+    return _quantity(text, _HERTZ, "a frequency above zero, such as 10M, 250kHz or 2.4e9")
+
+
+def carriers(text: str) -> tuple[int, ...]:
+    """Parse carrier indices and ranges that include their end, such as "-26:-1,1:26"."""
+    found: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(-?\d{1,4})(?::(-?\d{1,4}))?\s*", part)
+        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+        if not span or len(found) + len(span) > _MAX_CARRIER:
+            raise argparse.ArgumentTypeError(
+                f"must be indices and rising ranges, such as -26:-1,1:26; got {part!r}"
+            )
+        found += span
+    return tuple(found)
+
+
+def _quantity(text: str, units: dict[str, float], expected: str) -> float:
+    match = re.fullmatch(r"\s*\+?((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S*)\s*", text)
+    value = float(match[1]) * units.get(match[2], math.nan) if match else math.nan
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"must be {expected}; got {text!r}")
+    return value
+
+
+def add_format_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `burst.Format`, all but the antennas. Those not given are None."""
+    group = parser.add_argument_group("burst format (the same at both ends)")
+    group.add_argument("--subchannels", type=int, metavar="L", help="filter bank size (128)")
+    group.add_argument(
+        "--carriers",
+        type=carriers,
+        metavar="LIST",
+        help="active carriers, such as -26:-1,1:26 (all but DC and the band's edges)",
+    )
+    group.add_argument("--prototype", metavar="NAME", help="iota, phydyas or half-sine (iota)")
+    group.add_argument("--overlap", type=int, metavar="K", help="filter length over L (4)")
+    group.add_argument("--mobility", metavar="NAME", help="low, or high for more pilots (low)")
+    group.add_argument("--oversampling", type=int, metavar="N", help="1, 2 or 4 (1)")
+
+
+def format_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the format options that the user gave, as keywords of `burst.Format`."""
+    return {name: value for name in _FORMAT_OPTIONS if (value := getattr(args, name)) is not None}
+
+
+def burst_format(args: argparse.Namespace, tx_antennas: int) -> burst.Format:
+    """Return the format that the options of `add_format_arguments` describe."""
+    return burst.Format(tx_antennas=tx_antennas, **format_settings(args))
+
+
+def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add --mcs and --packet-bytes, which only the sender needs to know."""
+    parser.add_argument(
+        "--mcs",
+        choices=burst.RATES,
+        default="qam16-1/2",
+        metavar="RATE",
+        help=f"constellation and code rate: {', '.join(burst.RATES)} (%(default)s)",
+    )
+    parser.add_argument(
+        "--packet-bytes",
+        type=int,
+        default=transfer.DEFAULT_PACKET_BYTES,
+        metavar="N",
+        help=f"payload of a packet, {transfer.HEADER_BYTES} bytes of numbering included "
+        "(%(default)s)",
+    )
