@@ -1,0 +1,48 @@
+"""The one place that picks NumPy or C++.
+
+Every array kernel is written in NumPy beside the step it belongs to and marked `@kernel`. Where
+the C++ extension is built, its function of the same name takes the kernel's place.
+"""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Callable
+from importlib import import_module
+from types import ModuleType
+from typing import Any, TypeVar
+
+from .._checks import one_of
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_HOW_TO_BUILD = (
+    "install a C++17 compiler, FFTW and xsimd, then run scripts/setup or `pip install .` again"
+)
+
+
+def _load_extension() -> ModuleType | None:
+    choice = one_of(
+        "OULP_BACKEND", os.environ.get("OULP_BACKEND") or "auto", ("auto", "numpy", "native")
+    )
+    if choice == "numpy":
+        return None
+    try:
+        return import_module(".._native", __package__)
+    except ImportError as error:
+        reason = f"the C++ kernels are not built ({error}); {_HOW_TO_BUILD}"
+        if choice == "native":
+            raise ImportError(f"OULP_BACKEND is native, but {reason}") from error
+        logging.getLogger("gnuradio.oulp").warning("gr-oulp runs on NumPy: %s", reason)
+        return None
+
+
+extension = _load_extension()
+BACKEND = "numpy" if extension is None else "native"
+numpy_kernels: dict[str, Callable[..., Any]] = {}
+
+
+def kernel(function: _Function) -> _Function:
+    """Register a NumPy kernel, and return its C++ twin where that is in use."""
+    numpy_kernels[function.__name__] = function
+    return getattr(extension, function.__name__, function)

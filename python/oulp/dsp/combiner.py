@@ -1,0 +1,122 @@
+"""The last stage of the paper's receiver: χ and the channel in, symbols and variances out."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import complex_array, real_number, whole_number
+from ..waveform import Waveform
+from . import qam
+from .arrays import Backlog, Complex, Real, power
+from .codes import space_time_code
+from .detector import separate
+from .fourier import frequency_response
+from .prototype import branch_gain, self_interference
+from .reception import Reception
+from .stage import checked_taps, checked_waveform
+from .variance import calibrate_variance
+
+
+class Combiner:
+    """χ (rx, slots, carriers) to a `Reception`, a block of the code at a time.
+
+    noise_var: per sample. precursors: how many of the taps lie at negative delays.
+    per_slot: use each slot's own channel, where the paper takes it to stand still for a block.
+    eliminated: whether χ has been through the interference eliminator; it sets the variances.
+
+    It holds back the slots of an unfinished block; `flush` treats the missing ones as lost.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        noise_var: float,
+        code: str = "none",
+        constellation: str = "qam16",
+        precursors: int = 0,
+        *,
+        per_slot: bool = False,
+        eliminated: bool = True,
+    ) -> None:
+        self.waveform = checked_waveform(waveform)
+        self.noise_var = real_number("noise_var", noise_var, 0)
+        self.code = space_time_code(code)
+        self.constellation = qam.constellation(constellation)
+        self.precursors = whole_number("precursors", precursors, 0, waveform.subchannels // 4)
+        self._per_slot, self._eliminated = per_slot, eliminated
+        self._noise_gain = float(branch_gain(waveform).mean())
+        self._leak = self_interference(waveform)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the stream so far."""
+        self._held: tuple[Backlog, Backlog] | None = None
+
+    def process(self, chi: ArrayLike, taps: ArrayLike) -> Reception:
+        """Detect every block that is now whole, given the taps as (rx, tx, slots or 1, taps)."""
+        waveform = self.waveform
+        chi = complex_array("chi", chi, rx=None, slots=None, carriers=waveform.carrier_count)
+        slots = chi.shape[1]
+        taps = checked_taps(
+            taps, waveform, self.precursors, slots, rx=len(chi), tx=self.code.antennas
+        )
+        if self._held is None and slots % self.code.slots == 0:
+            return self._detect(chi, taps)
+        held_chi, held_taps = self._held or (
+            Backlog(chi[:, :0].shape, axis=1),
+            Backlog(taps[:, :, :0].shape, axis=2),
+        )
+        held_chi.append(chi)
+        held_taps.append(np.broadcast_to(taps, (*taps.shape[:2], slots, taps.shape[3])))
+        whole = len(held_chi) - len(held_chi) % self.code.slots
+        self._held = (held_chi, held_taps) if whole < len(held_chi) else None
+        return self._detect(held_chi.take(whole), held_taps.take(whole))
+
+    def flush(self) -> Reception:
+        """End the stream."""
+        held, self._held = self._held, None
+        if held is None:
+            return Reception.empty(self.waveform.carrier_count, self.constellation)
+        for backlog in held:
+            backlog.pad_to(self.code.slots)
+        return self._detect(held[0].items, held[1].items, per_slot=True)
+
+    def _detect(self, chi: Complex, taps: Complex, per_slot: bool = False) -> Reception:
+        waveform, code = self.waveform, self.code
+        if not chi.shape[1]:
+            return Reception.empty(waveform.carrier_count, self.constellation)
+        response = frequency_response(
+            taps, self.precursors, waveform.slot_samples, waveform.carrier_bins
+        )
+        noise = self._disturbance(taps)
+        found = separate(chi, response, noise, code, self.constellation, per_slot or self._per_slot)
+        variance = calibrate_variance(
+            found.symbols,
+            found.noise_var + self._leak,
+            self.constellation.bits_per_symbol,
+            code.rows,
+        )
+        return replace(found, noise_var=variance)
+
+    def _disturbance(self, taps: Complex) -> Real:
+        """The variance of Ψ in each block: noise, and what the channel's echoes leave behind."""
+        rx, tx, slots, count = taps.shape
+        delay = abs(np.arange(count) - self.precursors) / self.waveform.slot_samples
+        if self._eliminated:
+            # Eq. (22) takes the prototype to be the same τ samples later, and the eliminator
+            # can tell no more transmitters apart than it has antennas.
+            cost = MISMATCH * delay**2 + (SPILL + 2 * max(0, 1 - rx / tx)) * delay
+        else:
+            cost = 2 * delay
+        echoes = power(taps).mean(axis=(0, 1)) @ np.minimum(cost, 2)
+        if slots > 1:
+            echoes = echoes.reshape(-1, self.code.slots).mean(axis=1)
+        noise: Real = (self.noise_var * self._noise_gain + echoes).astype(np.float32)
+        return noise
+
+
+MISMATCH = 0.5
+SPILL = 0.0

@@ -1,0 +1,139 @@
+"""The one detector for every space-time code, eqs. (41) and (42)."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import complex_array
+from . import qam
+from .arrays import Complex, Real, power
+from .backend import kernel
+from .codes import SpaceTimeCode, space_time_code
+from .eliminator import RIDGE_FLOOR, TINY
+from .linear import product, regularised_inverse
+from .multiplex import detect_two_streams
+from .reception import ERASED, Reception
+
+
+def detect(
+    chi: ArrayLike,
+    response: ArrayLike,
+    noise_var: ArrayLike,
+    code: str = "none",
+    constellation: str = "qam16",
+    per_slot: bool = False,
+) -> Reception:
+    """Recover the symbols from χ = H·Q + Ψ, whichever multicarrier scheme gave it.
+
+    chi: (rx, slots, carriers), whole blocks of the code.
+    response: H as (rx, tx, slots or 1, carriers).
+    noise_var: of Ψ; one number, or one for each block.
+    per_slot: use each slot's own H. Otherwise H is taken to stand still during a block, as in the
+        paper, at its mean.
+    """
+    table = space_time_code(code)
+    chi = complex_array("chi", chi, rx=None, slots=None, carriers=None)
+    antennas, slots, carriers = chi.shape
+    response = complex_array(
+        "response", response, rx=antennas, tx=table.antennas, slots=None, carriers=carriers
+    )
+    if slots % table.slots or response.shape[2] not in (1, slots):
+        raise ValueError(
+            f"chi must have a multiple of {table.slots} slots, and response as many or 1; "
+            f"got {slots} and {response.shape[2]}"
+        )
+    noise = np.asarray(noise_var, np.float32).ravel()
+    if len(noise) not in (1, slots // table.slots) or not (noise >= 0).all():
+        raise ValueError("noise_var must be one number from 0, or one for each block of the code")
+    return separate(chi, response, noise, table, qam.constellation(constellation), per_slot)
+
+
+def separate(
+    chi: Complex,
+    response: Complex,
+    noise_var: Real,
+    code: SpaceTimeCode,
+    constellation: qam.Constellation,
+    per_slot: bool,
+) -> Reception:
+    """`detect` without its checks."""
+    if code.rate > 1:
+        return detect_two_streams(chi, response * code.dispersion[0, 0, 0], noise_var, constellation)
+    moving = per_slot and code.slots > 1 and response.shape[2] > 1
+    combine = combine_moving if moving else combine_still
+    return Reception(*combine(chi, response, code.dispersion, noise_var), constellation)
+
+
+@kernel
+def combine_still(
+    chi: Complex, response: Complex, dispersion: Complex, noise_var: Real
+) -> tuple[Complex, Real]:
+    """Eq. (42) for an orthogonal code: a matched filter for each symbol, on the block's mean H.
+
+    Where H does move within a block, the crosstalk that this leaves counts as noise.
+    Returns the symbols and their variance, each (rows, carriers).
+    """
+    _, slots, antennas = dispersion.shape
+    blocks = _blocks(response, slots)
+    still = blocks.mean(axis=3, keepdims=True)
+    drift = power(blocks - still).mean(axis=(0, 1, 3))
+    matched = _match(_columns(still, dispersion), chi)
+    gain = power(still).sum(axis=(0, 1, 3)) * (float(power(dispersion[0]).sum()) / antennas)
+    return _unbias(matched, gain, noise_var[:, None] + drift)
+
+
+@kernel
+def combine_moving(
+    chi: Complex, response: Complex, dispersion: Complex, noise_var: Real
+) -> tuple[Complex, Real]:
+    """The unbiased MMSE estimate of a block's real and imaginary parts, with each slot's own H.
+
+    With A the block's channel and G = Re(A†A), x̂ = (G + N₀·I)⁻¹·Re(A†χ). Part i of it has the
+    gain μ_i = [(G + N₀·I)⁻¹·G]_ii and, once divided by that, the relative error (1 − μ_i)/μ_i.
+    """
+    columns = _columns(_blocks(response, dispersion.shape[1]), dispersion)
+    gram = product(columns.conj(), columns.swapaxes(0, 1)).real
+    ridge = np.maximum(RIDGE_FLOOR * np.trace(gram), noise_var[:, None] + TINY)
+    inverse = regularised_inverse(gram, ridge)
+    estimate = product(inverse, _match(columns, chi)[:, None])[:, 0]
+    gain = (inverse * gram).sum(axis=1)
+    return _unbias(estimate, gain, ridge * np.einsum("ii...->i...", inverse))
+
+
+def _blocks(response: Complex, slots: int) -> Complex:
+    """H as (rx, tx, blocks, slots of a block, carriers); a static H has one of each."""
+    if response.shape[2] == 1:
+        return response[:, :, None]
+    rx, tx, total, carriers = response.shape
+    return response.reshape(rx, tx, total // slots, slots, carriers)
+
+
+def _columns(blocks: Complex, dispersion: Complex) -> Complex:
+    """What arrives of each real part, as (parts, rx·slots of a block, blocks, carriers)."""
+    parts, slots, _ = dispersion.shape
+    rx, _, count, given, carriers = blocks.shape
+    columns = np.zeros((parts, rx, slots, count, carriers), np.complex64)
+    for part, slot, antenna in zip(*np.nonzero(dispersion)):
+        columns[part, :, slot] += dispersion[part, slot, antenna] * blocks[:, antenna, :, slot % given]
+    return columns.reshape(parts, rx * slots, count, carriers)
+
+
+def _match(columns: Complex, chi: Complex) -> Real:
+    """Re(A†χ) as (parts, blocks, carriers)."""
+    rx, total, carriers = chi.shape
+    slots = columns.shape[1] // rx
+    seen = chi.reshape(rx, total // slots, slots, carriers).swapaxes(1, 2)
+    matched: Real = product(columns.conj(), seen.reshape(rx * slots, 1, total // slots, carriers))
+    return matched[:, 0].real
+
+
+def _unbias(parts: Real, gain: Real, noise: Real) -> tuple[Complex, Real]:
+    """Rows of parts/gain with the variance noise/gain; erasures where that is out of range."""
+    alive = (gain * ERASED > noise + TINY) & (abs(parts) < gain * ERASED)
+    scale = 1 / np.where(alive, gain, 1)
+    value, variance = np.where(alive, parts * scale, 0), np.where(alive, noise * scale, ERASED)
+    symbols = (value[0::2] + 1j * value[1::2]).astype(np.complex64)
+    variance = ((variance[0::2] + variance[1::2]) / 2).astype(np.float32)
+    rows = (len(symbols) * symbols.shape[1], symbols.shape[2])
+    return symbols.swapaxes(0, 1).reshape(rows), variance.swapaxes(0, 1).reshape(rows)

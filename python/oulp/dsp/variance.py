@@ -1,0 +1,44 @@
+"""How far estimates really lie from what was sent, measured without deciding on any of them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .arrays import Complex, Real
+from .backend import kernel
+from .qam import SMALLEST_VARIANCE, in_units
+from .reception import ERASED
+
+# What the predicted variance counts for against the measurement, in which a clean axis counts ½.
+_PRIOR_WEIGHT = 2.0
+_STEPS = 2
+
+
+@kernel
+def calibrate_variance(
+    symbols: Complex, noise_var: Real, bits_per_symbol: int, block_rows: int
+) -> Real:
+    """Scale the predicted variances (rows, carriers) of each block to fit its symbols.
+
+    With the levels at the odd integers, an estimate y with the error variance σ² on its axis has
+    E[−cos(πy)] = exp(−x), x = π²σ²/2, whichever level was sent. Fisher scoring fits one scale to
+    that. A symbol tells x²/(2·sinh²x) about it, so where the clouds merge the prediction stands.
+    """
+    shape = (len(symbols) // block_rows, block_rows * symbols.shape[1])
+    position, unit = in_units(symbols.reshape(shape), bits_per_symbol)
+    axes = position.shape[-1]
+    # 1 + cos(πy), from the distance to the nearest odd integer, which keeps small errors exact.
+    miss = position - 1 - 2 * np.floor(position / 2)
+    spread = 2 * (np.sin(np.pi / 2 * miss) ** 2).mean(axis=-1)
+    variance = np.maximum(noise_var.reshape(shape), SMALLEST_VARIANCE)
+    scale = np.ones((shape[0], 1), np.float32)
+    for _ in range(_STEPS):
+        x = np.minimum(variance * scale * (np.pi / 2 / unit) ** 2, 20)
+        expected = -np.expm1(-x)
+        slope = x * (1 - expected)
+        weight = 2 * axes * slope / (expected * (2 - expected)) ** 2
+        score = (weight * (spread - expected)).sum(axis=1, keepdims=True)
+        information = (weight * slope).sum(axis=1, keepdims=True)
+        scale *= np.maximum(1 + score / (information + _PRIOR_WEIGHT), 0.25)
+    fitted = np.where(variance < ERASED, np.minimum(variance * scale, ERASED), ERASED)
+    return fitted.astype(np.float32).reshape(symbols.shape)
