@@ -86,7 +86,7 @@ class Assembler:
             self._file.truncate(size)
         if not valid or (size, checksum) != (self.size, self._checksum):
             self.foreign += 1
-        elif self._mark_received(start, stop) or not self.packets:
+        elif self._mark_received(start, stop):
             self._file.seek(start)
             self._file.write(payload[HEADER_BYTES:])
             self.packets += 1

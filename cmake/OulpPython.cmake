@@ -1,0 +1,47 @@
+# Chooses the interpreter and the place of the package.
+#
+# Sets Python_EXECUTABLE, GR_PYTHON_DIR (the folder that holds gnuradio/) and OULP_PACKAGE_DIR,
+# each unless given. Relative folders count from the install prefix.
+
+function(ask_python variable code)
+  execute_process(COMMAND "${Python_EXECUTABLE}" -c "${code}" ${ARGN}
+                  OUTPUT_VARIABLE answer OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+  set(${variable} "${answer}" PARENT_SCOPE)
+endfunction()
+
+if(NOT Python_EXECUTABLE AND PYTHON_EXECUTABLE)
+  set(Python_EXECUTABLE "${PYTHON_EXECUTABLE}")  # as other GNU Radio modules spell it
+elseif(NOT Python_EXECUTABLE)
+  execute_process(COMMAND sh "${PROJECT_SOURCE_DIR}/scripts/find-python"
+                  OUTPUT_VARIABLE found OUTPUT_STRIP_TRAILING_WHITESPACE)
+  if(found)
+    set(Python_EXECUTABLE "${found}" CACHE FILEPATH "The interpreter to install for")
+  else()
+    message(WARNING "No Python here imports GNU Radio 3.10, so the blocks will not work. "
+                    "Install it, or name its interpreter with -DPython_EXECUTABLE=...")
+  endif()
+endif()
+find_package(Python 3.10 REQUIRED COMPONENTS Interpreter)
+
+if(SKBUILD)
+  set(GR_PYTHON_DIR .)
+elseif(NOT GR_PYTHON_DIR)
+  # Distributions rename site-packages, so ask which folder of this prefix Python searches.
+  ask_python(GR_PYTHON_DIR [[
+import os, site, sys
+prefix = os.path.realpath(sys.argv[1])
+for folder in [*site.getsitepackages(), site.getusersitepackages()]:
+    relative = os.path.relpath(os.path.realpath(folder), prefix)
+    if relative.startswith("lib"):
+        print(relative)
+        break
+]] "${CMAKE_INSTALL_PREFIX}")
+  if(NOT GR_PYTHON_DIR)
+    set(GR_PYTHON_DIR "lib/python${Python_VERSION_MAJOR}.${Python_VERSION_MINOR}/site-packages")
+    message(STATUS "Python does not search this prefix. Its bin/oulp will work; your own scripts "
+                   "need PYTHONPATH=${CMAKE_INSTALL_PREFIX}/${GR_PYTHON_DIR}")
+  endif()
+endif()
+if(NOT OULP_PACKAGE_DIR)
+  set(OULP_PACKAGE_DIR "${GR_PYTHON_DIR}/gnuradio/oulp")
+endif()
