@@ -108,7 +108,7 @@ class Combiner:
         if self._eliminated:
             # Eq. (22) takes the prototype to be the same τ samples later, and the eliminator
             # can tell no more transmitters apart than it has antennas.
-            cost = MISMATCH * delay**2 + (SPILL + 2 * max(0, 1 - rx / tx)) * delay
+            cost = delay**2 / 2 + 2 * max(0, 1 - rx / tx) * delay
         else:
             cost = 2 * delay
         echoes = power(taps).mean(axis=(0, 1)) @ np.minimum(cost, 2)
@@ -116,7 +116,3 @@ class Combiner:
             echoes = echoes.reshape(-1, self.code.slots).mean(axis=1)
         noise: Real = (self.noise_var * self._noise_gain + echoes).astype(np.float32)
         return noise
-
-
-MISMATCH = 0.5
-SPILL = 0.0

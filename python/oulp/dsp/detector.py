@@ -29,8 +29,8 @@ def detect(
     chi: (rx, slots, carriers), whole blocks of the code.
     response: H as (rx, tx, slots or 1, carriers).
     noise_var: of Ψ; one number, or one for each block.
-    per_slot: use each slot's own H. Otherwise H is taken to stand still during a block, as in the
-        paper, at its mean.
+    per_slot: use each slot's own H. Otherwise a block's first slot gives H for all of it, as in
+        eq. (40).
     """
     table = space_time_code(code)
     chi = complex_array("chi", chi, rx=None, slots=None, carriers=None)
@@ -69,14 +69,14 @@ def separate(
 def combine_still(
     chi: Complex, response: Complex, dispersion: Complex, noise_var: Real
 ) -> tuple[Complex, Real]:
-    """Eq. (42) for an orthogonal code: a matched filter for each symbol, on the block's mean H.
+    """Eq. (42) for an orthogonal code: a matched filter for each symbol, on the first slot's H.
 
     Where H does move within a block, the crosstalk that this leaves counts as noise.
     Returns the symbols and their variance, each (rows, carriers).
     """
     _, slots, antennas = dispersion.shape
     blocks = _blocks(response, slots)
-    still = blocks.mean(axis=3, keepdims=True)
+    still = blocks[:, :, :, :1]
     drift = power(blocks - still).mean(axis=(0, 1, 3))
     matched = _match(_columns(still, dispersion), chi)
     gain = power(still).sum(axis=(0, 1, 3)) * (float(power(dispersion[0]).sum()) / antennas)

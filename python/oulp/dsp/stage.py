@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -20,7 +18,7 @@ def checked_waveform(waveform: object) -> Waveform:
 
 
 def checked_taps(
-    taps: ArrayLike, waveform: Waveform, precursors: int, slots: int | None, **axes: Any
+    taps: ArrayLike, waveform: Waveform, precursors: int, slots: int | None, /, **axes: int | None
 ) -> Complex:
     """Return a channel as (rx, tx, slots or 1, taps), or say what is wrong with it."""
     shape = {"rx": None, "tx": None, "slots": None, "taps": None} | axes

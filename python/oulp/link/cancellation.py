@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .. import dsp
 from ..dsp.arrays import Complex, Real, power
-from ..dsp.codes import encode
+from ..dsp.detector import separate
 from ..dsp.filterbank import analyse, polyphase_window, synthesise
 from ..dsp.fourier import frequency_response, to_carriers
 from ..dsp.mapper import map_slots, pre_equaliser
 from ..dsp.propagation import propagate
 from ..dsp.prototype import self_interference
 from ..dsp.purifier import fold
+from ..dsp.variance import calibrate_variance
 from ..waveform import Waveform
 
-import os
-KNOB = lambda n, d: float(os.environ.get(n, d))
 
 class Canceller:
     """The halves of a pass. With the symbols right, it leaves χ = H·Q + Ψ and nothing else."""
@@ -42,12 +43,32 @@ class Canceller:
         branches = analyse(residual, self._window, self._waveform.subchannels, first_slot)
         return fold(branches, 0, 0, first_slot)
 
-    def restore(
+    def detect(
+        self,
+        residual: Complex,
+        sent: Complex,
+        doubt: Real,
+        taps: Complex,
+        noise_var: float,
+        constellation: dsp.Constellation,
+    ) -> tuple[dsp.Reception, Real]:
+        """Detect anew. Returns the symbols, and the variance of Ψ in each block of the code.
+
+        residual: from `own_samples`. sent: what `rebuild` was given. doubt: the variance of the
+        symbols that it encodes, (rows, carriers).
+        """
+        code = self._code
+        chi, response, noise = self._restore(residual, sent, doubt, taps, noise_var)
+        found = separate(chi, response, noise, code, constellation, per_slot=True)
+        variance = calibrate_variance(
+            found.symbols, found.noise_var, constellation.bits_per_symbol, code.rows
+        )
+        return replace(found, noise_var=variance), noise
+
+    def _restore(
         self, residual: Complex, sent: Complex, doubt: Real, taps: Complex, noise_var: float
     ) -> tuple[Complex, Complex, Real]:
         """Put each symbol back beside the residual. Returns χ, its H and each block's variance.
-
-        residual: from `own_samples`. doubt: the variance of the symbols, (rows, carriers).
 
         A wrong symbol on a faded carrier hardly arrives, except where echoes cross a slot's edge.
         There it would swamp the faded carriers of both slots, and the passes would feed on their
@@ -70,7 +91,7 @@ class Canceller:
         edges = (profile @ early) * (own + around[:-2]) + (profile @ late) * (own + around[2:])
         disturbance = noise_var * self._noise_gain + edges + self._leak * inside + 1e-30
 
-        weight = 1 / (noise_var * self._noise_gain.mean() + KNOB("E",1) * edges + KNOB("I",1) * inside + 1e-30)
+        weight = 1 / (noise_var * self._noise_gain.mean() + edges + inside + 1e-30)
         weight /= weight.mean(axis=1, keepdims=True)
         kept = weight @ (1 - early - late).T / size
         response = frequency_response(taps * kept, precursors, size, bins)

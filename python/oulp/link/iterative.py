@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from .. import dsp
 from ..dsp.arrays import Complex, power
 from ..dsp.codes import encode
-from ..dsp.detector import separate
 from ..dsp.propagation import motion
 from ..dsp.qam import soft_symbols
-from ..dsp.variance import calibrate_variance
-from .cancellation import Canceller, KNOB
+from .cancellation import Canceller
 from .paper import OnePass, Setting
 
-MAX_PASSES = int(KNOB("P", 8))
+MAX_PASSES = 8
 
 
 class Iterative:
@@ -33,16 +29,26 @@ class Iterative:
 
     def detect(self, samples: Complex, taps: Complex, first_slot: int, keep: range) -> dsp.Reception:
         """The symbols of the slots in `keep`."""
-        code, canceller, noise_var = self._code, self._canceller, self._setting.noise_var
+        code, canceller = self._code, self._canceller
         found = self._first.detect(samples, taps, first_slot, keep)
         bits = found.constellation.bits_per_symbol
+        blocks = slice(keep.start // code.slots, -(-keep.stop // code.slots))
         terms = motion(taps)
-        rows = slice(int(keep.start*code.rate), int(keep.stop*code.rate))
+        gain = float(power(taps).sum(axis=3).mean())
+        mean, doubt = soft_symbols(found.symbols, found.noise_var, bits)
+        last_step = np.inf
         for _ in range(MAX_PASSES):
-            mean, doubt = soft_symbols(found.symbols, found.noise_var, bits)
             sent = encode(mean, code.dispersion)
-            residual = canceller.own_samples(samples - canceller.rebuild(sent, terms, first_slot), first_slot)
-            chi, response, noise = canceller.restore(residual, sent, doubt, taps, noise_var)
-            found = separate(chi, response, noise, code, found.constellation, True)
-            found = replace(found, noise_var=calibrate_variance(found.symbols, found.noise_var, bits, code.rows))
-        return found.rows(rows.start, rows.stop)
+            rebuilt = canceller.rebuild(sent, terms, first_slot)
+            residual = canceller.own_samples(samples - rebuilt, first_slot)
+            found, noise = canceller.detect(
+                residual, sent, doubt, taps, self._setting.noise_var, found.constellation
+            )
+            before, (mean, doubt) = mean, soft_symbols(found.symbols, found.noise_var, bits)
+            # Another pass helps only if the symbols moved by more than the noise hides, and are
+            # still settling.
+            step = gain * power(mean - before).reshape(len(noise), -1).mean(axis=1)[blocks]
+            if (step <= noise[blocks] / 2).all() or step.sum() > last_step:
+                break
+            last_step = step.sum()
+        return found.rows(blocks.start * code.rows, blocks.stop * code.rows)

@@ -68,4 +68,4 @@ class OnePass:
             chi = self._front_end(samples, taps, self._setting.noise_var, first_slot)
         else:
             chi = self._front_end.flat(samples, first_slot)
-        return dsp.Reception.join([self._combiner.process(chi, taps), self._combiner.flush()])
+        return self._combiner.process(chi, taps)

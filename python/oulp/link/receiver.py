@@ -121,15 +121,23 @@ class Receiver:
             if ready <= 0:
                 return dsp.Reception.join(parts)
             keep = range(self._done, self._done + min(ready, detector.batch))
-            slots = min(available, keep.stop + detector.margin)
-            taps = self._taps.peek(slots) if self._fixed is None else self._fixed
-            samples = self._samples.peek(waveform.samples_for(slots))
+            samples, taps = self._stretch(min(available, keep.stop + detector.margin))
             parts.append(detector.detect(samples, taps, self._first_slot, keep))
             spent = max(0, keep.stop - detector.margin)
             self._samples.take(spent * waveform.slot_samples)
             self._taps.take(spent)
             self._first_slot = (self._first_slot + spent) % 4
             self._done, available = keep.stop - spent, available - spent
+
+    def _stretch(self, slots: int) -> tuple[Complex, Complex]:
+        """The first slots' samples and taps. Slots that a last block lacks get a dead channel."""
+        taps = self._taps.peek(slots) if self._fixed is None else self._fixed
+        samples = self._samples.peek(self.waveform.samples_for(slots))
+        if missing := -slots % self.code.slots:
+            taps = np.broadcast_to(taps, (*taps.shape[:2], slots, self.tap_count))
+            taps = np.pad(taps, ((0, 0), (0, 0), (0, missing), (0, 0)))
+            samples = np.pad(samples, ((0, 0), (0, missing * self.waveform.slot_samples)))
+        return samples, taps
 
 
 def receive(
