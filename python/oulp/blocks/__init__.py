@@ -1,0 +1,39 @@
+"""GNU Radio blocks, also reached as `oulp.<name>`. Each loads the runtime on first use."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import Any
+
+_MODULES = {
+    "space_time_encoder": "stages",
+    "alamouti_encoder": "stages",
+    "mapper": "stages",
+    "synthesis": "stages",
+    "transmitter": "stages",
+    "analysis": "stages",
+    "purifier": "stages",
+    "interference_eliminator": "known_channel",
+    "space_time_detector": "known_channel",
+    "alamouti_combiner": "known_channel",
+    "receiver": "known_channel",
+    "fading_channel": "channel",
+    "packet_tx": "packet_transmitter",
+    "packet_rx": "packet_receiver",
+    "loss_meter": "meter",
+}
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        import_module("gnuradio.gr")
+    except ImportError as error:
+        raise ImportError(
+            f"the block {name} needs GNU Radio 3.10, which this Python cannot import ({error}). "
+            "Install it from your distribution (apt install gnuradio) and use that Python, or a "
+            "virtual environment made from it with --system-site-packages."
+        ) from error
+    return getattr(import_module(f".{_MODULES[name]}", __name__), name)

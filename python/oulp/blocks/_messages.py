@@ -1,0 +1,66 @@
+"""PDUs and time stamps, between PMT and Python."""
+
+from __future__ import annotations
+
+import math
+import struct
+from fractions import Fraction
+from typing import Any
+
+import pmt
+
+Pmt = Any
+
+PDUS = pmt.intern("pdus")
+
+# PMT's wire format is a memcpy each way, where its Python functions convert byte by byte.
+_U8VECTOR_HEADER = struct.Struct(">BBIBx")
+
+
+def make_pdu(payload: bytes, metadata: Pmt = pmt.PMT_NIL) -> Pmt:
+    header = _U8VECTOR_HEADER.pack(0x0A, 0, len(payload), 1)
+    return pmt.cons(metadata, pmt.deserialize_str(header + payload))
+
+
+def is_pdu(message: Pmt) -> bool:
+    """Whether `message` is a pair of a dictionary and a vector of bytes."""
+    return bool(
+        pmt.is_pair(message) and pmt.is_dict(pmt.car(message)) and pmt.is_u8vector(pmt.cdr(message))
+    )
+
+
+def payload_of(pdu: Pmt) -> bytes:
+    return bytes(pmt.serialize_str(pmt.cdr(pdu))[_U8VECTOR_HEADER.size :])
+
+
+def to_seconds(stamp: Pmt) -> Fraction | None:
+    """A time given as (whole seconds, fraction) or as one number; None if it is neither.
+
+    It is kept exact: at today's Unix time, a float is only good to a quarter of a microsecond.
+    """
+    if pmt.is_tuple(stamp) and pmt.length(stamp) == 2:
+        parts = [pmt.tuple_ref(stamp, 0), pmt.tuple_ref(stamp, 1)]
+    else:
+        parts = [pmt.car(stamp), pmt.cdr(stamp)] if pmt.is_pair(stamp) else [stamp]
+    numbers = [to_number(part) for part in parts]
+    if None in numbers:
+        return None
+    seconds = sum((Fraction(number or 0) for number in numbers), Fraction(0))
+    return seconds if 0 <= seconds < 2**63 else None
+
+
+def from_seconds(seconds: Fraction) -> Pmt:
+    """The tuple of uint64 seconds and a fraction that UHD uses."""
+    whole = math.floor(seconds)
+    return pmt.make_tuple(pmt.from_uint64(whole), pmt.from_double(float(seconds - whole)))
+
+
+def to_number(value: Pmt) -> int | float | None:
+    """A finite real number, or None."""
+    if pmt.is_integer(value):
+        return int(pmt.to_long(value))
+    if pmt.is_uint64(value):
+        return int(pmt.to_uint64(value))
+    if pmt.is_real(value) and math.isfinite(number := pmt.to_double(value)):
+        return float(number)
+    return None

@@ -1,0 +1,116 @@
+"""Blocks for the steps that need no knowledge of the channel.
+
+Symbols travel as plain complex streams, a row of active carriers after another, so that any sink
+can show them. The L values of a slot between the filter banks' ends travel as one vector.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from .. import dsp, link
+from .._checks import whole_number
+from ..dsp.stage import checked_waveform
+from ..waveform import MAX_ANTENNAS, Waveform
+from ._stream import Array, Ports, StreamBlock
+
+
+class _Stage(Protocol):
+    def process(self, chunk: Any, /) -> Array: ...
+    def flush(self) -> Array: ...
+    def reset(self) -> None: ...
+
+
+def symbol_ports(waveform: Waveform, count: int = 1) -> Ports:
+    return Ports(count, row=waveform.carrier_count)
+
+
+def slot_ports(waveform: Waveform, count: int) -> Ports:
+    return Ports(count, vector=waveform.subchannels)
+
+
+def sample_ports(waveform: Waveform, count: int) -> Ports:
+    return Ports(count, rows_per_slot=waveform.slot_samples)
+
+
+class _StageBlock(StreamBlock):
+    """A stage as a block. `axes` picks what the stage takes from (ports, rows, values)."""
+
+    def __init__(self, stage: _Stage, inputs: Ports, outputs: Ports, axes: Any = ...) -> None:
+        super().__init__([inputs], [outputs])
+        self._stage, self._axes = stage, axes
+
+    def process(self, *chunks: Array) -> Sequence[Array]:
+        return list(self._stage.process(chunks[0][self._axes]))
+
+    def flush(self) -> Sequence[Array]:
+        return list(self._stage.flush())
+
+    def reset(self) -> None:
+        self._stage.reset()
+
+
+class space_time_encoder(_StageBlock):
+    """Symbols in; one stream of symbols per antenna out. `code` is one of `dsp.CODES`."""
+
+    def __init__(self, waveform: Waveform, code: str = "alamouti") -> None:
+        stage = dsp.Encoder(code, checked_waveform(waveform).carrier_count)
+        outputs = symbol_ports(waveform, stage.code.antennas)
+        super().__init__(stage, symbol_ports(waveform), outputs, axes=0)
+
+
+class alamouti_encoder(space_time_encoder):
+    """Rows a and b in; (a, −b*)/√2 and (b, a*)/√2 out."""
+
+    def __init__(self, waveform: Waveform) -> None:
+        super().__init__(waveform, "alamouti")
+
+
+class mapper(_StageBlock):
+    """Symbols Q in and vectors D of eq. (15) out, one port of each per antenna."""
+
+    def __init__(self, waveform: Waveform, antennas: int = 1) -> None:
+        stage = dsp.Mapper(waveform, antennas)
+        super().__init__(stage, symbol_ports(waveform, antennas), slot_ports(waveform, antennas))
+
+
+class synthesis(_StageBlock):
+    """Vectors D in and the samples of eq. (1) out, one port of each per antenna."""
+
+    def __init__(self, waveform: Waveform, antennas: int = 1) -> None:
+        stage = dsp.Synthesis(waveform, antennas)
+        super().__init__(stage, slot_ports(waveform, antennas), sample_ports(waveform, antennas))
+
+
+class transmitter(_StageBlock):
+    """Encoder, mapper and synthesis in one: symbols in, samples per antenna out."""
+
+    def __init__(self, waveform: Waveform, code: str = "none") -> None:
+        stage = link.Transmitter(waveform, code)
+        outputs = sample_ports(waveform, stage.code.antennas)
+        super().__init__(stage, symbol_ports(waveform), outputs, axes=0)
+
+
+class analysis(_StageBlock):
+    """Samples in and the vectors r of eq. (3) out, one port of each per antenna."""
+
+    def __init__(self, waveform: Waveform, antennas: int = 1) -> None:
+        stage = dsp.Analysis(waveform, antennas)
+        inputs, outputs = sample_ports(waveform, antennas), slot_ports(waveform, antennas)
+        super().__init__(stage, inputs, outputs, axes=(..., 0))
+
+
+class purifier(_StageBlock):
+    """Vectors r̃ in and the symbols χ of eq. (39) out, one port of each per antenna.
+
+    tap_count: the channel's length; 1 gives the flat channel's purifier, eq. (19).
+    precursors: how many of those taps lie at negative delays.
+    """
+
+    def __init__(
+        self, waveform: Waveform, antennas: int = 1, tap_count: int = 1, precursors: int = 0
+    ) -> None:
+        stage = dsp.Purifier(waveform, tap_count, precursors)
+        antennas = whole_number("antennas", antennas, 1, MAX_ANTENNAS)
+        super().__init__(stage, slot_ports(waveform, antennas), symbol_ports(waveform, antennas))
