@@ -21,8 +21,8 @@ if(CMAKE_CXX_COMPILER)
     list(APPEND missing "FFTW in single precision (libfftw3-dev)")
   endif()
   # xsimd's version file accepts one major version only, so compare here.
-  if(NOT xsimd_FOUND OR xsimd_VERSION VERSION_LESS 10)
-    list(APPEND missing "xsimd 10 or newer (libxsimd-dev)")
+  if(NOT xsimd_FOUND OR xsimd_VERSION VERSION_LESS 8.1)
+    list(APPEND missing "xsimd 8.1 or newer (libxsimd-dev)")
   endif()
   if(Python_Development.Module_FOUND)
     # Before 2.12, pybind11 misreads the arrays of NumPy 2.
