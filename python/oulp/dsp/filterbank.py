@@ -20,7 +20,7 @@ from .fourier import dft
 from .prototype import prototype_taps
 from .stage import SlotStage
 
-_POWERS_OF_J = np.array([1, 1j, -1, -1j], np.complex64)
+POWERS_OF_J = np.array([1, 1j, -1, -1j], np.complex64)
 
 
 class Synthesis(SlotStage):
@@ -103,7 +103,7 @@ def synthesise(branches: Complex, window: Real, first_slot: int) -> Complex:
     antennas, slots, size = branches.shape
     pieces = window.reshape(-1, size // 2)
     slot = np.arange(slots) + first_slot
-    in_time = np.roll(branches * _POWERS_OF_J[slot % 4, None], len(window) // 2 - size // 4, -1)
+    in_time = np.roll(branches * POWERS_OF_J[slot % 4, None], len(window) // 2 - size // 4, -1)
     halves = swap_odd_halves(in_time, first_slot).reshape(antennas, slots, 2, size // 2)
     samples = np.zeros((antennas, slots + len(pieces) - 1, size // 2), np.complex64)
     for index, piece in enumerate(pieces):
@@ -126,7 +126,7 @@ def analyse(samples: Complex, window: Real, subchannels: int, first_slot: int) -
     for index, piece in enumerate(pieces):
         halves[:, :, index % 2] += rows[:, index : index + slots] * piece
     in_time = swap_odd_halves(halves.reshape(antennas, slots, subchannels), first_slot)
-    turn = _POWERS_OF_J[-(np.arange(slots) + first_slot) % 4, None]
+    turn = POWERS_OF_J[-(np.arange(slots) + first_slot) % 4, None]
     return np.roll(in_time, subchannels // 4 - len(window) // 2, -1) * turn
 
 

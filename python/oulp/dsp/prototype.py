@@ -51,7 +51,7 @@ def _iota(size: int) -> NDArray[np.float64]:
     return np.fft.ifft(zak(gaussian) / np.sqrt(frame), axis=0).real.ravel()
 
 
-def _own_branches(waveform: Waveform) -> NDArray[np.float64]:
+def own_branches(waveform: Waveform) -> NDArray[np.float64]:
     """√L·f(n − L/4 + i·L) as (i, n), n = 0 … M−1: the taps that a slot's symbols meet."""
     size = waveform.subchannels
     padded = np.pad(prototype_taps(waveform), (-waveform.lead_samples % size, size))
@@ -63,7 +63,7 @@ def _own_branches(waveform: Waveform) -> NDArray[np.float64]:
 @lru_cache(maxsize=64)
 def branch_gain(waveform: Waveform) -> NDArray[np.float64]:
     """v[n] = L·Σ_i f(n − L/4 + i·L)² for n = 0 … M−1: the exact form of eq. (12)."""
-    return _shared((_own_branches(waveform) ** 2).sum(axis=0))
+    return _shared((own_branches(waveform) ** 2).sum(axis=0))
 
 
 def sample_power(waveform: Waveform) -> float:
@@ -78,7 +78,7 @@ def sample_power(waveform: Waveform) -> float:
 @lru_cache(maxsize=64)
 def self_interference(waveform: Waveform) -> float:
     """The power that slots 2, 4, … away leak onto a symbol of unit energy; eq. (9) drops it."""
-    taps = _own_branches(waveform)
+    taps = own_branches(waveform)
     leaks = [(taps[lag:] * taps[:-lag]).sum(axis=0) for lag in range(1, len(taps))]
     return 2 * float(np.mean(np.sum(np.square(leaks), axis=0) / branch_gain(waveform) ** 2))
 

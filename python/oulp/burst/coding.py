@@ -1,0 +1,90 @@
+"""Bytes to rows of symbols and back: the code, puncturing, interleaving and scrambling."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .. import dsp
+from ..dsp.arrays import Bins, Bits, Complex, Real, power
+from ..dsp.backend import kernel
+from ..dsp.qam import bits_to_points, max_log_llr
+from .convolutional import TAIL_BITS, convolve_bits, viterbi
+from .rates import Rate
+from .sequence import random_bits
+
+
+def rows_for(rate: Rate, byte_count: int, carriers: int, block_rows: int, copies: int = 1) -> int:
+    """Rows that hold `copies` of the coded bytes, rounded up to whole space-time blocks."""
+    bits = 8 * byte_count
+    if rate.kept:
+        periods, rest = divmod(2 * (bits + TAIL_BITS), len(rate.kept))
+        bits = periods * sum(rate.kept) + sum(rate.kept[:rest])
+    block_bits = block_rows * carriers * dsp.constellation(rate.constellation).bits_per_symbol
+    return math.ceil(copies * bits / block_bits) * block_rows
+
+
+class Codec:
+    """Carries `byte_count` bytes at one rate in (rows, carriers) symbols."""
+
+    def __init__(self, rate: Rate, byte_count: int, rows: int, carriers: int) -> None:
+        self.constellation = dsp.constellation(rate.constellation)
+        self.coded = bool(rate.kept)
+        self._byte_count, self._shape = byte_count, (rows, carriers)
+        self._width = self.constellation.bits_per_symbol
+        self._scrambler = random_bits(rows * carriers * self._width)
+        if self.coded:
+            sent = np.flatnonzero(np.resize(rate.kept, 2 * (8 * byte_count + TAIL_BITS)))
+            # Room that is left over repeats the code bits from their start.
+            source = sent[_interleaver(rows, carriers * self._width) % len(sent)]
+            self._placement: Bins = (2 * source + self._scrambler).astype(np.int32)
+
+    def modulate(self, data: bytes) -> Complex:
+        """The symbols that carry `data`."""
+        octets = np.frombuffer(data, np.uint8)
+        if self.coded:
+            bits = convolve_bits(octets, self._placement)
+        else:
+            bits = np.unpackbits(octets, count=len(self._scrambler)) ^ self._scrambler
+        return bits_to_points(bits, self.constellation.points).reshape(self._shape)
+
+    def demodulate(self, symbols: Complex, noise_var: Real) -> bytes:
+        """The most likely bytes, given estimates of the symbols and their variances."""
+        if self.coded:
+            llr = max_log_llr(symbols.ravel(), noise_var.ravel(), self._width)
+            return viterbi(llr, self._placement, self._byte_count).tobytes()
+        octets = decide_bytes(symbols.ravel(), self._width, self._scrambler)
+        return octets[: self._byte_count].tobytes()
+
+    def error_power(self, symbols: Complex, data: bytes) -> float:
+        """The mean of |estimate − symbol sent|², once `data` is known to be right."""
+        return mean_distance(symbols, self.modulate(data))
+
+
+def _interleaver(rows: int, row_bits: int) -> Bins:
+    """For each place on the air, row by row, the bit of the punctured stream that goes there.
+
+    Golden-section steps put neighbouring bits far apart in frequency and in time.
+    """
+    column_step = row_bits * 382 // 1000
+    while math.gcd(column_step, row_bits) != 1:
+        column_step += 1
+    row_step = rows * 618 // 1000
+    # Bit a·row_bits + b goes to the column b·column_step of the row a + b·row_step.
+    b = np.arange(row_bits) * pow(column_step, -1, row_bits) % row_bits
+    a = (np.arange(rows)[:, None] - b * row_step) % rows
+    return (a * row_bits + b).astype(np.int32).ravel()
+
+
+@kernel
+def decide_bytes(symbols: Complex, bits_per_symbol: int, scrambler: Bits) -> Bits:
+    """The nearest points' bits of (n,) symbols, descrambled and packed, top bit first."""
+    llr = max_log_llr(symbols, np.ones(len(symbols), np.float32), bits_per_symbol)
+    return np.packbits((llr < 0) ^ scrambler)
+
+
+@kernel
+def mean_distance(first: Complex, second: Complex) -> float:
+    """The mean of |first − second|² over (rows, carriers)."""
+    return float(power(first - second).mean())

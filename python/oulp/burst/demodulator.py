@@ -1,0 +1,110 @@
+"""One burst's samples to its bytes: the cheap receiver first, the iterative one if that fails."""
+
+from __future__ import annotations
+
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import dsp
+from ..dsp.arrays import Complex, Real
+from ..dsp.detector import separate
+from ..dsp.fourier import frequency_response
+from ..dsp.prototype import self_interference
+from ..dsp.variance import calibrate_variance
+from ..link.paper import PaperFrontEnd
+from .acquisition import Lock, derotate
+from .clock import clock_drift, retime
+from .coding import Codec
+from .frame import Frame, Layout, Plan
+from .header import Header
+from .pilots import PilotEstimator
+from .rescue import Attempt, Rescuer
+
+# The CRC-32 of any bytes followed by their own CRC-32.
+_CRC_RESIDUE = 0x2144DF1C
+# What the eliminator and the estimated taps leave in χ, for a channel of unit gain.
+_MODEL_ERROR = 2e-3
+_RETIMINGS = 3
+
+
+class Payload(NamedTuple):
+    """An attempt whose CRC holds, and the passes it took."""
+
+    attempt: Attempt
+    passes: int
+
+
+class Demodulator:
+    """Reads the header and the payload of a burst whose preamble has been measured."""
+
+    def __init__(self, frame: Frame) -> None:
+        self._frame, waveform = frame, frame.waveform
+        self.estimator = estimator = PilotEstimator(frame)
+        self._front_end = PaperFrontEnd(waveform, estimator.before)
+        self._rescuer = Rescuer(frame, estimator.before, estimator.after)
+        self._noise_gain = float(dsp.branch_gain(waveform).mean())
+        self._leak = self_interference(waveform)
+
+    def header(self, samples: Complex, lock: Lock) -> Header | None:
+        """The header, or None if its CRC fails. `lock.start` counts in `samples`."""
+        layout, codec = self._frame.header_layout, self._frame.header_codec
+        attempt = self._attempt(self._slots(samples, lock, layout), layout, codec, lock.snr)
+        return Header.unpack(attempt.data)
+
+    def payload(self, samples: Complex, lock: Lock, plan: Plan) -> Payload | None:
+        """The payload with its CRC, or None if no attempt passes that."""
+        layout, size = plan.layout, self._frame.waveform.slot_samples
+        slots = self._slots(samples, lock, layout)
+        attempt = self._attempt(slots, layout, plan.codec, lock.snr)
+        for _ in range(_RETIMINGS):
+            if _intact(attempt):
+                break
+            drift = clock_drift(attempt.taps, size)
+            if abs(drift) * slots.shape[1] < 1:
+                break
+            slots = retime(slots, drift)
+            attempt = self._attempt(slots, layout, plan.codec, lock.snr)
+        if _intact(attempt):
+            return Payload(attempt, 0)
+        for passes, better in enumerate(self._rescuer.passes(slots, lock, plan, attempt), 1):
+            if _intact(better):
+                return Payload(better, passes)
+        return None
+
+    def response(self, taps: Complex) -> Complex:
+        """The middle slot's channel on all M carriers, (rx, tx, M)."""
+        size, middle = self._frame.waveform.slot_samples, taps.shape[2] // 2
+        every = np.arange(size, dtype=np.int32)
+        one = taps[:, :, middle : middle + 1]
+        return frequency_response(one, self.estimator.before, size, every)[:, :, 0]
+
+    def _slots(self, samples: Complex, lock: Lock, layout: Layout) -> Complex:
+        """The samples of a layout's slots, free of DC and carrier offset, at unit gain."""
+        frame, waveform = self._frame, self._frame.waveform
+        start = lock.start + frame.preamble.length - waveform.lead_samples
+        count, level = waveform.samples_for(layout.slots), frame.sample_power**0.5
+        return derotate(samples, start, count, lock.turn, lock.dc, lock.scale, level)
+
+    def _attempt(self, slots: Complex, layout: Layout, codec: Codec, snr: float) -> Attempt:
+        """The paper's receiver on the pilots' taps, with each slot's own in the combiner."""
+        frame, waveform = self._frame, self._frame.waveform
+        taps, turn = self.estimator.estimate(slots, layout, snr)
+        noise_var = frame.sample_power * (1 / snr + _MODEL_ERROR)
+        chi = self._front_end(slots, taps, noise_var, 0)
+        response = frequency_response(
+            taps, self.estimator.before, waveform.slot_samples, waveform.carrier_bins
+        )
+        noise: Real = np.array([noise_var * self._noise_gain], np.float32)
+        found = separate(chi, response, noise, frame.code, codec.constellation, per_slot=True)
+        symbols = found.symbols.take(layout.data_slots, axis=0)
+        variance = found.noise_var.take(layout.data_slots, axis=0) + self._leak
+        if codec.coded:
+            width = codec.constellation.bits_per_symbol
+            variance = calibrate_variance(symbols, variance, width, frame.code.rows)
+        return Attempt(codec.demodulate(symbols, variance), symbols, variance, taps, turn)
+
+
+def _intact(attempt: Attempt) -> bool:
+    return zlib.crc32(attempt.data) == _CRC_RESIDUE

@@ -1,0 +1,112 @@
+"""Where everything lies in a burst, for both ends.
+
+preamble | pilots header pilots | payload pilots | payload pilots | … | tail
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .. import dsp
+from ..dsp.arrays import Bins, Complex
+from ..dsp.codes import encode
+from ..dsp.filterbank import polyphase_window, synthesise
+from ..dsp.mapper import map_slots, pre_equaliser
+from ..waveform import Waveform
+from .coding import Codec, rows_for
+from .header import HEADER_BYTES, Header
+from .preamble import Preamble
+from .rates import rate_of
+from .sequence import random_symbols
+
+CRC_BYTES = 4
+# Units of data between pilots. A unit is one slot, or as many as last 56 samples.
+RUN_UNITS = {"low": 16, "high": 6}
+_PILOT_START = 20000
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Slot numbers of a burst, or of its part up to the header's last pilots."""
+
+    mobility: str
+    pilot_starts: Bins
+    data_slots: Bins  # the header's in the header's layout, the payload's in a whole burst's
+    slots: int
+    samples: int  # from the preamble to the tail, before the shaping filter
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """All that follows from a header. `known_rows` holds its pilots and itself, and zeros."""
+
+    layout: Layout
+    codec: Codec
+    known_rows: Complex
+
+
+class Frame:
+    """The parts of a burst that a waveform and a number of transmit antennas fix."""
+
+    def __init__(self, waveform: Waveform, tx_antennas: int) -> None:
+        size, carriers = waveform.slot_samples, waveform.carrier_count
+        self.waveform = waveform
+        self.code = dsp.space_time_code("alamouti" if tx_antennas == 2 else "none")
+        self.sample_power = dsp.sample_power(waveform)
+        self.preamble = Preamble(waveform, tx_antennas)
+        self.unit = math.ceil(56 / size)
+        self.tail_samples = self.unit * size
+        self.pilots = random_symbols(self.unit * self.code.rows, carriers, _PILOT_START)
+        self._window, self._pre_equaliser = polyphase_window(waveform), pre_equaliser(waveform)
+
+        rate = rate_of("bpsk-1/2")
+        rows = rows_for(rate, HEADER_BYTES, carriers, self.code.rows, copies=2)
+        self.header_codec = Codec(rate, HEADER_BYTES, rows, carriers)
+        self.header_layout = self._extend(np.zeros(1, np.int32), rows, "high")
+        self.plan = lru_cache(maxsize=32)(self._plan)
+        self._layout = lru_cache(maxsize=128)(self._whole_layout)
+
+    def send(self, rows: Complex) -> Complex:
+        """Rows of symbols to the slots' samples (tx, n), from slot 0's own ones to the tail's."""
+        waveform = self.waveform
+        sent = encode(rows, self.code.dispersion)
+        branches = map_slots(sent, waveform.carrier_bins, self._pre_equaliser, 0)
+        length = len(rows) * waveform.slot_samples + self.tail_samples
+        samples = synthesise(branches, self._window, 0)[:, waveform.lead_samples :]
+        if samples.shape[1] < length:  # a short prototype ends within the tail
+            return np.pad(samples, ((0, 0), (0, length - samples.shape[1])))
+        return samples[:, :length]
+
+    def baseband(self, rows: Complex) -> Complex:
+        """A whole burst (tx, n) before the shaping filter."""
+        return np.concatenate([self.preamble.samples, self.send(rows)], axis=1)
+
+    def _plan(self, header: Header) -> Plan:
+        rate, carriers = rate_of(header.mcs), self.waveform.carrier_count
+        rows = rows_for(rate, header.length + CRC_BYTES, carriers, self.code.rows)
+        layout = self._layout(rows, header.mobility)
+        known = np.zeros((layout.slots, carriers), np.complex64)
+        known[layout.pilot_starts[:, None] + np.arange(len(self.pilots))] = self.pilots
+        known[self.header_layout.data_slots] = self.header_codec.modulate(header.pack())
+        return Plan(layout, Codec(rate, header.length + CRC_BYTES, rows, carriers), known)
+
+    def _whole_layout(self, rows: int, mobility: str) -> Layout:
+        return self._extend(self.header_layout.pilot_starts, rows, mobility)
+
+    def _extend(self, pilot_starts: Bins, rows: int, mobility: str) -> Layout:
+        """Add rows after the last pilots, in runs that each end with pilots."""
+        run, group = RUN_UNITS[mobility] * self.unit, len(self.pilots)
+        row = np.arange(rows)
+        data = pilot_starts[-1] + group + row + row // run * group
+        ends = np.unique(np.append(data[run - 1 :: run], data[-1])) + 1
+        slots = int(ends[-1]) + group
+        samples = self.preamble.length + slots * self.waveform.slot_samples + self.tail_samples
+        starts = np.append(pilot_starts, ends).astype(np.int32)
+        return Layout(mobility, starts, data.astype(np.int32), slots, samples)
+
+
+frame_of = lru_cache(maxsize=8)(Frame)

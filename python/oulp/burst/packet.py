@@ -1,0 +1,50 @@
+"""What the receiver delivers, and what it counts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from ..dsp.arrays import Complex
+
+
+@dataclass(eq=False)
+class Packet:
+    """A payload whose CRC holds, and how it arrived.
+
+    start, length: the burst's place in the receiver's input, in samples.
+    snr_db: signal over noise at one antenna, in the waveform's bandwidth, during the preamble.
+    carrier_offset: in cycles per input sample; times the sample rate, that is hertz.
+    evm_db: the payload's mean squared error, against the symbols that were sent.
+    passes: of the iterative receiver; 0 if the cheap one was enough.
+    symbols: the payload's equalised symbols, in a row.
+    """
+
+    payload: bytes
+    mcs: str
+    start: int
+    length: int
+    snr_db: float
+    carrier_offset: float
+    evm_db: float
+    passes: int
+    symbols: Complex = field(repr=False)
+    _channel: Callable[[], Complex] = field(repr=False)
+
+    @property
+    def channel(self) -> Complex:
+        """Each link's response (rx, tx, M) in mid-burst, in FFT order, with a mean gain near 1."""
+        return self._channel()
+
+
+@dataclass
+class Statistics:
+    """Counts since the receiver was made or reset. Each detection ends as one of the next five."""
+
+    detections: int = 0
+    packets: int = 0
+    header_failures: int = 0  # noise, another format, or a burst too weak to read
+    unsupported: int = 0  # a good header of a later version
+    crc_failures: int = 0
+    cut_off: int = 0  # the stream ended or broke off within the burst
+    bad_samples: int = 0  # NaN, infinite or beyond 1e12; they count as zero
