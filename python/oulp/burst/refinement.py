@@ -31,7 +31,8 @@ class TapRefiner:
         tones = np.exp(2j * np.pi * np.outer(range(count), frame.waveform.carrier_bins) / size)
         # The mean Gram matrix of one antenna's delayed samples in a slot.
         gram = scipy.linalg.toeplitz(overlap * tones.sum(axis=1) / size / frame.code.antennas)
-        gram += 1e-3 * gram[0, 0] * np.eye(count)
+        # One edge in each slot drives the whole guard band, so steps there need damping.
+        gram += 0.03 * gram[0, 0] * np.eye(count)
         self._whiten = matrix_power(gram, 0.5).T.astype(np.complex64)
         self._colour = matrix_power(gram, -0.5).T.astype(np.complex64)
 
@@ -48,7 +49,8 @@ class TapRefiner:
         noisy = (taps @ self._whiten + gradient @ self._colour) * turning.conj()
         spectrum = scipy.fft.dct(noisy, axis=2, norm="ortho")
         found = scipy.ndimage.uniform_filter(power(spectrum).mean(axis=(0, 1), dtype=float), (5, 3))
-        noise = _SIGNIFICANT * float(power(own).mean())
+        # A channel fills few Doppler bins, so the median shows what the step itself stirs up.
+        noise = _SIGNIFICANT * np.maximum(power(own).mean(), np.median(found, axis=0))
         spectrum *= np.maximum(0, 1 - (noise / np.maximum(found, 1e-30)) ** 2).astype(np.float32)
         refined: Complex = scipy.fft.idct(spectrum, axis=2, norm="ortho") @ self._colour * turning
         return refined
