@@ -67,6 +67,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return EXIT_BROKEN_PIPE
     except OSError as error:
         report(f"{error.filename}: {error.strerror}" if error.filename else error)
+    except ModuleNotFoundError as error:
+        report(f"{error}; `oulp doctor` says how to install it")
     except (ValueError, ImportError) as error:
         report(error)
     except MemoryError:

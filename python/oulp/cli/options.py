@@ -62,9 +62,13 @@ def _quantity(text: str, units: dict[str, float], expected: str) -> float:
     return value
 
 
-def add_format_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the options of `burst.Format`, all but the antennas. Those not given are None."""
+def add_format_arguments(parser: argparse.ArgumentParser, *, with_antennas: bool = False) -> None:
+    """Add the options of `burst.Format`. Those not given are None."""
     group = parser.add_argument_group("burst format (the same at both ends)")
+    if with_antennas:
+        group.add_argument(
+            "--tx-antennas", "--antennas", type=int, metavar="N", help="1, or 2 for Alamouti (1)"
+        )
     group.add_argument("--subchannels", type=int, metavar="L", help="filter bank size (128)")
     group.add_argument(
         "--carriers",
@@ -88,6 +92,14 @@ def burst_format(args: argparse.Namespace, tx_antennas: int) -> burst.Format:
     return burst.Format(tx_antennas=tx_antennas, **format_settings(args))
 
 
+def changed_format(fmt: burst.Format, changes: dict[str, Any]) -> burst.Format:
+    """Return `fmt` with `changes`. Another number of subchannels gets its default carriers."""
+    settings = fmt.to_dict()
+    if changes.get("subchannels", settings["subchannels"]) != settings["subchannels"]:
+        del settings["carriers"]
+    return burst.Format.from_dict(settings | changes)
+
+
 def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
     """Add --mcs and --packet-bytes, which only the sender needs to know."""
     parser.add_argument(
@@ -104,4 +116,13 @@ def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"payload of a packet, {transfer.HEADER_BYTES} bytes of numbering included "
         "(%(default)s)",
+    )
+
+
+def add_sample_type_argument(parser: argparse.ArgumentParser) -> None:
+    """Add --type, the way samples are stored."""
+    parser.add_argument(
+        "--type",
+        metavar="TYPE",
+        help="cf32, cs16, cs8, cu8 or a complex SigMF type (as name or metadata say, else cf32)",
     )

@@ -1,0 +1,134 @@
+"""`oulp doctor`: what is installed, what is wrong with it, and the fix. It looks for no radio."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import importlib.util
+import logging
+import platform
+import shlex
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from .. import __version__
+from . import companion
+
+SUMMARY = "Check the install, and say how to fix what is wrong."
+
+_PACKAGES = {
+    "scipy": "the signal processing",
+    "tqdm": "progress bars",
+    "sigmf": "SigMF recordings",
+    "matplotlib": "plots",
+    "joblib": "sweeps",
+}
+
+
+class Finding(NamedTuple):
+    """One line of the report. A "note" costs speed or comfort; a "fault" stops something."""
+
+    verdict: str
+    topic: str
+    text: str
+    fix: str = ""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """It has no options."""
+
+
+def run(args: argparse.Namespace) -> int:
+    radio = _gnu_radio()
+    findings = [
+        Finding("ok", "Python", f"{platform.python_version()} at {sys.executable}"),
+        _this_copy(),
+        radio,
+        *_packages(),
+        _back_end(),
+    ]
+    if radio.verdict == "ok":
+        findings.append(_grc())
+    for finding in findings:
+        print(f"{finding.verdict:<6}{finding.topic:<11}{finding.text}")
+        if finding.fix:
+            print(f"{'':<17}fix: {finding.fix}")
+    return int(any(finding.verdict == "fault" for finding in findings))
+
+
+def _this_copy() -> Finding:
+    text = f"{__version__} at {companion.PACKAGE}"
+    places = [Path(folder, "oulp") for folder in sys.modules["gnuradio"].__path__]
+    found = {place.resolve() for place in places if (place / "__init__.py").is_file()}
+    if hidden := sorted(map(str, found - {companion.PACKAGE.resolve()})):
+        fix = "uninstall the one you do not want, with `make uninstall` or `pip uninstall gr-oulp`"
+        return Finding("note", "gr-oulp", f"{text}, which hides {', '.join(hidden)}", fix)
+    return Finding("ok", "gr-oulp", text)
+
+
+def _gnu_radio() -> Finding:
+    try:
+        gr = importlib.import_module("gnuradio.gr")
+    except ImportError as error:
+        if error.name == "gnuradio.gr":
+            text = "this Python does not see it, so the blocks, loopback and grc will not work"
+            fix = (
+                "install the system's gnuradio package, then gr-oulp in an environment made by "
+                "`/usr/bin/python3 -m venv --system-site-packages`; scripts/setup does both"
+            )
+        else:
+            text = f"it fails to load: {error}"
+            fix = "if pip has put another NumPy in this environment, `pip uninstall numpy`"
+        return Finding("fault", "GNU Radio", text, fix)
+    if (gr.major_version(), gr.api_version()) != ("3", "10"):
+        return Finding("fault", "GNU Radio", gr.version(), "install GNU Radio 3.10")
+    return Finding("ok", "GNU Radio", f"{gr.version()} in {gr.prefix()}")
+
+
+def _packages() -> Iterator[Finding]:
+    yield Finding("ok", "NumPy", importlib.import_module("numpy").__version__)
+    for name, purpose in _PACKAGES.items():
+        if importlib.util.find_spec(name) is None:
+            fix = f"{shlex.quote(sys.executable)} -m pip install {name}"
+            yield Finding("fault", name, f"missing, and needed for {purpose}", fix)
+
+
+def _back_end() -> Finding:
+    logging.disable(logging.WARNING)  # it would say what the finding says
+    try:
+        from .. import dsp
+    except (ImportError, ValueError) as error:
+        return Finding("fault", "back end", str(error), "unset OULP_BACKEND, or do as it says")
+    finally:
+        logging.disable(logging.NOTSET)
+    if dsp.BACKEND == "native":
+        return Finding("ok", "back end", "native (C++)")
+    if any(companion.PACKAGE.glob("_native*")):
+        fix = "unset OULP_BACKEND; if it is not set, set it to native to see why loading fails"
+    else:
+        fix = "install g++, cmake, python3-dev, libfftw3-dev and libxsimd-dev, then gr-oulp again"
+    return Finding("note", "back end", "numpy, which gives the same results more slowly", fix)
+
+
+def _grc() -> Finding:
+    try:
+        folders = companion.block_folders()
+    except ImportError as error:
+        return Finding("fault", "GRC", f"it fails to load: {error}", "reinstall GNU Radio")
+    own_folder = companion.data_folder("grc")
+    ours = {path.name: path.read_bytes() for path in own_folder.glob(companion.BLOCK_FILES)}
+    seen = {path.name: path for folder in folders for path in folder.rglob(companion.BLOCK_FILES)}
+
+    stale = {path.parent for name, path in seen.items() if path.read_bytes() != ours.get(name)}
+    if stale:
+        text = (
+            f"sees an older or changed copy of our blocks in {', '.join(sorted(map(str, stale)))}"
+        )
+        fix = f"delete {companion.BLOCK_FILES} there; until then, start GRC with `oulp grc`"
+        return Finding("fault", "GRC", text, fix)
+    if len(seen) < len(ours):
+        text = f"started as gnuradio-companion it sees {len(seen)} of our {len(ours)} blocks"
+        return Finding("note", "GRC", text, "start it with `oulp grc`, which shows it all of them")
+    return Finding("ok", "GRC", f"sees all {len(ours)} blocks")

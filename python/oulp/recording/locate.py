@@ -1,0 +1,130 @@
+"""From a name that the user gave to the datasets behind it."""
+
+from __future__ import annotations
+
+import errno
+import io
+import os
+import posixpath
+import sys
+import warnings
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import cast
+
+from . import metadata, names
+from .dataset import Dataset
+from .folders import DAMAGE, Directory, Folder, open_archive
+from .metadata import Description
+from .sample_types import CF32, SampleType
+
+
+@dataclass(frozen=True)
+class Locator:
+    """Opens datasets on `stack`. A `sample_type` or `channels` overrides names and metadata."""
+
+    stack: ExitStack
+    sample_type: SampleType | None
+    channels: int | None
+
+    def open(self, name: str) -> list[Dataset]:
+        """Return the one dataset called `name`, or those of a collection."""
+        if name == names.PIPE:
+            stdin = cast(io.BufferedIOBase, sys.stdin.buffer)
+            return [self._dataset("standard input", stdin, None, Description(CF32))]
+        path = _existing(name)
+        if path.is_dir():
+            return self._in_folder(Directory(path, self.stack))
+        if path.is_file():
+            if names.ends_in(path.name, *names.ARCHIVES, *names.PACKED_BY_HAND):
+                return self._in_folder(open_archive(path, self.stack))
+            if names.ends_in(path.name, names.META, names.DATA, names.COLLECTION):
+                return self._starting_at(Directory(path.parent, self.stack), path.name)
+            if dataset := self._described_beside(path):
+                return [dataset]
+        stream = self.stack.enter_context(path.open("rb"))
+        size = path.stat().st_size if path.is_file() else None
+        return [self._dataset(name, stream, size, Description(names.raw_type(name) or CF32))]
+
+    def _in_folder(self, folder: Folder) -> list[Dataset]:
+        # macOS adds a file called ._NAME for each one that it packs.
+        files = [name for name in folder.names if not posixpath.basename(name).startswith("._")]
+        for suffix in (names.COLLECTION, names.META, names.DATA):
+            found = sorted(name for name in files if names.ends_in(name, suffix))
+            if len(found) == 1:
+                return self._starting_at(folder, found[0])
+            if found:
+                raise ValueError(
+                    f"{folder.path} holds {len(found)} recordings, such as {found[0]!r}; "
+                    "name the one to read, unpacking it first if need be"
+                )
+        raise ValueError(f"{folder.path} holds no SigMF recording")
+
+    def _starting_at(self, folder: Folder, name: str) -> list[Dataset]:
+        if not names.ends_in(name, names.COLLECTION):
+            return [self._pair(folder, names.stem(name))]
+        streams = metadata.parse_collection(_head(folder, name), folder.label(name))
+        return [self._pair(folder, _beside(name, names.stem(stream))) for stream in streams]
+
+    def _pair(self, folder: Folder, stem: str) -> Dataset:
+        meta = folder.find(stem + names.META)
+        description = Description(CF32)
+        if meta:
+            description = metadata.parse(_head(folder, meta), folder.label(meta))
+        wanted = _beside(stem, description.dataset) if description.dataset else stem + names.DATA
+        data = folder.find(wanted)
+        if not data:
+            raise FileNotFoundError(errno.ENOENT, "the samples are missing", folder.label(wanted))
+        dataset = self._dataset(folder.label(data), *folder.open(data), description)
+        if not meta:
+            assumed = dataset.description.sample_type.name
+            warnings.warn(f"{dataset.name} has no metadata; taking it as {assumed}", stacklevel=2)
+        return dataset
+
+    def _described_beside(self, path: Path) -> Dataset | None:
+        """Return the dataset at `path` if metadata beside it names it as its core:dataset."""
+        for stem in (path.stem, path.name):
+            if path.with_name(stem + names.META).is_file():
+                folder = Directory(path.parent, self.stack)
+                meta = stem + names.META
+                description = metadata.parse(_head(folder, meta), folder.label(meta))
+                if description.dataset == path.name:
+                    return self._dataset(str(path), *folder.open(path.name), description)
+        return None
+
+    def _dataset(
+        self, name: str, stream: io.BufferedIOBase, size: int | None, stated: Description
+    ) -> Dataset:
+        description = replace(
+            stated,
+            sample_type=self.sample_type or stated.sample_type,
+            channels=self.channels or stated.channels,
+        )
+        return Dataset(name, stream, size, description)
+
+
+def _existing(name: str) -> Path:
+    """Return `name`, or else the SigMF file that it is short for."""
+    suffixes = (names.META, *names.ARCHIVES, names.COLLECTION, names.DATA)
+    # The shell completes a pair's name as far as "NAME.sigmf-".
+    stem = names.stem(name.removesuffix("-"))
+    path = Path(name)
+    if path.exists() and not path.is_dir():
+        return path
+    for candidate in (*(Path(stem + suffix) for suffix in suffixes), path):
+        if candidate.exists():
+            return candidate
+    raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), name)
+
+
+def _beside(sibling: str, name: str) -> str:
+    return posixpath.join(posixpath.dirname(sibling), name)
+
+
+def _head(folder: Folder, name: str) -> bytes:
+    try:
+        stream, size = folder.open(name)
+        return stream.read(min(size, metadata.MAX_HEAD_BYTES))
+    except DAMAGE as error:
+        raise ValueError(f"{folder.label(name)} cannot be read: {error}") from None

@@ -1,0 +1,103 @@
+"""How complex samples are stored: I then Q, channel after channel, sample after sample."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_DEFAULT_ORDER = "_le"
+_SYNONYMS = {"fc32": "cf32", "fc64": "cf64", "sc16": "cs16", "sc8": "cs8"}  # UHD's names
+
+
+@dataclass(frozen=True)
+class SampleType:
+    """A complex type, given by the type of I and Q. The range of an integer stands for ±1."""
+
+    component: np.dtype[Any]
+
+    @classmethod
+    def named(cls, name: object) -> SampleType:
+        """Return the type called `name` in SigMF (ci16_le) or by radios' tools (cs16, sc16)."""
+        text = name.strip().lower() if isinstance(name, str) else ""
+        match = re.fullmatch(r"c(f32|f64|[isu](?:8|16|32))(_le|_be)?", _SYNONYMS.get(text, text))
+        if not match:
+            raise ValueError(
+                "sample type must be cf32, cs16, cs8, cu8 or another complex type of SigMF; "
+                f"got {name!r:.40}"
+            )
+        order = ">" if match[2] == "_be" else "<"
+        kind = match[1][0].replace("s", "i")
+        return cls(np.dtype(f"{order}{kind}{int(match[1][1:]) // 8}"))
+
+    @property
+    def sigmf_name(self) -> str:
+        """The value of core:datatype."""
+        order = {"<": "_le", ">": "_be", "|": ""}[self.component.str[0]]
+        return f"c{self.component.kind}{8 * self.component.itemsize}{order}"
+
+    @property
+    def name(self) -> str:
+        """The short name, such as cs16."""
+        return self.sigmf_name.removesuffix(_DEFAULT_ORDER).replace("i", "s")
+
+    @property
+    def size(self) -> int:
+        """Bytes in one sample of one channel."""
+        return 2 * self.component.itemsize
+
+    def decode(self, data: bytes, channels: int = 1) -> NDArray[np.complex64]:
+        """Return the (channels, n) samples in `data`, which holds a whole number of them."""
+        with np.errstate(all="ignore"):  # the receiver counts what is not finite
+            values = np.frombuffer(data, self.component).astype(np.float32)
+        if self.component.kind != "f":
+            values -= self._zero
+            values /= self._full_scale
+        return values.view(np.complex64).reshape(-1, channels).T
+
+    def encode(self, samples: NDArray[np.complex64]) -> bytes:
+        """Return the bytes of (channels, n) samples. Integers are rounded, and saturate."""
+        values: NDArray[Any] = np.ascontiguousarray(samples.T, np.complex64).view(np.float32)
+        if self.component.kind != "f":
+            limits = np.iinfo(self.component)
+            scaled = values.astype(np.float64) * self._full_scale + self._zero
+            values = np.rint(scaled).clip(limits.min, limits.max)
+        return values.astype(self.component).tobytes()
+
+    @property
+    def _full_scale(self) -> float:
+        return 2.0 ** (8 * self.component.itemsize - 1)
+
+    @property
+    def _zero(self) -> float:
+        return self._full_scale if self.component.kind == "u" else 0.0
+
+
+COMMON = CF32, CS16, CS8, CU8 = tuple(map(SampleType.named, ("cf32", "cs16", "cs8", "cu8")))
+
+
+def guess(data: bytes) -> SampleType | None:
+    """Return which of cf32, cs16, cs8 and cu8 `data` looks like, or None if it is unclear."""
+    words = np.frombuffer(data, "<u4", len(data) // 4)
+    words = words[words << 1 != 0]  # silence is the same in most types
+    if len(words) < 256 or words.min() == words.max():
+        return None
+
+    # Floats of one signal share a few exponents of moderate size. In the same bits, integers of
+    # either sign give exponents at the two ends.
+    low, high = np.percentile((words >> 23) & 0xFF, [15, 85])
+    if 127 - 40 < low <= high < 127 + 24 and high - low < 24:
+        return CF32
+
+    # A byte that holds a whole value, or its top half, stays near zero; a low byte does not.
+    signed = words.view(np.int8).reshape(-1, 2)
+    even, odd = np.abs(signed, dtype=np.float32).mean(axis=0)
+    anywhere = 64  # the mean magnitude of a random byte
+    if min(even, odd) > 1.25 * anywhere:
+        return CU8
+    if odd < 0.75 * anywhere:
+        return CS8 if odd / 1.4 < even < odd * 1.4 else CS16
+    return None

@@ -1,0 +1,212 @@
+"""`oulp tx` and `oulp rx`, as a user runs them."""
+
+import json
+import os
+import random
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gnuradio.oulp import burst
+
+OULP = [sys.executable, "-m", "gnuradio.oulp"]
+DATA = random.Random(4).randbytes(4000)  # five packets, of 986 bytes but the last
+
+
+@pytest.fixture(autouse=True)
+def _file_to_send(oulp):
+    Path("file").write_bytes(DATA)
+
+
+def bursts(name="r"):
+    annotations = json.loads(Path(f"{name}.sigmf-meta").read_text())["annotations"]
+    starts = [annotation["core:sample_start"] for annotation in annotations]
+    return [slice(s, s + a["core:sample_count"]) for s, a in zip(starts, annotations, strict=True)]
+
+
+def noise(count, level=0.01):
+    return np.random.default_rng(5).normal(0, level, 2 * count).astype("f4").view("c8")
+
+
+@pytest.mark.parametrize(
+    ("send", "receive"),
+    [
+        ("r", "r"),
+        ("r.sigmf --antennas 2 --mobility high --type cs16", "r.sigmf"),
+        ("r --subchannels 256 --oversampling 2 --carriers -40:-1,1:30 --gap 0", "r.sigmf-data"),
+        ("r.cu8 --mcs qpsk-1/2 --packet-bytes 4096", "r.cu8"),
+        ("r.bin --type cs8", "r.bin --type cs8"),
+        ("a.cs16 b.cs16", "a.cs16 b.cs16 --tx-antennas 2"),
+        ("a b", "b"),
+        ("r.cf32 --antennas 2", "r.cf32 --channels 2 --tx-antennas 2"),
+    ],
+)
+def test_a_file_comes_back(oulp, send, receive):
+    sent = oulp(f"tx file {send}")
+    assert (sent.status, sent.err) == (0, "")
+    inputs, dashes, settings = receive.partition(" --")
+    received = oulp(f"rx {inputs} copy{dashes}{settings}")
+    assert (received.status, received.err) == (0, "")
+    assert "4000 of 4000 bytes" in received.out
+    assert Path("copy").read_bytes() == DATA
+
+
+def test_an_empty_file(oulp):
+    Path("empty").touch()
+    assert oulp("tx empty r").status == oulp("rx r copy").status == 0
+    assert Path("copy").read_bytes() == b""
+
+
+def test_each_annotation_is_one_whole_burst(oulp):
+    oulp("tx file r")
+    samples = np.fromfile("r.sigmf-data", np.complex64)
+    assert len(bursts()) == 5
+    for span in bursts():
+        receiver = burst.Receiver(burst.Format())
+        assert len(receiver.process(samples[None, span]) + receiver.flush()) == 1
+        samples[span] = 0
+    assert not samples.any()
+
+
+def test_the_summary_measures_the_channel(oulp):
+    oulp("tx file r --sample-rate 1M --type cf32")
+    samples = np.fromfile("r.sigmf-data", np.complex64)
+    turned = samples * np.exp(2j * np.pi * 0.01 * np.arange(len(samples))) + noise(len(samples))
+    turned.astype(np.complex64).tofile("r.sigmf-data")
+    result = oulp("rx r copy")
+    assert result.status == 0
+    assert float(result.out.split("carrier offset ")[1].split()[0]) == pytest.approx(1e4, abs=50)
+    assert "does not have the checksum" in result.err
+
+
+def test_pipes_all_the_way():
+    with subprocess.Popen(
+        [*OULP, "tx", "-", "-", "--type", "cs16"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as sender:
+        sender.stdin.write(DATA)
+        sender.stdin.close()
+        receive = [*OULP, "rx", "-", "-", "--type", "cs16"]
+        assert subprocess.check_output(receive, stdin=sender.stdout, timeout=60) == DATA
+    assert sender.returncode == 0
+
+
+def test_once_ends_although_the_pipe_stays_open(oulp):
+    oulp("tx file r.cf32")
+    with subprocess.Popen([*OULP, "rx", "-", "copy", "--once"], stdin=subprocess.PIPE) as receiver:
+        os.write(receiver.stdin.fileno(), Path("r.cf32").read_bytes())
+        assert receiver.wait(60) == 0
+    assert Path("copy").read_bytes() == DATA
+
+
+def test_lost_packets_are_named_and_spare_an_existing_file(oulp):
+    oulp("tx file r")
+    samples = np.fromfile("r.sigmf-data", np.complex64)
+    samples[bursts()[1]] = 0
+    Path("cut.cf32").write_bytes(samples.tobytes()[: 8 * bursts()[3].start + 8003])
+
+    result = oulp("rx cut.cf32 copy")
+    assert result.status == 1
+    assert "warning: cut.cf32 is cut off" in result.err
+    assert "2028 bytes are missing: 986-1971, 2958-3999" in result.err
+    whole = DATA[:986] + bytes(986) + DATA[1972:2958]
+    assert Path("copy").read_bytes() == whole
+
+    assert oulp("rx cut.cf32 file").status == 1
+    assert (Path("file").read_bytes(), Path("file.partial").read_bytes()) == (DATA, whole)
+
+
+def assert_explains(result, cause):
+    assert result.status == 1
+    assert cause in result.err
+    assert not Path("copy").exists()
+
+
+@pytest.mark.parametrize(
+    ("send", "receive", "cause"),
+    [
+        ("--type cs16", "", "try --type cs16"),
+        ("--type cu8", "--type cs8", "try --type cu8"),
+        ("--type cs8", "--type cs16", "try --type cs8"),
+        ("", "--type cu8", "try --type cf32"),
+        ("", "--swap-iq", "leave out --swap-iq"),
+        ("--subchannels 256", "", "another format; try --subchannels 256"),
+        ("--oversampling 2", "", "another format; try --oversampling 2"),
+        ("", "--tx-antennas 2", "another format; try --tx-antennas 1"),
+        ("--antennas 2", "", "try --channels 2 --tx-antennas 2"),
+        ("--subchannels 200", "", "another format"),
+    ],
+)
+def test_wrong_settings_are_explained(oulp, send, receive, cause):
+    assert oulp(f"tx file r.iq {send}").status == 0
+    assert_explains(oulp(f"rx r.iq copy {receive}"), cause)
+
+
+def test_swapped_bursts_late_in_a_noisy_recording(oulp):
+    oulp("tx file r.cf32")
+    sent = np.fromfile("r.cf32", np.complex64)
+    samples = noise(400_000 + len(sent))
+    samples[-len(sent) :] += sent.imag + 1j * sent.real
+    samples.tofile("r.cf32")
+    assert_explains(oulp("rx r.cf32 copy"), "I and Q are swapped; add --swap-iq")
+    assert oulp("rx r.cf32 copy --swap-iq").status == 0
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda sent: sent[:0], "no signal: the recording is empty"),
+        (lambda sent: sent * 0, "no signal: the samples are all the same"),
+        (lambda sent: noise(30_000) + 0.5, "no signal: the recording looks like noise"),
+        (lambda sent: sent * np.nan, "no signal: the samples are not numbers"),
+        (lambda sent: sent[:3000], "cut off inside its first burst"),
+        (lambda sent: sent + noise(len(sent), 0.4 * sent.std()), "too weak, or clipped"),
+        (lambda sent: burst.Transmitter(burst.Format()).modulate(b"hi")[0], "not a file sent by"),
+    ],
+)
+def test_useless_samples_are_explained(oulp, make, cause):
+    oulp("tx file r.cf32")
+    make(np.fromfile("r.cf32", np.complex64)).astype(np.complex64).tofile("r.cf32")
+    assert_explains(oulp("rx r.cf32 copy"), cause)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("tx absent r", "absent: No such file"),
+        ("tx . r", "Is a directory"),
+        ("tx file nowhere/r", "nowhere/r.sigmf-meta: No such file"),
+        ("tx a.cf32 a.cf32", "is an input"),
+        ("tx file r --packet-bytes 14", "packet_bytes must be a whole number from 15 to 4096"),
+        ("tx file r --gap -1", "gap must be"),
+        ("tx file r --antennas 3", "tx_antennas"),
+        ("tx file r --subchannels 1000000000", "subchannels"),
+        ("tx file r --type wav", "sample type must be"),
+        ("tx huge r", "the limit is 4294967295"),
+        ("rx absent copy", "absent: No such file"),
+        ("rx a.cf32 nowhere/copy", "nowhere/copy: No such file"),
+        ("rx a.cf32 .", "is a folder"),
+        ("rx file file", "is an input"),
+        ("rx a.cf32 b.cf32", "looks like a recording"),
+        ("rx a.cf32 copy --channels 5", "channels must be a whole number from 1 to 4"),
+        ("rx a.cf32 b.cf32 copy --channels 3", "from 1 to 4; got 6"),
+    ],
+)
+def test_refusals_are_one_line_and_change_nothing(oulp, line, message):
+    for name, size in {"a.cf32": 80, "b.cf32": 80, "huge": 2**32}.items():
+        Path(name).touch()
+        os.truncate(name, size)
+    before = {path: path.stat().st_mtime_ns for path in Path().iterdir()}
+    result = oulp(line)
+    assert result.status == 2
+    assert message in result.err
+    assert result.err.count("\n") == 1
+    assert {path: path.stat().st_mtime_ns for path in Path().iterdir()} == before
+
+
+def test_a_recording_made_by_the_first_release(oulp):
+    Path("first.sigmf.xz").symlink_to(Path(__file__).with_name("sent-by-0.1.0.sigmf.xz"))
+    result = oulp("rx first copy")
+    assert (result.status, result.err) == (0, "")
+    assert Path("copy").read_bytes() == bytes(range(256))

@@ -1,0 +1,80 @@
+"""The manual's Python samples run, its commands parse, and its links lead somewhere."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+from urllib.parse import unquote
+
+import pytest
+from gnuradio.oulp.cli.main import COMMANDS, build_parser
+
+ROOT = Path(__file__).parents[1]
+PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/**/*.md")])
+FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def blocks(page, *languages):
+    return [code for kind, code in FENCE.findall(page.read_text("utf-8")) if kind in languages]
+
+
+def prose(page):
+    return FENCE.sub("", page.read_text("utf-8"))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)$", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def commands(page):
+    for code in blocks(page, "", "sh", "bash", "console"):
+        pattern = rf"(?:^|[|$] )\s*(?:\S*/)?oulp ((?:{'|'.join(COMMANDS)})\b[^|>&\n]*)"
+        for words in re.findall(pattern, code.replace("\\\n", " "), re.MULTILINE):
+            yield shlex.split(words, comments=True)
+
+
+def each(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@each([page for page in PAGES if blocks(page, "python")])
+def test_python_samples_run(page, tmp_path):
+    script = tmp_path / "samples.py"
+    script.write_text("\n".join(blocks(page, "python")), "utf-8")
+    result = subprocess.run(
+        [sys.executable, script],
+        cwd=tmp_path,
+        env=os.environ | {"QT_QPA_PLATFORM": "offscreen"},
+        capture_output=True,
+        text=True,
+        timeout=120,
+        check=False,
+    )
+    assert result.returncode == 0, result.stderr
+
+
+@each([page for page in PAGES if any(commands(page))])
+def test_commands_have_options_that_exist(page):
+    parser = build_parser()
+    for words in commands(page):
+        if "--help" not in words:
+            assert parser.parse_args(words).command == words[0]
+
+
+@each(PAGES)
+def test_links_lead_somewhere(page):
+    text = re.sub(r"`[^`\n]*`", "code", prose(page))
+    for link in re.findall(r'(?:\]\(|src=")(?!\w+:)([^)"\s]+)', text):
+        name, _, anchor = unquote(link).partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        if anchor and target.suffix == ".md":
+            assert anchor in anchors(target), link
+
+
+def test_the_readme_links_to_every_page():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
