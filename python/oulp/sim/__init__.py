@@ -1,6 +1,52 @@
-"""Simulation: channels, rival waveforms, closed forms and error-rate sweeps."""
+"""Simulation: channels, rival waveforms, closed forms and error-rate sweeps.
+
+Only the channel loads at once, since the blocks need nothing else. The rest loads on first use.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from .channel import FadingChannel
 from .profiles import PROFILES, DelayProfile, delay_profile
 
-__all__ = ["PROFILES", "DelayProfile", "FadingChannel", "delay_profile"]
+if TYPE_CHECKING:
+    from .multiuser import two_users
+    from .plots import plot
+    from .points import Point
+    from .scenario import SCHEMES, Scenario
+    from .sweeps import sweep
+    from .theory import awgn_ber, rayleigh_ber
+
+__all__ = [
+    "PROFILES",
+    "SCHEMES",
+    "DelayProfile",
+    "FadingChannel",
+    "Point",
+    "Scenario",
+    "awgn_ber",
+    "delay_profile",
+    "plot",
+    "rayleigh_ber",
+    "sweep",
+    "two_users",
+]
+
+_HOMES = {
+    "SCHEMES": "scenario",
+    "Scenario": "scenario",
+    "Point": "points",
+    "sweep": "sweeps",
+    "plot": "plots",
+    "awgn_ber": "theory",
+    "rayleigh_ber": "theory",
+    "two_users": "multiuser",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)

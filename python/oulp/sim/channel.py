@@ -55,6 +55,9 @@ class FadingChannel:
     with the input, so that many samples are held back until `flush`.
     """
 
+    _history: Samples
+    _slot_means: _SlotMeans | None
+
     def __init__(
         self,
         waveform: Waveform | SlotGrid | None,

@@ -7,6 +7,7 @@ import csv
 import math
 import re
 import unicodedata
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,9 +20,18 @@ _POWER_NAME = re.compile(r"power|gain|pdp")
 _UNITS = {
     **{unit: unit for unit in (*_PER_SECOND, "db", "linear", "samples")},
     **{unit + "ec": unit for unit in _PER_SECOND},
-    **{"seconds": "s", "milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"},
-    **{"dbm": "db", "dbr": "db", "lin": "linear", "sample": "samples"},
+    "seconds": "s",
+    "milliseconds": "ms",
+    "microseconds": "us",
+    "nanoseconds": "ns",
+    "dbm": "db",
+    "dbr": "db",
+    "lin": "linear",
+    "sample": "samples",
 }
+_UNIT_CELLS = {"", *_UNITS}
+# A spreadsheet's #DIV/0! or ### is a cell that went wrong, and must not pass for a comment.
+_COMMENT = re.compile(r'[ "]*(```|#(?![a-z/0]+[!?][,;|\s"]|n/a|#*"?[,;|\t] *"?-?\d|#+ +-?\d+$))')
 _CELL = re.compile(r"'?([+-]?[.,]?\d(?:[\d.,' ]*[\d.,])?(?:e[+-]?\d+)?) ?([a-z]*)", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?!\1)(?:([.,])\d*)?")
 
@@ -97,31 +107,39 @@ def _split(line: str, separator: str) -> list[str]:
 def _find_table(lines: list[str]) -> _Table:
     """Find the header and the rows below it. Titles, comments and blank rows fall away."""
     filled = [(n, line) for n, line in enumerate(lines, 1) if line.strip(_SEPARATORS + '"')]
-    body = [(n, line) for n, line in filled if not line.lstrip(' "').startswith("#")]
-    above = 0
+    body = [(n, line) for n, line in filled if not _COMMENT.match(line)]
+    first = 0  # the first line of the body below the one tried as the header
     for number, line in filled:
-        while above < len(body) and body[above][0] <= number:
-            above += 1
+        while first < len(body) and body[first][0] <= number:
+            first += 1
         for separator in _SEPARATORS:
             header = _Row(number, _split(line.lstrip("# "), separator))
             columns = _named_columns(header)
             if columns is None:
                 continue
-            below = [_Row(n, _split(text, separator)) for n, text in body[above : above + 2]]
+            below = [_Row(n, _split(text, separator)) for n, text in body[first : first + 2]]
             units = bool(below) and _holds_units(below[0], columns)
             if units:
-                names = zip(header.cells, below.pop(0).cells + [""] * len(header.cells))
+                names = zip_longest(header.cells, below.pop(0).cells, fillvalue="")
                 header = _Row(number, [f"{name} {unit}".strip() for name, unit in names])
             if below and _holds_data(below[0], columns):
                 _check_unique(header)
-                rows = [_Row(n, _split(text, separator)) for n, text in body[above + units :]]
+                rows = [_Row(n, _split(text, separator)) for n, text in body[first + units :]]
                 return _Table(separator, columns, header, rows)
+    return _headless_table(body)
+
+
+def _headless_table(body: list[tuple[int, str]]) -> _Table:
+    """With no header, delays come first and powers second."""
     for index, (number, line) in enumerate(body):
         for separator in _SEPARATORS:
             cells = _split(line, separator)
             if len(cells) > 1 and _CELL.fullmatch(cells[0]):
-                if index and len(_split(body[index - 1][1], separator)) > 1 and separator != " ":
-                    raise _LineError(body[index - 1][0], "name the columns, as delay_ns,power_db")
+                # What looks like another row or like other columns' names is no title.
+                above = _split(body[index - 1][1], separator) if index else []
+                if len(above) == len(cells) or any(map(_CELL.fullmatch, above[:2])):
+                    cause = "expected the header delay_ns,power_db, or a delay and a power"
+                    raise _LineError(body[index - 1][0], cause)
                 rows = [_Row(n, _split(text, separator)) for n, text in body[index:]]
                 return _Table(separator, (0, 1), _Row(number, ["", ""]), rows)
     raise ValueError("found no paths; expected a line delay_ns,power_db and then one for each path")
@@ -139,13 +157,13 @@ def _named_columns(header: _Row) -> tuple[int, int] | None:
 
 
 def _check_unique(header: _Row) -> None:
-    for name, found in zip(("delay", "power"), _matching(header)):
+    for name, found in zip(("delay", "power"), _matching(header), strict=True):
         if len(found) > 1:
             raise _LineError(header.line, f"{len(found)} columns could be the {name}; keep one")
 
 
 def _holds_units(row: _Row, columns: tuple[int, int]) -> bool:
-    return all(i < len(row.cells) and row.cells[i].strip("()[]") in _UNITS for i in columns)
+    return all(i < len(row.cells) and row.cells[i].strip("()[]-") in _UNIT_CELLS for i in columns)
 
 
 def _holds_data(row: _Row, columns: tuple[int, int]) -> bool:
@@ -243,8 +261,7 @@ def _powers_db(table: _Table) -> tuple[float, ...]:
                 raise _LineError(table.header.line, cause)
             if value <= 0:
                 raise _LineError(line, f"a linear power must be above 0; got {value:g}")
-            value = 10 * math.log10(value)
-        if abs(value) > 300:
-            raise _LineError(line, f"the power must be within 300 dB of 0; got {value:g} dB")
-        powers.append(value)
+        powers.append(10 * math.log10(value) if unit == "linear" else value)
+        if abs(powers[-1]) > 300:
+            raise _LineError(line, f"the power must be within 300 dB of 0; got {powers[-1]:g} dB")
     return tuple(powers)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -27,6 +27,7 @@ class DelayProfile:
     delays_s: tuple[float, ...]
     powers_db: tuple[float, ...]
     fading: bool = True
+    name: str = field(default="custom", compare=False)
 
     def __post_init__(self) -> None:
         if not 1 <= len(self.delays_s) == len(self.powers_db) <= MAX_PATHS:
@@ -79,16 +80,19 @@ def delay_profile(profile: ProfileLike) -> DelayProfile:
     if isinstance(profile, DelayProfile):
         return profile
     if isinstance(profile, str) and profile.lower() in _PRESETS:
-        return _PRESETS[profile.lower()]
+        return replace(_PRESETS[profile.lower()], name=profile.lower())
     refusal = ValueError(
         f"profile must be one of {', '.join(PROFILES)}, an existing CSV file "
         f"or (delays_s, powers_db); got {profile!r:.200}"
     )
     if isinstance(profile, (str, os.PathLike)):
-        path = Path(os.path.expanduser(profile))
-        if not os.path.isfile(path):
-            raise refusal
-        return DelayProfile(*read_profile(path, MAX_PATHS))
+        try:
+            path = Path(profile).expanduser()
+            if not path.is_file():
+                raise refusal
+        except (OSError, RuntimeError):  # a name too long, or an unknown user's home
+            raise refusal from None
+        return DelayProfile(*read_profile(path, MAX_PATHS), name=path.name)
     try:
         delays_s, powers_db = map(tuple, profile)
     except (TypeError, ValueError):

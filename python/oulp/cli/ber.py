@@ -1,0 +1,207 @@
+"""`oulp ber`: error rates of any scheme against SNR or coherence time."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from .. import dsp, link, sim
+from .._checks import one_of
+from ..sim import plots
+from ..sim.points import MAX_POINTS
+from ..sim.scenario import RECEIVERS
+from ..waveform import PROTOTYPES
+from . import console, options
+
+SUMMARY = "Measure error rates against SNR or coherence time, for FBMC/OULP and its rivals."
+
+# Options that go to sim.Scenario as they are, if given.
+_SETTINGS = (
+    *("code", "constellation", "prototype", "overlap", "sample_rate", "prefix", "payload_bytes"),
+    *("mobility", "frame_slots", "error_draws", "max_draws", "seed"),
+)
+_OWNERS = {
+    "prefix": ("ofdm", "ofdm-fair"),
+    "block_size": ("fft-fbmc",),
+    "mcs": ("packet",),
+    "payload_bytes": ("packet",),
+    "mobility": ("packet",),
+    "constellation": ("oulp", "ofdm", "ofdm-fair", "fft-fbmc", "oqam"),
+}
+# A rival has no iterative receiver; the pair combiner is the part of it that applies.
+_COUNTERPARTS = {"iterative": "pair", "pair": "iterative"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Options shown with ... take several values, apart or joined by commas."
+    group = parser.add_argument_group("what to sweep")
+
+    def several(name: str, parse: Any, metavar: str, text: str) -> None:
+        def parse_each(words: str) -> list[Any]:
+            return [parse(word.strip()) for word in words.split(",")]
+
+        parse_each.__name__ = metavar  # which argparse puts in its message
+        group.add_argument(
+            name, type=parse_each, nargs="+", action="extend", metavar=metavar, help=text
+        )
+
+    several("--scheme", str, "NAME", f"{', '.join(sim.SCHEMES)} (oulp)")
+    several("--receiver", str, "NAME", "paper, flat or iterative, for a rival pair (paper)")
+    several("--snr", _snr_range, "DB", "values, or FIRST:LAST:STEP with its end (0:30:5)")
+    several(
+        "--coherence-time", _coherence_times, "TIME", "80us, 40us:200us:40us or static (static)"
+    )
+    several("--subchannels", int, "L", "filter bank size (128)")
+    several("--block-size", int, "N", "of fft-fbmc (16)")
+    several("--mcs", str, "RATE", "of the packet modem (qam16-1/2)")
+
+    add = parser.add_argument_group("link and channel").add_argument
+    add("--antennas", type=options.antennas, metavar="TxR", help="such as 2x2 (the code's, by 1)")
+    add("--code", choices=dsp.CODES, help="space-time code (the orthogonal one for the antennas)")
+    add("--constellation", choices=dsp.CONSTELLATIONS, help="(qam16)")
+    add("--prototype", choices=PROTOTYPES, help="(iota)")
+    add("--overlap", type=int, metavar="K", help="filter length over L (4)")
+    add("--prefix", type=int, metavar="N", help="of OFDM (ofdm: 12; ofdm-fair: the channel's span)")
+    add("--packet-bytes", dest="payload_bytes", type=int, metavar="N", help="payload (1000)")
+    add("--mobility", metavar="NAME", help="of the packet modem: low or high (low)")
+    add("--channel", default="paper", help=f"{', '.join(sim.PROFILES)} or a CSV file (paper)")
+    add("--sample-rate", type=options.frequency, metavar="HZ", help="(10M)")
+
+    add = parser.add_argument_group("effort and output").add_argument
+    add("--error-draws", type=int, metavar="N", help="stop at errors worth N channel draws (100)")
+    add("--max-draws", type=int, metavar="N", help="or at N draws in all (2000)")
+    add("--frame-slots", type=int, metavar="N", help="slots counted in each draw (32)")
+    add("--out", type=Path, metavar="CSV", help="save the points, and resume from those there")
+    add("--plot", type=Path, metavar="PICTURE", help="draw the curves as .png, .svg or .pdf")
+    add_run_arguments(parser)
+
+
+def add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `run_settings` reads, and --seed."""
+    add = parser.add_argument_group("running").add_argument
+    add("--seed", type=int, default=0, help="gives the same numbers on any workers (0)")
+    add("--workers", type=int, metavar="N", help="processes (one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, tcp://HOST:PORT")
+    add("--fresh", action="store_true", help="measure anew, rather than resume")
+    add("--quiet", action="store_true", help="no progress bar")
+
+
+def run_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords of `sim.sweep` that say where and how it runs."""
+    chosen = {"workers": args.workers, "scheduler": args.scheduler}
+    return chosen | {"resume": not args.fresh, "progress": not args.quiet}
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.plot:
+        plots.check_picture_path(args.plot)
+    console.refuse_overwriting(
+        [args.channel], [str(name) for name in (args.out, args.plot) if name]
+    )
+    points = sim.sweep(_scenarios(args), out=args.out, **run_settings(args))
+    print(_table(points))
+    if args.plot:
+        sim.plot(points, args.plot)
+    return 0
+
+
+def _scenarios(args: argparse.Namespace) -> list[sim.Scenario]:
+    shared = {name: value for name in _SETTINGS if (value := getattr(args, name)) is not None}
+    tx, rx = args.antennas or (dsp.space_time_code(args.code or "none").antennas, 1)
+    shared |= {"tx_antennas": tx, "rx_antennas": rx, "channel": sim.delay_profile(args.channel)}
+    axes: dict[str, list[Any]] = {
+        "subchannels": _joined(args.subchannels) or [128],
+        "coherence_time": _joined(_joined(args.coherence_time)) or [None],
+        "snr_db": _joined(_joined(args.snr)) or _snr_range("0:30:5"),
+    }
+    links = list(_links(args, tx))
+    count = len(links) * math.prod(map(len, axes.values()))
+    if count > MAX_POINTS:
+        raise ValueError(f"a sweep may have up to {MAX_POINTS} points; got {count}")
+    scenarios = (
+        sim.Scenario(**shared, **settings, **dict(zip(axes, values, strict=True)))
+        for settings in links
+        for values in itertools.product(*axes.values())
+    )
+    return list(dict.fromkeys(scenarios))
+
+
+def _links(args: argparse.Namespace, tx_antennas: int) -> Iterator[dict[str, Any]]:
+    """Each scheme with its own form of each receiver, and with the options that only it has."""
+    schemes = [one_of("--scheme", name, sim.SCHEMES) for name in _joined(args.scheme) or ["oulp"]]
+    known = (*link.RECEIVERS, "pair")
+    asked = [one_of("--receiver", name, known) for name in _joined(args.receiver) or ["paper"]]
+    for option, owners in _OWNERS.items():
+        if getattr(args, option) is not None and not set(owners) & set(schemes):
+            flag = option.replace("payload", "packet").replace("_", "-")
+            raise ValueError(f"--{flag} applies only to --scheme {', '.join(owners)}")
+    for scheme in schemes:
+        offered = [name for name in RECEIVERS[scheme] if name != "pair" or tx_antennas > 1]
+        receivers = (
+            next((form for form in (name, _COUNTERPARTS.get(name)) if form in offered), None)
+            for name in asked
+        )
+        own = {"fft-fbmc": "block_size", "packet": "mcs"}.get(scheme, "")
+        variants = [{own: value} for value in _joined(getattr(args, own, None))] or [{}]
+        for receiver, variant in itertools.product(receivers, variants):
+            yield {"scheme": scheme, "receiver": receiver, **variant}
+
+
+def _joined(lists: Sequence[list[Any]] | None) -> list[Any]:
+    return list(itertools.chain.from_iterable(lists or []))
+
+
+def _snr_range(text: str) -> list[float]:
+    return _range([float(part) for part in text.split(":")], text)
+
+
+def _coherence_times(text: str) -> Sequence[float | None]:
+    if text.lower() in ("static", "inf"):
+        return [None]
+    return _range([options.duration(part) for part in text.split(":")], text)
+
+
+def _range(numbers: list[float], text: str) -> list[float]:
+    first, last, step = (numbers + [numbers[-1], 1.0][len(numbers) - 1 :])[:3]
+    steps = (last - first) / step if step else math.nan
+    if len(numbers) > 3 or not 0 <= steps < MAX_POINTS:
+        raise argparse.ArgumentTypeError(
+            f"must be a value or FIRST:LAST:STEP, of 1 to {MAX_POINTS} points; got {text!r}"
+        )
+    # Rounded, so that 0:1:0.1 holds 0.3 itself and reaches its end.
+    return [round(first + index * step, 12) for index in range(int(steps + 1e-9) + 1)]
+
+
+def _table(points: Sequence[sim.Point]) -> str:
+    rows = [_cells(point) for point in points]
+    names = [name for name in rows[0] if any(row[name] for row in rows)]
+    lines = [names, *([row[name] for name in names] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+
+def _cells(point: sim.Point) -> dict[str, str]:
+    scenario, packet = point.scenario, point.scenario.scheme == "packet"
+    rate = f"{point.ber:.2e}" if point.errors else f"< {point.ci_high:.1e}"
+    fading = plots.describe_fading(scenario.coherence_time).replace("µ", "u")
+    return {
+        "scheme": scenario.scheme,
+        "receiver": str(scenario.receiver),
+        "L": str(scenario.subchannels),
+        "N": str(point.row["block_size"] or ""),
+        "mcs": point.row["mcs"] or "",
+        "fading": fading if scenario.profile.fading else "",
+        "SNR dB": f"{scenario.snr_db:g}",
+        "Eb/N0 dB": f"{scenario.ebn0_db:.2f}",
+        "draws": str(point.draws),
+        "bits": str(point.bits),
+        "errors": "" if packet else str(point.errors),
+        "BER": "" if packet else rate,
+        "packet loss": rate if packet else "",
+        "95% interval": f"{point.ci_low:.1e} to {point.ci_high:.1e}",
+        "goodput Mbit/s": "" if point.goodput_bps is None else f"{point.goodput_bps / 1e6:.3g}",
+    }

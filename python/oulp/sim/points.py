@@ -1,0 +1,150 @@
+"""A measured point, and the CSV file that holds a sweep's points and lets it resume."""
+
+from __future__ import annotations
+
+import csv
+import hashlib
+import io
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from .._files import replacing
+from .intervals import ber_interval, expected_clump, loss_interval
+from .scenario import Scenario
+
+FORMAT_VERSION = 1
+MAX_POINTS = 10_000
+MAX_FILE_BYTES = 1000 * MAX_POINTS
+
+
+@dataclass(frozen=True)
+class Point:
+    """The errors counted in `draws` independent channel draws, and the BER's 95% interval.
+
+    For the packet modem a draw is a packet and a lost one counts with all its bits, so `ber` is
+    the share of packets lost.
+    """
+
+    scenario: Scenario
+    draws: int
+    errors: int
+    ci_low: float
+    ci_high: float
+
+    @classmethod
+    def from_draws(cls, scenario: Scenario, errors: Sequence[int]) -> Point:
+        """Sum up the errors of each draw."""
+        bits = scenario.bits_per_draw
+        if scenario.scheme == "packet":
+            interval = loss_interval(sum(errors) // bits, len(errors))
+        elif scenario.profile.fading:
+            orthogonal = scenario.system.code.rate <= 1
+            diversity = scenario.rx_antennas * (scenario.tx_antennas if orthogonal else 1)
+            interval = ber_interval(errors, bits, expected_clump(bits, diversity))
+        else:
+            interval = ber_interval(errors, bits)
+        return cls(scenario, len(errors), sum(errors), *interval)
+
+    @property
+    def bits(self) -> int:
+        """The bits counted."""
+        return self.draws * self.scenario.bits_per_draw
+
+    @property
+    def ber(self) -> float:
+        """Errors over bits. Where it is 0, quote `ci_high` as an upper bound."""
+        return self.errors / self.bits
+
+    @property
+    def goodput_bps(self) -> float | None:
+        """Payload bits delivered per second by the packet modem, sending back to back."""
+        if self.scenario.scheme != "packet":
+            return None
+        return (1 - self.ber) * self.scenario.bits_per_sample * self.scenario.sample_rate
+
+    @cached_property
+    def row(self) -> dict[str, Any]:
+        """The point as a line of the CSV file, or of a pandas DataFrame."""
+        scenario = self.scenario
+        return {
+            "scheme": scenario.scheme,
+            "receiver": scenario.receiver,
+            "snr_db": scenario.snr_db,
+            "ebn0_db": round(scenario.ebn0_db, 4),
+            "bits": self.bits,
+            "errors": self.errors,
+            "ber": self.ber,
+            "ci_low": self.ci_low,
+            "ci_high": self.ci_high,
+            "draws": self.draws,
+            "packet_loss": self.ber if scenario.scheme == "packet" else None,
+            "goodput_bps": self.goodput_bps,
+            **scenario.settings(),
+            "format_version": FORMAT_VERSION,
+            "key": key_of(scenario),
+        }
+
+
+def key_of(scenario: Scenario) -> str:
+    """Return a digest of all that a point's numbers depend on, the profile's paths included."""
+    profile = scenario.profile
+    settings = scenario.settings() | {"channel": [profile.delays_s, profile.powers_db]}
+    text = ";".join(map(str, [__version__, profile.fading, *settings.values()]))
+    return "k" + hashlib.sha256(text.encode()).hexdigest()[:16]  # never looks like a number
+
+
+def write_csv(path: str | os.PathLike[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    """Replace `path` with rows that share their keys. No cell can pass for a formula."""
+    with (
+        replacing(path) as draft,
+        draft.open("w", encoding="utf-8", errors="replace", newline="") as file,
+    ):
+        writer = csv.writer(file, lineterminator="\n")
+        for index, row in enumerate(rows):
+            if not index:
+                writer.writerow(row)
+            writer.writerow(map(_as_text, row.values()))
+
+
+def _as_text(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    # A spreadsheet set to another separator would start a new cell at these.
+    text = value.translate(str.maketrans(";\t\r\n", "    "))
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def read_finished(path: Path, scenarios: Iterable[Scenario]) -> tuple[dict[Scenario, Point], int]:
+    """Return the points of `scenarios` that the file holds, and the number of its other lines."""
+    if not path.is_file():
+        return {}, 0
+    with path.open("rb") as file:
+        text = file.read(MAX_FILE_BYTES + 1)
+    if len(text) > MAX_FILE_BYTES:
+        raise ValueError(f"{path} is too large to be a sweep's file; remove it or name another")
+    try:
+        rows = list(csv.DictReader(io.StringIO(text.decode("utf-8-sig", "replace"), newline="")))
+    except csv.Error:
+        return {}, 1
+    by_key = {row.get("key"): row for row in rows}
+    found = {}
+    for scenario in scenarios:
+        if (row := by_key.get(key_of(scenario))) and (point := _parsed(scenario, row)):
+            found[scenario] = point
+    return found, max(0, len(rows) - len(found))
+
+
+def _parsed(scenario: Scenario, row: Mapping[str, str]) -> Point | None:
+    try:
+        counts = int(row["draws"]), int(row["errors"])
+        point = Point(scenario, *counts, float(row["ci_low"]), float(row["ci_high"]))
+        readable = int(row["format_version"]) == FORMAT_VERSION
+    except (KeyError, TypeError, ValueError):
+        return None
+    sound = 0 < point.draws <= scenario.max_draws and 0 <= point.errors <= point.bits
+    return point if readable and sound and point.ci_low <= point.ber <= point.ci_high else None

@@ -1,0 +1,220 @@
+"""Everything that fixes one point of a curve."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import burst, dsp, link
+from .._checks import one_of, real_number, whole_number
+from ..dsp.stage import checked_span
+from ..waveform import MAX_ANTENNAS, PROTOTYPES, Waveform
+from .channel import FadingChannel, doppler_for
+from .profiles import MAX_DELAY_SAMPLES, DelayProfile, ProfileLike, delay_profile, path_taps
+from .schemes import FftFbmc, Ofdm, Oqam, Oulp, Scheme
+from .schemes.ofdm import best_advance
+
+RECEIVERS = {
+    "oulp": link.RECEIVERS,
+    "ofdm": ("paper", "pair"),
+    "ofdm-fair": ("paper", "pair"),
+    "fft-fbmc": ("paper", "pair"),
+    "oqam": ("paper",),
+    "packet": ("modem",),
+}
+SCHEMES = tuple(RECEIVERS)
+MAX_FRAME_SAMPLES = 1 << 20
+_PAPERS_PREFIX = 12
+_CODE_FOR_ANTENNAS = {1: "none", 2: "alamouti", 3: "ostbc3", 4: "ostbc4"}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A link, a channel, an SNR and a rule for when to stop. The defaults are the paper's.
+
+    scheme: "oulp"; "ofdm", the paper's rival with L carriers; "ofdm-fair", with L/2 carriers and
+        a prefix that covers the channel; "fft-fbmc"; "oqam"; or "packet", the packet modem, which
+        alone is not told the channel.
+    receiver: for "oulp" one of `link.RECEIVERS`. For OFDM and FFT-FBMC, "paper" takes the channel
+        to stand still during a code block and "pair" uses each symbol's own.
+    snr_db: transmitted power per sample, all antennas, over the noise at one receive antenna.
+    code: by default the orthogonal one for `tx_antennas`.
+    coherence_time: in seconds; None is a static channel, drawn anew for each frame.
+    prefix: of OFDM, in samples. block_size: N of FFT-FBMC.
+    mcs, payload_bytes, mobility: of the packet modem.
+    frame_slots: the time counted in each draw, in slots of L/2 samples, rounded up to whole blocks.
+    error_draws, max_draws: stop when the errors are worth that many independent draws with equal
+        errors, or after that many draws in all.
+    """
+
+    scheme: str = "oulp"
+    receiver: str | None = None
+    snr_db: float = 20.0
+    tx_antennas: int = 1
+    rx_antennas: int = 1
+    code: str | None = None
+    constellation: str = "qam16"
+    subchannels: int = 128
+    prototype: str = "iota"
+    overlap: int = 4
+    channel: ProfileLike = "paper"
+    sample_rate: float = 10e6
+    coherence_time: float | None = None
+    prefix: int | None = None
+    block_size: int = 16
+    mcs: str = "qam16-1/2"
+    payload_bytes: int = 1000
+    mobility: str = "low"
+    frame_slots: int = 32
+    error_draws: int = 100
+    max_draws: int = 2000
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        receivers = RECEIVERS[one_of("scheme", self.scheme, SCHEMES)]
+        usual = "paper" if "paper" in receivers else receivers[0]
+        tx = whole_number("tx_antennas", self.tx_antennas, 1, MAX_ANTENNAS)
+        code = dsp.space_time_code(self.code or _CODE_FOR_ANTENNAS[tx])
+        if code.antennas != tx:
+            raise ValueError(f"code {code.name} needs {code.antennas} tx_antennas; got {tx}")
+        one_of("prototype", self.prototype, PROTOTYPES)
+        whole_number("frame_slots", self.frame_slots, 1, MAX_FRAME_SAMPLES // self._slot_samples)
+        whole_number("error_draws", self.error_draws, 1, 10**7)
+        whole_number("max_draws", self.max_draws, 2, 10**7)
+        whole_number("seed", self.seed, 0, 2**64 - 1)
+        vars(self).update(
+            receiver=one_of(f"receiver of {self.scheme}", self.receiver or usual, receivers),
+            snr_db=real_number("snr_db", self.snr_db, -100, 200),
+            code=code.name,
+            channel=delay_profile(self.channel),
+            sample_rate=real_number("sample_rate", self.sample_rate, 1e-3, 1e12),
+            coherence_time=self.coherence_time if doppler_for(self.coherence_time) else None,
+        )
+        # Building the link and a channel checks all the rest.
+        self.draw_channel(0)
+
+    @property
+    def profile(self) -> DelayProfile:
+        """The channel's paths."""
+        return delay_profile(self.channel)
+
+    @cached_property
+    def system(self) -> Scheme:
+        """The transmitter and receiver, for every scheme but "packet"."""
+        waveform = Waveform(self.subchannels, self.prototype, self.overlap)
+        code, receiver = str(self.code), str(self.receiver)
+        taps, precursors = path_taps(self.profile, self.sample_rate)
+        if self.scheme == "oulp":
+            try:
+                checked_span(waveform, taps.shape[1], precursors)
+            except ValueError as error:
+                raise ValueError(f"{error}: use more subchannels or a lower sample rate") from None
+            return Oulp(waveform, code, self.constellation, receiver)
+        if self.scheme == "oqam":
+            return Oqam(waveform, code, self.constellation)
+        if self.scheme == "fft-fbmc":
+            if whole_number("block_size", self.block_size, 4, 128) % 4:
+                raise ValueError(f"block_size must be a multiple of 4; got {self.block_size}")
+            return FftFbmc(waveform, self.block_size, code, self.constellation, receiver)
+        carriers = self.subchannels if self.scheme == "ofdm" else waveform.slot_samples
+        advance = best_advance((taps**2).sum(axis=0), precursors, self.prefix_samples)
+        return Ofdm(carriers, self.prefix_samples, advance, code, self.constellation, receiver)
+
+    @property
+    def prefix_samples(self) -> int:
+        """OFDM's prefix: the one asked for, else the paper's 12, else what the channel needs."""
+        if self.prefix is not None:
+            return whole_number("prefix", self.prefix, 0, 2 * MAX_DELAY_SAMPLES)
+        if self.scheme == "ofdm":
+            return _PAPERS_PREFIX
+        return int(path_taps(self.profile, self.sample_rate)[0].shape[1]) - 1
+
+    @cached_property
+    def modem(self) -> burst.Transmitter:
+        """The transmitter of the scheme "packet"."""
+        return burst.Transmitter(self.burst_format)
+
+    @cached_property
+    def burst_format(self) -> burst.Format:
+        """The format of the scheme "packet"."""
+        one_of("code of packet", self.code, ("none", "alamouti"))
+        one_of("mcs", self.mcs, burst.RATES)
+        whole_number("payload_bytes", self.payload_bytes, 1, burst.MAX_PAYLOAD_BYTES)
+        return burst.Format(
+            tx_antennas=self.tx_antennas,
+            mobility=self.mobility,
+            subchannels=self.subchannels,
+            prototype=self.prototype,
+            overlap=self.overlap,
+        )
+
+    @property
+    def counted_rows(self) -> int:
+        """Rows of symbols that count in each draw."""
+        code, samples = self.system.code, self.frame_slots * self._slot_samples
+        return code.rows * math.ceil(samples / (code.slots * self.system.symbol_samples))
+
+    @property
+    def bits_per_draw(self) -> int:
+        """Bits that count in each draw."""
+        if self.scheme == "packet":
+            return 8 * self.payload_bytes
+        return self.counted_rows * self.system.carriers * self.system.constellation.bits_per_symbol
+
+    @property
+    def bits_per_sample(self) -> float:
+        """Data bits sent per sample, every overhead counted."""
+        if self.scheme == "packet":
+            samples = self.burst_format.burst_samples(self.payload_bytes, self.mcs)
+            return self.bits_per_draw / samples
+        return self.system.bits_per_sample
+
+    @property
+    def ebn0_db(self) -> float:
+        """Transmitted energy per data bit over the noise density."""
+        return self.snr_db - 10 * math.log10(self.bits_per_sample)
+
+    def draw_channel(self, draw: int) -> FadingChannel:
+        """Return the channel of one draw. Its fading is the same for every scheme and SNR."""
+        sender = self.modem if self.scheme == "packet" else self.system
+        return FadingChannel(
+            sender.grid if isinstance(sender, Scheme) else None,
+            self.channel,
+            self.tx_antennas,
+            self.rx_antennas,
+            self.sample_rate,
+            self.coherence_time,
+            noise_var=sender.sample_power * 10 ** (-self.snr_db / 10),
+            seed=(int(self.seed) << 32) + draw,
+        )
+
+    def draw_data(self, draw: int) -> np.random.Generator:
+        """Return the source of one draw's data, independent of its channel's."""
+        return np.random.default_rng([2, self.seed, draw])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers get the fields alone, and build the link for themselves."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def settings(self) -> dict[str, Any]:
+        """Return the fields as plain values, with None for those that the scheme ignores."""
+        values = self.__getstate__() | {"channel": self.profile.name, "prefix": self.prefix_samples}
+        ofdm, packet = self.scheme.startswith("ofdm"), self.scheme == "packet"
+        for names, used in (
+            (["prefix"], ofdm),
+            (["prototype", "overlap"], not ofdm),
+            (["block_size"], self.scheme == "fft-fbmc"),
+            (["mcs", "payload_bytes", "mobility"], packet),
+            (["constellation", "frame_slots"], not packet),
+        ):
+            if not used:
+                values |= dict.fromkeys(names)
+        return values
+
+    @property
+    def _slot_samples(self) -> int:
+        return Waveform(self.subchannels).slot_samples

@@ -1,0 +1,184 @@
+"""`oulp ber` and `oulp paper`, as a user runs them."""
+
+import csv
+import os
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import pytest
+from gnuradio.oulp import sim
+from gnuradio.oulp.cli.main import main
+from gnuradio.oulp.sim import paper
+from gnuradio.oulp.sim.paper.effort import Effort
+
+
+@pytest.fixture
+def oulp(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(words):
+        try:
+            status = main([*words.split(), "--workers", "1"])
+        except SystemExit as refusal:
+            status = refusal.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def rows(path):
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_ofdm_on_awgn(oulp, tmp_path):
+    status, table, bar = oulp(
+        "ber --scheme ofdm --antennas 1x1 --constellation qpsk --channel awgn --snr 4:8:2 "
+        "--out ber.csv --plot ber.png"
+    )
+    found = rows(tmp_path / "ber.csv")
+    assert status == 0
+    assert [float(row["snr_db"]) for row in found] == [4, 6, 8]
+    for row in found:
+        snr_db, ber = float(row["snr_db"]), float(row["ber"])
+        assert ber == int(row["errors"]) / int(row["bits"])
+        assert ber == pytest.approx(sim.awgn_ber("qpsk", snr_db), rel=0.05)
+        assert float(row["ci_low"]) < ber < float(row["ci_high"])
+        assert float(row["ebn0_db"]) == pytest.approx(snr_db - 3.010 + 0.389, abs=0.002)
+        assert f"{ber:.2e}" in table
+    assert "3/3" in bar
+    assert (tmp_path / "ber.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_rivals_get_the_pair_combiner_beside_the_iterative_receiver(oulp, tmp_path):
+    status, table, _ = oulp(
+        "ber --scheme oulp,ofdm fft-fbmc oqam --receiver paper iterative --antennas 2x2 --snr 40 "
+        "--coherence-time 80us,8ms --max-draws 2 --out ber.csv --plot ber.svg"
+    )
+    found = rows(tmp_path / "ber.csv")
+    assert status == 0
+    assert [(row["scheme"], row["receiver"]) for row in found[::2]] == [
+        *[("oulp", "paper"), ("oulp", "iterative"), ("ofdm", "paper"), ("ofdm", "pair")],
+        *[("fft-fbmc", "paper"), ("fft-fbmc", "pair"), ("oqam", "paper")],
+    ]
+    assert {float(row["coherence_time"]) for row in found} == {80e-6, 8e-3}
+    assert "< " in table
+    assert "Coherence time" in (tmp_path / "ber.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("words", "ebn0_db"),
+    [
+        ("--code ostbc3", 25.23),
+        ("--antennas 4x1", 25.23),
+        ("--code multiplex2 --antennas 2x2", 20.97),
+    ],
+)
+def test_other_codes_over_a_users_profile(oulp, tmp_path, words, ebn0_db):
+    (tmp_path / "mine.csv").write_text("Delay (us);Power (dB)\n0;0\n0,25;-3\n")
+    oulp(f"ber {words} --channel mine.csv --receiver iterative --snr 30 --max-draws 5 --out b.csv")
+    (row,) = rows(tmp_path / "b.csv")
+    assert (row["channel"], round(float(row["ebn0_db"]), 2)) == ("mine.csv", ebn0_db)
+    assert float(row["ber"]) < 0.02
+
+
+def test_packets_show_loss_and_goodput(oulp):
+    _, table, _ = oulp(
+        "ber --scheme packet --mcs qpsk-1/2,qam64 --snr 12 --channel awgn --max-draws 3"
+    )
+    header, robust, fragile = table.splitlines()
+    assert "packet loss" in header
+    assert float(robust.split()[-1]) > 5
+    assert float(fragile.split()[-1]) == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [("-4:0:2", [-4, -2, 0]), ("0:0.3:0.1", [0, 0.1, 0.2, 0.3]), ("9:5:-4,1:2", [9, 5, 1, 2])],
+)
+def test_ranges_include_their_end(oulp, tmp_path, text, expected):
+    oulp(f"ber --scheme ofdm --max-draws 2 --snr {text} --out ber.csv")
+    assert [float(row["snr_db"]) for row in rows(tmp_path / "ber.csv")] == expected
+
+
+@pytest.mark.parametrize(
+    ("words", "named"),
+    [
+        ("ber --snr 8:4:2", "FIRST:LAST:STEP"),
+        ("ber --snr 0:1:0", "FIRST:LAST:STEP"),
+        ("ber --snr 0:1e9:1e-9", "10000"),
+        ("ber --snr nan", "--snr"),
+        ("ber --snr 0:99:0.1 --subchannels 16,32,64,128 --scheme oulp,ofdm,oqam", "10000"),
+        ("ber --scheme gfdm", "--scheme must be one of"),
+        ("ber --mcs qpsk", "--mcs applies only"),
+        ("ber --channel missing.csv", "pedestrian-a"),
+        ("ber --plot curves.doc", ".png"),
+        ("ber --out nowhere/ber.csv", "folder that exists"),
+        ("ber --scheduler tcp://127.0.0.1:1", "not both"),
+        ("paper out --only figure99", "figure8"),
+        ("paper out --seed -1", "seed"),
+    ],
+)
+def test_bad_options_are_refused_before_any_work(oulp, tmp_path, words, named):
+    status, table, message = oulp(words)
+    assert (status, table, list(tmp_path.iterdir())) == (2, "", [])
+    assert named in message
+
+
+def test_ctrl_c_ends_a_sweep_cleanly_and_keeps_finished_points(tmp_path):
+    out = tmp_path / "ber.csv"
+    words = "ber --scheme ofdm --channel awgn --snr 0,60 --max-draws 10000000 --workers 2 --out"
+    command = [sys.executable, "-m", "gnuradio.oulp", *words.split(), str(out)]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True) as process:
+        try:
+            while not out.exists() and process.poll() is None:
+                time.sleep(0.05)
+            os.killpg(process.pid, signal.SIGINT)  # to the workers too, as a terminal does
+            message = process.communicate(timeout=60)[1].decode()  # ends when all have closed it
+        finally:
+            process.kill()
+    assert process.returncode == 130
+    assert message.endswith("oulp ber: interrupted\n")
+    assert "Traceback" not in message
+    assert [row["snr_db"] for row in rows(out)] == ["0.0"]
+
+
+def test_the_channel_loads_no_heavy_module():
+    heavy = "{'matplotlib', 'distributed', 'joblib', 'tqdm', 'gnuradio.gr'}"
+    code = f"import sys; from gnuradio.oulp import sim; print(set(sys.modules) & {heavy})"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_paper_tables_hold_the_papers_numbers(oulp, tmp_path):
+    parts = [name for name in paper.PARTS if name not in paper.curves.SWEEPS]
+    assert oulp(f"paper out --quick --only {' '.join(parts)}")[0] == 0
+    assert all((tmp_path / f"out/{name}.png").stat().st_size > 5000 for name in parts)
+
+    def column(part, name):
+        return [float(row[name]) for row in rows(tmp_path / f"out/{part}.csv")]
+
+    magnitudes = sorted({round(value, 2) for value in column("table1", "magnitude")})
+    assert magnitudes == [0, 0.01, 0.02, 0.04, 0.23, 0.44, 1]
+    assert column("figure1", "odd") == pytest.approx(column("figure1", "odd_eq12"), abs=0.045)
+    losses = [8.6, 4.5, 2.3, 16.9, 9.2, 4.8, 11.1, 5.9, 3, 0, 0]
+    assert column("bandwidth", "loss_percent") == pytest.approx(losses, abs=0.05)
+    # Two slots apart the noise is as alike as the signal leaks: a mean of 0.02 to 0.04.
+    assert column("noise", "flat_purifier") == pytest.approx([1, 0, 0.03, 0, 0], abs=0.015)
+    assert column("interference", "sir_db")[0] == pytest.approx(27, abs=0.3)
+    oulp_skirt, oqam_skirt = (column("spectrum", name)[600:700] for name in ("oulp_db", "oqam_db"))
+    assert max(oqam_skirt) < -60 < -25 < max(oulp_skirt)
+    assert 7.5 < 5 + sum(column("papr", "ofdm")) / 10 < 8.3
+
+
+@pytest.mark.parametrize("name", paper.curves.SWEEPS)
+def test_each_of_the_papers_sweeps_runs_and_is_drawn(oulp, tmp_path, monkeypatch, name):
+    whole = paper.curves.SWEEPS[name]
+    few = [replace(case, max_draws=2) for case in whole.scenarios(Effort(quick=True, seed=0))]
+    few = few[:6] if name == "receivers" else few[::9]
+    monkeypatch.setitem(paper.curves.SWEEPS, name, whole._replace(scenarios=lambda _: few))
+    assert oulp(f"paper out --only {name}")[0] == 0
+    assert len(rows(tmp_path / f"out/{name}.csv")) == len(few)
+    assert (tmp_path / f"out/{name}.png").stat().st_size > 5000
