@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import shutil
 import sys
-import tempfile
 import time
 import warnings
 from pathlib import Path
@@ -14,7 +12,6 @@ from typing import IO
 import numpy as np
 
 from .. import burst, recording
-from .._files import replacing
 from ..recording import names
 from . import console, diagnosis, options, transfer
 
@@ -45,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
     _check_output(args.file, args.inputs)
     with (
         recording.read(args.inputs, sample_type=args.type, channels=args.channels) as reader,
-        _scratch_file(args.file) as draft,
+        transfer.scratch_file(args.file) as draft,
     ):
         reception = _Reception(_format(args, reader.format), reader.channels, draft)
         try:
@@ -64,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
         intact = assembler.intact()
         if gaps and gaps[-1].stop == assembler.size:
             draft.truncate(gaps[-1].start)
-        written = _save(draft, args.file, intact)
+        written = transfer.save(draft, args.file, intact)
 
     console.summarise(reception.summary(reader.sample_rate) | {"wrote": written}, [args.file])
     if assembler.foreign:
@@ -132,33 +129,9 @@ def _format(args: argparse.Namespace, recorded: burst.Format | None) -> burst.Fo
 
 def _check_output(name: str, inputs: list[str]) -> None:
     console.refuse_overwriting(inputs, [name])
-    if Path(name).is_dir():
-        raise ValueError(f"{name} is a folder; FILE must name the file to write")
     # `oulp rx a.cf32 b.cf32`, with FILE forgotten, would destroy the second antenna's samples.
     if names.is_recording(name) and Path(name).is_file():
         raise ValueError(
             f"{name} looks like a recording, so it is not replaced; "
             f"to read it too: oulp rx {' '.join(inputs)} {name} FILE"
         )
-
-
-def _scratch_file(output: str) -> IO[bytes]:
-    """Open a nameless file where `output` will be, which shows early whether we can write there."""
-    path = Path(output)
-    is_stream = output == names.PIPE or (path.exists() and not path.is_file())
-    try:
-        return tempfile.TemporaryFile(dir=None if is_stream else path.parent)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, output) from None
-
-
-def _save(draft: IO[bytes], output: str, intact: bool) -> str:
-    """Copy what was received to `output`, and return where it went."""
-    draft.seek(0)
-    if output == names.PIPE:
-        shutil.copyfileobj(draft, sys.stdout.buffer)
-        return "standard output"
-    target = f"{output}.partial" if not intact and Path(output).is_file() else output
-    with replacing(target) as path, path.open("wb") as file:
-        shutil.copyfileobj(draft, file)
-    return target if target == output else f"{target}, and left {output} as it was"

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import bisect
 import os
+import shutil
 import struct
 import sys
 import tempfile
@@ -20,6 +21,7 @@ from typing import IO
 
 from .. import burst
 from .._checks import whole_number
+from .._files import replacing
 from ..recording.names import PIPE
 
 _HEADER = struct.Struct(">cBIII")
@@ -137,6 +139,30 @@ def open_seekable(name: str) -> Iterator[IO[bytes]]:
                 if copy.tell() > MAX_FILE_BYTES:
                     raise ValueError(f"the input is past the limit of {MAX_FILE_BYTES} bytes")
             yield copy
+
+
+def scratch_file(output: str) -> IO[bytes]:
+    """Open a nameless file where `output` will be, which shows early whether we can write there."""
+    path = Path(output)
+    if path.is_dir():
+        raise ValueError(f"{output} is a folder; name the file to write")
+    is_stream = output == PIPE or (path.exists() and not path.is_file())
+    try:
+        return tempfile.TemporaryFile(dir=None if is_stream else path.parent)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, output) from None
+
+
+def save(draft: IO[bytes], output: str, intact: bool) -> str:
+    """Copy what was received to `output`, and say where it went. A part replaces nothing."""
+    draft.seek(0)
+    if output == PIPE:
+        shutil.copyfileobj(draft, sys.stdout.buffer)
+        return "standard output"
+    target = f"{output}.partial" if not intact and Path(output).is_file() else output
+    with replacing(target) as path, path.open("wb") as file:
+        shutil.copyfileobj(draft, file)
+    return target if target == output else f"{target}, and left {output} as it was"
 
 
 def describe_missing(gaps: Sequence[range], shown: int = 8) -> str:
