@@ -19,8 +19,10 @@ def one_of(name: str, value: object, allowed: Collection[str]) -> str:
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:
     """Return `value` as an int if it is an integer from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, (int, np.integer)) or not (
-        low <= int(value) <= high
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, (int, np.integer))
+        or not (low <= int(value) <= high)
     ):
         raise ValueError(f"{name} must be a whole number from {low} to {high}; got {value!r}")
     return int(value)

@@ -15,6 +15,7 @@ from .preamble import SIGNS, Preamble
 MAX_CARRIER_OFFSET = 0.05
 _STRONG_PATH = 0.25
 _HIGHEST_SNR = 1e5
+_LIMIT = 1000
 
 
 class Lock(NamedTuple):
@@ -123,7 +124,11 @@ def measure_preamble(
 def derotate(
     samples: Complex, start: int, count: int, turn: float, dc: Complex, scale: Real, level: float
 ) -> Complex:
-    """level·scale·(y[start + m] − dc)·exp(−j·turn·m) for m < count; zero outside (antennas, n)."""
+    """level·scale·(y[start + m] − dc)·exp(−j·turn·m) for m < count; zero outside (antennas, n).
+
+    I and Q are limited to ±1000, so that no spike can overflow a later step.
+    """
     first = max(0, start)
     inside = samples[:, first : max(0, start + count)] - dc[:, None]
-    return _stretch(inside, start - first, count) * (scale * level)[:, None] * tone(-turn, count)
+    turned = _stretch(inside, start - first, count) * (scale * level)[:, None] * tone(-turn, count)
+    return np.clip(turned.view(np.float32), -_LIMIT, _LIMIT).view(np.complex64)

@@ -18,7 +18,6 @@ from .acquisition import Lock, derotate
 from .clock import clock_drift, retime
 from .coding import Codec
 from .frame import Frame, Layout, Plan
-from .header import Header
 from .pilots import PilotEstimator
 from .rescue import Attempt, Rescuer
 
@@ -47,11 +46,11 @@ class Demodulator:
         self._noise_gain = float(dsp.branch_gain(waveform).mean())
         self._leak = self_interference(waveform)
 
-    def header(self, samples: Complex, lock: Lock) -> Header | None:
-        """The header, or None if its CRC fails. `lock.start` counts in `samples`."""
+    def header(self, samples: Complex, lock: Lock) -> bytes:
+        """The header's most likely bytes. `lock.start` counts in `samples`."""
         layout, codec = self._frame.header_layout, self._frame.header_codec
         attempt = self._attempt(self._slots(samples, lock, layout), layout, codec, lock.snr)
-        return Header.unpack(attempt.data)
+        return attempt.data
 
     def payload(self, samples: Complex, lock: Lock, plan: Plan) -> Payload | None:
         """The payload with its CRC, or None if no attempt passes that."""

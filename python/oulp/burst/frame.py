@@ -26,7 +26,10 @@ from .sequence import random_symbols
 CRC_BYTES = 4
 # Units of data between pilots. A unit is one slot, or as many as last 56 samples.
 RUN_UNITS = {"low": 16, "high": 6}
-_PILOT_START = 20000
+# Only a few carriers of a large L can get here, and a receiver holds a whole burst.
+MAX_BURST_SAMPLES = 2**20
+# Of 1500 places in the sequence, this gives the default format good taps and low peaks.
+_PILOT_START = 30240
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +92,11 @@ class Frame:
         rate, carriers = rate_of(header.mcs), self.waveform.carrier_count
         rows = rows_for(rate, header.length + CRC_BYTES, carriers, self.code.rows)
         layout = self._layout(rows, header.mobility)
+        if layout.samples > MAX_BURST_SAMPLES:
+            raise ValueError(
+                f"a burst may have {MAX_BURST_SAMPLES} samples, and {header.length} bytes at "
+                f"{header.mcs} need {layout.samples}: send fewer, at a higher rate or on more carriers"
+            )
         known = np.zeros((layout.slots, carriers), np.complex64)
         known[layout.pilot_starts[:, None] + np.arange(len(self.pilots))] = self.pilots
         known[self.header_layout.data_slots] = self.header_codec.modulate(header.pack())

@@ -13,10 +13,6 @@ MOBILITIES = ("low", "high")
 HEADER_BYTES = 5
 
 
-class UnsupportedHeaderError(ValueError):
-    """The header's CRC holds, but it is of a later version or names an unknown rate."""
-
-
 class Header(NamedTuple):
     """From the top bit: version 4, rate 6, mobility 1, zero 1, length − 1 12, CRC 16."""
 
@@ -33,11 +29,11 @@ class Header(NamedTuple):
 
     @staticmethod
     def unpack(data: bytes) -> Header | None:
-        """The header in `data`, or None if its CRC fails."""
+        """The header in `data`, or None if its CRC fails. A later version's is a ValueError."""
         if len(data) != HEADER_BYTES or crc_hqx(data, 0xFFFF):
             return None
         fields = int.from_bytes(data[:3], "big")
         version, rate = fields >> 20, fields >> 14 & 63
         if version != FORMAT_VERSION or rate >= len(RATES) or fields >> 12 & 1:
-            raise UnsupportedHeaderError(f"a burst of format version {version} with rate {rate}")
+            raise ValueError(f"a burst of format version {version} with rate {rate}")
         return Header(RATES[rate], (fields & 0xFFF) + 1, MOBILITIES[fields >> 13 & 1])

@@ -30,8 +30,8 @@ class PilotEstimator:
     def __init__(self, frame: Frame) -> None:
         self._frame = frame
         size = frame.waveform.slot_samples
-        self.before = min(max(size // 8, min(8, size // 3)), 16)
-        self.after = min(max(size * 11 // 32, min(22, size - self.before)), 112)
+        self.before = min(max(size // 8, min(8, size // 2)), 16)
+        self.after = min(max(size * 11 // 32, min(22, 2 * size - 1 - self.before)), 112)
         self._fit = lru_cache(maxsize=None)(self._design_fit)
         self._interpolation = lru_cache(maxsize=128)(self._design_interpolation)
 

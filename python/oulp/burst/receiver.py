@@ -17,7 +17,7 @@ from .buffer import SampleBuffer
 from .demodulator import Demodulator, Payload
 from .format import Format, frame_for
 from .frame import CRC_BYTES, Layout, Plan
-from .header import Header, UnsupportedHeaderError
+from .header import Header
 from .packet import Packet, Statistics
 from .search import LOOK_AHEAD_STEPS, STEPS_PER_PERIOD, THRESHOLD, find_preamble
 from .shaping import SHAPING_DELAY, Decimator
@@ -133,17 +133,19 @@ class Receiver:
         samples, guess = self._samples_until(self._wanted), self._position - first
         lock = acquire(samples, guess, turn, frame.preamble, estimator.before, estimator.after)
         start, stats = first + lock.start, self.stats
+        data = self._demodulator.header(samples, lock)
         try:
-            header = self._demodulator.header(samples, lock)
-        except UnsupportedHeaderError:
+            header = Header.unpack(data)
+            burst = None if header is None else _Burst(start, lock, header, frame.plan(header))
+        except ValueError:  # a later version, or longer than any burst may be
             stats.detections += 1
             stats.unsupported += 1
             self._skip_preamble(start)
             return
-        if header is not None:
+        if burst is not None:
             stats.detections += 1
-            self._detection, self._burst = None, _Burst(start, lock, header, frame.plan(header))
-            self._wanted = self._needed(start, self._burst.plan.layout)
+            self._detection, self._burst = None, burst
+            self._wanted = self._needed(start, burst.plan.layout)
             return
         # A preamble that cannot be read is found again by its side lobes; it counts once.
         if self._position >= self._counted_until:

@@ -2,27 +2,20 @@
 
 from __future__ import annotations
 
-from functools import cache
+import hashlib
 
 import numpy as np
 
 from .. import dsp
 from ..dsp.arrays import Bits, Complex
 
-_PERIOD = 2**15 - 1
-
-
-@cache
-def _one_period() -> Bits:
-    bits = [1, 0, 0, 1, 0, 1, 1, 0, 1, 1, 1, 0, 0, 0, 1]
-    while len(bits) < _PERIOD:
-        bits.append(bits[-14] ^ bits[-15])
-    return np.array(bits, np.uint8)
+# A hash, since a shift register's sparse stretches turn a payload of zeros into high peaks.
+_PERIOD = np.unpackbits(np.frombuffer(hashlib.shake_128(b"OULP").digest(4096), np.uint8))
 
 
 def random_bits(count: int, start: int = 0) -> Bits:
-    """p[start], p[start + 1], … of the m-sequence p[n] = p[n − 14] ⊕ p[n − 15]."""
-    return np.resize(np.roll(_one_period(), -start), count)
+    """p[start], p[start + 1], … of the sequence, which repeats after 32,768 bits."""
+    return np.resize(np.roll(_PERIOD, -start), count)
 
 
 def random_symbols(rows: int, columns: int, start: int) -> Complex:

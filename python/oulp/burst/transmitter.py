@@ -16,11 +16,11 @@ _PEAK = 0.99
 class Transmitter:
     """Makes whole bursts, each by itself.
 
-    Their mean power, summed over the antennas, is `sample_power`: 12 dB below full scale. The rare
+    Their mean power, summed over the antennas, is `sample_power`: 14 dB below full scale. The rare
     burst whose I or Q would pass ±0.99 at that level is sent a little weaker, never clipped.
     """
 
-    sample_power = 1 / 16
+    sample_power = 0.04
 
     def __init__(self, fmt: Format) -> None:
         self._frame = frame_for(fmt)

@@ -29,8 +29,8 @@ def detect(
     chi: (rx, slots, carriers), whole blocks of the code.
     response: H as (rx, tx, slots or 1, carriers).
     noise_var: of Ψ; one number, or one for each block.
-    per_slot: use each slot's own H. Otherwise a block's first slot gives H for all of it, as in
-        eq. (40).
+    per_slot: remove the crosstalk that an H which moves within a block causes. The paper takes
+        H to stand still, and leaves it.
     """
     table = space_time_code(code)
     chi = complex_array("chi", chi, rx=None, slots=None, carriers=None)
@@ -59,7 +59,9 @@ def separate(
 ) -> Reception:
     """`detect` without its checks."""
     if code.rate > 1:
-        return detect_two_streams(chi, response * code.dispersion[0, 0, 0], noise_var, constellation)
+        return detect_two_streams(
+            chi, response * code.dispersion[0, 0, 0], noise_var, constellation
+        )
     moving = per_slot and code.slots > 1 and response.shape[2] > 1
     combine = combine_moving if moving else combine_still
     return Reception(*combine(chi, response, code.dispersion, noise_var), constellation)
@@ -69,18 +71,15 @@ def separate(
 def combine_still(
     chi: Complex, response: Complex, dispersion: Complex, noise_var: Real
 ) -> tuple[Complex, Real]:
-    """Eq. (42) for an orthogonal code: a matched filter for each symbol, on the first slot's H.
+    """Eq. (42) for an orthogonal code: a matched filter for each real part, by itself.
 
-    Where H does move within a block, the crosstalk that this leaves counts as noise.
+    That is exact while H stands still. Where it moves within a block, the crosstalk counts as noise.
     Returns the symbols and their variance, each (rows, carriers).
     """
-    _, slots, antennas = dispersion.shape
-    blocks = _blocks(response, slots)
-    still = blocks[:, :, :, :1]
-    drift = power(blocks - still).mean(axis=(0, 1, 3))
-    matched = _match(_columns(still, dispersion), chi)
-    gain = power(still).sum(axis=(0, 1, 3)) * (float(power(dispersion[0]).sum()) / antennas)
-    return _unbias(matched, gain, noise_var[:, None] + drift)
+    blocks = _blocks(response, dispersion.shape[1])
+    drift = power(blocks - blocks[:, :, :, :1]).mean(axis=(0, 1, 3))
+    columns = _columns(blocks, dispersion)
+    return _unbias(_match(columns, chi), power(columns).sum(axis=1), noise_var[:, None] + drift)
 
 
 @kernel
@@ -115,7 +114,9 @@ def _columns(blocks: Complex, dispersion: Complex) -> Complex:
     rx, _, count, given, carriers = blocks.shape
     columns = np.zeros((parts, rx, slots, count, carriers), np.complex64)
     for part, slot, antenna in zip(*np.nonzero(dispersion)):
-        columns[part, :, slot] += dispersion[part, slot, antenna] * blocks[:, antenna, :, slot % given]
+        columns[part, :, slot] += (
+            dispersion[part, slot, antenna] * blocks[:, antenna, :, slot % given]
+        )
     return columns.reshape(parts, rx * slots, count, carriers)
 
 

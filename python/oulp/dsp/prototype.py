@@ -31,7 +31,9 @@ def prototype_taps(waveform: Waveform) -> NDArray[np.float64]:
         taps = _iota(size)[time + _IOTA_PERIODS * size // 2]
     elif waveform.prototype == "phydyas":
         first, *rest = _PHYDYAS[waveform.overlap]
-        taps = first + 2 * np.cos(2 * np.pi * np.outer(time, range(1, len(rest) + 1)) / length) @ rest
+        taps = (
+            first + 2 * np.cos(2 * np.pi * np.outer(time, range(1, len(rest) + 1)) / length) @ rest
+        )
     elif waveform.prototype == "half-sine":
         taps = np.where(abs(time) < size // 2, np.cos(np.pi * time / size), 0.0)
     else:

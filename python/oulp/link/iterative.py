@@ -27,7 +27,9 @@ class Iterative:
         self._first = OnePass(setting, eliminate=True, per_slot=True)
         self._canceller = Canceller(setting.waveform, self._code, setting.precursors)
 
-    def detect(self, samples: Complex, taps: Complex, first_slot: int, keep: range) -> dsp.Reception:
+    def detect(
+        self, samples: Complex, taps: Complex, first_slot: int, keep: range
+    ) -> dsp.Reception:
         """The symbols of the slots in `keep`."""
         code, canceller = self._code, self._canceller
         found = self._first.detect(samples, taps, first_slot, keep)

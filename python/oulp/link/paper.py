@@ -62,7 +62,9 @@ class OnePass:
         # About 16,000 samples at a time stay in the cache from one step to the next.
         self.batch = 4 * max(1, 4096 // setting.waveform.slot_samples)
 
-    def detect(self, samples: Complex, taps: Complex, first_slot: int, keep: range) -> dsp.Reception:
+    def detect(
+        self, samples: Complex, taps: Complex, first_slot: int, keep: range
+    ) -> dsp.Reception:
         """The symbols of every slot in the stretch, which is all of `keep`."""
         if self._eliminate:
             chi = self._front_end(samples, taps, self._setting.noise_var, first_slot)

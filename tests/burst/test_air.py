@@ -1,0 +1,98 @@
+"""The modem through channels and front ends. measure.py runs the same cases at length."""
+
+import measure
+import numpy as np
+import pytest
+from air import delayed, gaussian, send_packets
+from gnuradio.oulp import burst
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize("name", measure.CASES)
+def test_packet_loss(name):
+    fmt, mcs, snr_db, others, allowed = measure.CASES[name]
+    assert measure.loss(fmt, mcs, snr_db, 100, **others) <= allowed
+
+
+@pytest.mark.statistical
+def test_1e8_samples_of_noise_give_no_packet():
+    rng, receiver = np.random.default_rng(0), burst.Receiver(burst.Format())
+    for _ in range(100):
+        assert not receiver.process(rng.standard_normal((1, 2 * 10**6), np.float32).view("c8"))
+    assert receiver.stats.detections < 20
+
+
+@pytest.mark.parametrize(
+    ("fault", "strength"),
+    [
+        ("dc_offset", 0),
+        ("dc_offset", 40),
+        ("iq_imbalance", -20),
+        ("phase_noise", 3e-5),
+        ("clipping", 3),
+        ("converter", 5),
+        ("gain_step", 3),
+        ("dead_antenna", -np.inf),
+        ("dead_antenna", 0),
+        ("interferer", -10),
+        ("collision", -15),
+        ("early_end", 0.1),
+    ],
+)
+def test_front_end_faults_are_borne(fault, strength):
+    assert measure.loss_under(fault, strength, "qam16-1/2", 5) == 0
+
+
+def test_iterating_rescues_what_the_cheap_receiver_loses():
+    packets, _ = send_packets(burst.Format(), "qam64", 10, 27)
+    assert len(packets) == 10
+    assert min(packet.passes for packet in packets) > 0
+    packets, _ = send_packets(burst.Format(), "qam16", 10, 27)
+    assert [packet.passes for packet in packets] == [0] * 10
+
+
+@pytest.mark.parametrize("ppm", [50, 200])
+def test_the_longest_burst_under_clock_offset(ppm):
+    assert measure.loss(burst.Format(), "bpsk-1/2", 6, 2, size=4096, ppm=ppm) == 0
+
+
+@pytest.mark.parametrize("rx", [1, 2, 3, 4])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"subchannels": 16},
+        {"subchannels": 52, "tx_antennas": 2},
+        {"subchannels": 1024, "tx_antennas": 2, "mobility": "high"},
+        {"subchannels": 4096},
+        {"carriers": range(3, 15)},
+        {"prototype": "half-sine", "overlap": 1},
+        {"prototype": "phydyas", "tx_antennas": 2},
+        {"oversampling": 2, "tx_antennas": 2},
+        {"oversampling": 4},
+    ],
+)
+def test_other_formats(settings, rx):
+    fmt = burst.Format(**settings)
+    offset = 0.04 / fmt.oversampling
+    assert measure.loss(fmt, "qpsk-1/2", 25, 2, size=100, rx=rx, fading=None, offset=offset) == 0
+
+
+@pytest.mark.parametrize("oversampling", [1, 2])
+def test_metadata_tells_the_truth(oversampling):
+    rng, fmt = np.random.default_rng(0), burst.Format(oversampling=oversampling)
+    transmitter, receiver = burst.Transmitter(fmt), burst.Receiver(fmt)
+    one = transmitter.modulate(rng.bytes(300), "qpsk-1/2")
+    samples = delayed(np.tile(np.pad(one, ((0, 0), (500, 100))), 20), 0.3)
+    samples *= np.exp(2j * np.pi * -0.0123 * np.arange(samples.shape[1]))
+    samples += gaussian(rng, *samples.shape) * np.sqrt(transmitter.sample_power * oversampling / 10)
+    packets = receiver.process(samples)
+
+    starts = 500 + (one.shape[1] + 600) * np.arange(20)
+    assert [packet.start for packet in packets] == pytest.approx(starts, abs=oversampling - 1)
+    assert {packet.length for packet in packets} == {one.shape[1]}
+    assert [packet.carrier_offset for packet in packets] == pytest.approx([-0.0123] * 20, abs=2e-5)
+    assert np.mean([packet.snr_db for packet in packets]) == pytest.approx(10, abs=0.5)
+    # The guard band's noise is not in the symbols, and the estimated channel adds a little.
+    assert np.mean([packet.evm_db for packet in packets]) == pytest.approx(-10.3, abs=0.5)
+    assert np.mean(abs(packets[0].symbols) ** 2) == pytest.approx(1.1, abs=0.1)
+    assert abs(packets[0].channel[0, 0, 1:27]).mean() == pytest.approx(1, abs=0.15)

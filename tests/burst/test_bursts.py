@@ -1,0 +1,113 @@
+"""The transmitter's promises, the code, the formats, and stored bursts."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.signal
+from gnuradio.oulp import burst
+from gnuradio.oulp.burst.convolutional import convolve_bits, viterbi
+from gnuradio.oulp.burst.sequence import random_bits
+
+RECORDED = Path(__file__).with_name("recorded")
+
+
+def test_a_1500_byte_burst_carries_1_35_bits_in_each_sample():
+    samples = burst.Transmitter(burst.Format()).modulate(bytes(1500), "qam16-1/2")
+    assert 8 * 1500 / samples.shape[1] >= 1.35
+
+
+@pytest.mark.parametrize("oversampling", [1, 2, 4])
+@pytest.mark.parametrize("size", [1, 1000])
+def test_the_spectrum_is_40_db_down_from_0_48(oversampling, size):
+    rng = np.random.default_rng(0)
+    transmitter = burst.Transmitter(burst.Format(2, oversampling=oversampling))
+    samples = np.hstack([transmitter.modulate(rng.bytes(size)) for _ in range(20)])
+    frequency, density = scipy.signal.welch(
+        samples, oversampling, nperseg=1024 * oversampling, detrend=False, return_onesided=False
+    )
+    band = density[:, abs(frequency) < 0.4].mean()
+    assert density[:, abs(frequency) >= 0.48].max() < 1e-4 * band
+
+
+@pytest.mark.parametrize("mcs", burst.RATES)
+@pytest.mark.parametrize("settings", [{}, {"tx_antennas": 2}, {"oversampling": 2}])
+def test_the_level_is_as_stated_and_never_clips(mcs, settings):
+    transmitter = burst.Transmitter(burst.Format(**settings))
+    for payload in (bytes(4096), b"\xff" * 4096):
+        samples = transmitter.modulate(payload, mcs)
+        assert abs(samples.view(np.float32)).max() < 1
+        power = np.mean(abs(samples) ** 2, axis=1).sum()
+        assert power == pytest.approx(transmitter.sample_power, rel=0.1)
+
+
+def test_a_payload_that_undoes_the_scrambler_is_weakened_not_clipped():
+    fmt, payload = burst.Format(), np.packbits(random_bits(8000)).tobytes()
+    samples = burst.Transmitter(fmt).modulate(payload, "qpsk")
+    assert abs(samples.view(np.float32)).max() == pytest.approx(0.99)
+    assert [packet.payload for packet in burst.Receiver(fmt).process(samples)] == [payload]
+
+
+def test_viterbi_finds_the_best_of_all_code_words():
+    rng = np.random.default_rng(0)
+    placement = (2 * rng.permutation(28)[:24] + rng.integers(0, 2, 24)).astype(np.int32)
+    words = np.array([convolve_bits(np.uint8([byte]), placement) for byte in range(256)])
+    for _ in range(100):
+        llr = rng.normal(size=24).astype(np.float32)
+        scores = (1 - 2.0 * words) @ llr
+        # The decoder rounds each ratio to 1/32 of their mean size.
+        assert scores[viterbi(llr, placement, 1)[0]] > scores.max() - 0.15
+
+
+@pytest.mark.parametrize("entry", json.loads((RECORDED / "index.json").read_text()))
+def test_bursts_of_earlier_versions_decode(entry):
+    counts = np.fromfile(RECORDED / entry["file"], "<i2").astype(np.float32)
+    samples = counts.view(np.complex64).reshape(-1, entry["rx_antennas"]).T
+    receiver = burst.Receiver(burst.Format.from_dict(entry["format"]), entry["rx_antennas"])
+    found = [[packet.mcs, packet.payload.decode()] for packet in receiver.process(samples)]
+    assert found == entry["packets"]
+
+
+def test_a_format_survives_json():
+    fmt = burst.Format(2, "high", subchannels=32, prototype=np.hanning(64), oversampling=2)
+    assert burst.Format.from_dict(json.loads(json.dumps(fmt.to_dict()))) == fmt
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ({"tx_antennas": 3}, "tx_antennas.*1 to 2"),
+        ({"mobility": "fast"}, "mobility.*low, high"),
+        ({"oversampling": 3}, "oversampling.*1, 2 or 4"),
+        ({"carriers": range(64)}, "carriers.*-26 to 26"),
+        ({"carriers": [1, 2]}, "carriers.*at least 6"),
+        ({"version": 2}, "version"),
+        ({"colour": 1}, "field.*colour"),
+    ],
+)
+def test_bad_formats_are_named(values, message):
+    with pytest.raises(ValueError, match=message):
+        burst.Format.from_dict(values)
+
+
+@pytest.mark.parametrize(
+    ("payload", "mcs", "message"),
+    [
+        (b"", "qpsk", "1 to 4096"),
+        (bytes(4097), "qpsk", "1 to 4096"),
+        ("text", "qpsk", "must be bytes"),
+        (7, "qpsk", "must be bytes"),
+        (np.arange(4), "qpsk", "must be bytes"),
+        (b"a", "qam256", "mcs.*bpsk-1/2"),
+    ],
+)
+def test_bad_payloads_are_named(payload, mcs, message):
+    with pytest.raises(ValueError, match=message):
+        burst.Transmitter(burst.Format()).modulate(payload, mcs)
+
+
+def test_an_endless_burst_is_refused():
+    transmitter = burst.Transmitter(burst.Format(subchannels=4096, carriers=range(1, 9)))
+    with pytest.raises(ValueError, match="a burst may have 1048576 samples"):
+        transmitter.modulate(bytes(4096), "bpsk-1/2")
