@@ -148,7 +148,7 @@ def scratch_file(output: str) -> IO[bytes]:
         raise ValueError(f"{output} is a folder; name the file to write")
     is_stream = output == PIPE or (path.exists() and not path.is_file())
     try:
-        return tempfile.TemporaryFile(dir=None if is_stream else path.parent)
+        return tempfile.TemporaryFile(dir=None if is_stream else path.resolve().parent)
     except OSError as error:
         raise OSError(error.errno, error.strerror, output) from None
 
