@@ -45,7 +45,7 @@ def complex_array(name: str, value: object, **axes: int | None) -> NDArray[np.co
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of numbers: {error}") from None
     if array.ndim == len(axes):
-        for wanted, length in zip(axes.values(), array.shape):
+        for wanted, length in zip(axes.values(), array.shape, strict=True):
             if wanted is not None and wanted != length:
                 break
         else:

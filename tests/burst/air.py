@@ -37,7 +37,7 @@ def faded(rng, samples, rx, coherence_time):
     doppler = 0.423 / coherence_time / 10e6 if coherence_time else 0
     coarse = np.arange(0, length + 16, 16)
     received = np.zeros((rx, length), complex)
-    for delay, share in zip(PAPER_DELAYS, PAPER_POWERS):
+    for delay, share in zip(PAPER_DELAYS, PAPER_POWERS, strict=True):
         shifts = doppler * np.cos(rng.uniform(0, 2 * np.pi, (rx, tx, 8, 1)))
         gains = gaussian(rng, rx, tx, 8, 1) * np.sqrt(share / 8)
         tap = (gains * np.exp(2j * np.pi * shifts * coarse)).sum(axis=2)

@@ -51,8 +51,9 @@ def viterbi(llr: Real, placement: Bins, byte_count: int) -> Bits:
     before = metric.reshape(2, 32, 1)
     for first in range(0, steps, 1024):
         paths = (soft[first : first + 1024].astype(np.float32) @ branches).reshape(-1, 2, 64)
-        for step, oldest_0, oldest_1 in zip(paths.reshape(-1, 2, 32, 2), *paths.swapaxes(0, 1)):
-            step += before
+        butterflies = paths.reshape(-1, 2, 32, 2)
+        for step, oldest_0, oldest_1 in zip(butterflies, *paths.swapaxes(0, 1), strict=True):
+            np.add(step, before, out=step)
             np.maximum(oldest_0, oldest_1, out=metric)
         survivors[first : first + 1024] = paths[:, 1] > paths[:, 0]
         metric -= metric.max()

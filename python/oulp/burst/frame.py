@@ -95,7 +95,7 @@ class Frame:
         if layout.samples > MAX_BURST_SAMPLES:
             raise ValueError(
                 f"a burst may have {MAX_BURST_SAMPLES} samples, and {header.length} bytes at "
-                f"{header.mcs} need {layout.samples}: send fewer, at a higher rate or on more carriers"
+                f"{header.mcs} need {layout.samples}: send fewer, or use more carriers"
             )
         known = np.zeros((layout.slots, carriers), np.complex64)
         known[layout.pilot_starts[:, None] + np.arange(len(self.pilots))] = self.pilots

@@ -116,7 +116,7 @@ def encode(symbols: Complex, dispersion: Complex) -> Complex:
     parts, slots, antennas = dispersion.shape
     blocks, carriers = len(symbols) // (parts // 2), symbols.shape[1]
     sent = np.zeros((antennas, blocks, slots, carriers), np.complex64)
-    for part, slot, antenna in zip(*np.nonzero(dispersion)):
+    for part, slot, antenna in np.argwhere(dispersion):
         row = symbols[part // 2 :: parts // 2]
         sent[antenna, :, slot] += dispersion[part, slot, antenna] * (
             row.imag if part % 2 else row.real

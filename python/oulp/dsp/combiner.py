@@ -108,7 +108,8 @@ class Combiner:
         if self._eliminated:
             # Eq. (22) takes the prototype to be the same τ samples later, and the eliminator
             # can tell no more transmitters apart than it has antennas.
-            cost = delay**2 / 2 + 2 * max(0, 1 - rx / tx) * delay
+            unresolved = max(0, 1 - rx / tx)
+            cost = delay**2 / 2 + 2 * unresolved * delay
         else:
             cost = 2 * delay
         echoes = power(taps).mean(axis=(0, 1)) @ np.minimum(cost, 2)

@@ -73,7 +73,7 @@ def combine_still(
 ) -> tuple[Complex, Real]:
     """Eq. (42) for an orthogonal code: a matched filter for each real part, by itself.
 
-    That is exact while H stands still. Where it moves within a block, the crosstalk counts as noise.
+    That is exact while H stands still. If it moves within a block, the crosstalk counts as noise.
     Returns the symbols and their variance, each (rows, carriers).
     """
     blocks = _blocks(response, dispersion.shape[1])
@@ -113,7 +113,7 @@ def _columns(blocks: Complex, dispersion: Complex) -> Complex:
     parts, slots, _ = dispersion.shape
     rx, _, count, given, carriers = blocks.shape
     columns = np.zeros((parts, rx, slots, count, carriers), np.complex64)
-    for part, slot, antenna in zip(*np.nonzero(dispersion)):
+    for part, slot, antenna in np.argwhere(dispersion):
         columns[part, :, slot] += (
             dispersion[part, slot, antenna] * blocks[:, antenna, :, slot % given]
         )

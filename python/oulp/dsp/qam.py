@@ -96,7 +96,7 @@ def bits_to_points(bits: Bits, points: Complex) -> Complex:
     width = len(points).bit_length() - 1
     labels = np.zeros(len(bits) // width, np.uint8)
     for position in range(width):
-        labels = labels << 1 | bits[position::width]
+        labels += labels + bits[position::width]
     return points[labels]
 
 
