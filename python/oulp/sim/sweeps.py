@@ -7,7 +7,7 @@ import shutil
 import time
 import warnings
 from collections.abc import Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import islice
 from pathlib import Path
 
@@ -54,8 +54,6 @@ def sweep(
             for finished in _run(missing, pool):
                 store.add(finished)
                 bar.update(len(finished))
-    except BrokenExecutor:
-        raise OSError("a worker died, perhaps for lack of memory; try fewer workers") from None
     finally:
         store.save()
     return [store.points[scenario] for scenario in wanted]

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import signal
+import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from multiprocessing import resource_tracker
 from typing import Any, NamedTuple
 
 from .. import dsp
@@ -48,27 +50,45 @@ def _processes(workers: int | None) -> Iterator[Pool]:
 
     count = workers or loky.cpu_count()
     environment = _ONE_THREAD | {"OULP_BACKEND": dsp.BACKEND}
+    # Left to start with the first worker, the tracker would lift the mask that `submit` sets.
+    resource_tracker.ensure_running()
     executor = loky.ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, env=environment)
 
     def submit(function: Callable[..., Any], *args: Any) -> Future[Any]:
-        # Workers start here and inherit the mask, so Ctrl-C reaches only this process.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
+        with _interrupts_held():  # workers start here
             future: Future[Any] = executor.submit(function, *args)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         return future
 
     try:
         yield Pool(submit, lambda: count + 1)
+    except BrokenExecutor:
+        raise OSError("a worker died, perhaps for lack of memory; try fewer workers") from None
     finally:
         executor.shutdown(kill_workers=True)
 
 
 @contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Put Ctrl-C off until the block ends. Processes started in it never see one."""
+    pressed = []
+    in_main = threading.current_thread() is threading.main_thread()
+    # The mask alone is not enough, as the signal may arrive by way of another thread.
+    handler = signal.signal(signal.SIGINT, lambda *_: pressed.append(True)) if in_main else None
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        if handler is not None:
+            signal.signal(signal.SIGINT, handler)
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
+
+
+@contextmanager
 def _cluster(address: str) -> Iterator[Pool]:
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise ImportError("a scheduler needs Dask: pip install 'dask[distributed]'") from None
 
@@ -81,5 +101,9 @@ def _cluster(address: str) -> Iterator[Pool]:
         try:
             # Asked anew each time, since workers come and go.
             yield Pool(executor.submit, lambda: 2 * max(1, sum(client.nthreads().values())))
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, (CancelledError, KilledWorker)):
+                raise
+            raise OSError(f"the cluster at {address} stopped working: {error!r}") from None
         finally:
             executor.shutdown(wait=False)
