@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -54,6 +52,7 @@ class Combiner:
     def reset(self) -> None:
         """Forget the stream so far."""
         self._held: tuple[Backlog, Backlog] | None = None
+        self._last_taps: Complex | None = None
 
     def process(self, chi: ArrayLike, taps: ArrayLike) -> Reception:
         """Detect every block that is now whole, given the taps as (rx, tx, slots or 1, taps)."""
@@ -77,12 +76,14 @@ class Combiner:
 
     def flush(self) -> Reception:
         """End the stream."""
-        held, self._held = self._held, None
-        if held is None:
-            return Reception.empty(self.waveform.carrier_count, self.constellation)
-        for backlog in held:
-            backlog.pad_to(self.code.slots)
-        return self._detect(held[0].items, held[1].items, per_slot=True)
+        last = Reception.empty(self.waveform.carrier_count, self.constellation)
+        if self._held is not None:
+            chi, taps = self._held
+            chi.pad_to(self.code.slots)
+            taps.pad_to(self.code.slots)
+            last = self._detect(chi.items, taps.items, per_slot=True)
+        self.reset()
+        return last
 
     def _detect(self, chi: Complex, taps: Complex, per_slot: bool = False) -> Reception:
         waveform, code = self.waveform, self.code
@@ -99,10 +100,10 @@ class Combiner:
             self.constellation.bits_per_symbol,
             code.rows,
         )
-        return replace(found, noise_var=variance)
+        return found.with_variance(variance)
 
     def _disturbance(self, taps: Complex) -> Real:
-        """The variance of Ψ in each block: noise, and what the channel's echoes leave behind."""
+        """The variance of Ψ in each block: noise, and what echoes and motion leave behind."""
         rx, tx, slots, count = taps.shape
         delay = abs(np.arange(count) - self.precursors) / self.waveform.slot_samples
         if self._eliminated:
@@ -113,6 +114,12 @@ class Combiner:
         else:
             cost = 2 * delay
         echoes = power(taps).mean(axis=(0, 1)) @ np.minimum(cost, 2)
+        # Taps that change by Δ in a slot spread |Δ|²/12 of each carrier over the others.
+        before = taps[:, :, :1] if self._last_taps is None else self._last_taps
+        if slots > 1 or not np.array_equal(before, taps):
+            change = taps - np.concatenate([before, taps[:, :, :-1]], axis=2)
+            echoes += power(change).sum(axis=3).mean(axis=(0, 1)) / 12
+        self._last_taps = taps[:, :, -1:].copy()
         if slots > 1:
             echoes = echoes.reshape(-1, self.code.slots).mean(axis=1)
         noise: Real = (self.noise_var * self._noise_gain + echoes).astype(np.float32)

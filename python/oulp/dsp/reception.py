@@ -39,6 +39,15 @@ class Reception:
         """Hard decisions, shaped like `llr`."""
         return (self.llr < 0).astype(np.uint8)
 
+    def with_variance(self, noise_var: Real) -> Reception:
+        """The same estimates with other variances, and the ratios scaled to them."""
+        joint = self._joint_llr
+        if joint is not None:
+            joint = joint * (self.noise_var / noise_var).repeat(
+                self.constellation.bits_per_symbol, 1
+            )
+        return Reception(self.symbols, noise_var, self.constellation, joint)
+
     def rows(self, start: int, stop: int) -> Reception:
         """Some of the rows."""
         joint = None if self._joint_llr is None else self._joint_llr[start:stop]

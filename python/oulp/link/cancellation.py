@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from .. import dsp
@@ -60,10 +58,17 @@ class Canceller:
         code = self._code
         chi, response, noise = self._restore(residual, sent, doubt, taps, noise_var)
         found = separate(chi, response, noise, code, constellation, per_slot=True)
-        variance = calibrate_variance(
-            found.symbols, found.noise_var, constellation.bits_per_symbol, code.rows
-        )
-        return replace(found, noise_var=variance), noise
+        variance = found.noise_var
+        if taps.shape[2] > 1:
+            # Taps that move within a slot carry a wrong symbol onto the carriers beside it.
+            slope = power(np.diff(taps, axis=2)).sum(axis=3).mean(axis=(0, 1))
+            leak = np.append(slope, slope[-1]).reshape(len(noise), -1).mean(axis=1) / 12
+            beside = (np.roll(doubt, 1, axis=1) + np.roll(doubt, -1, axis=1)) / 2
+            variance = variance * (1 + beside * (leak / noise).repeat(code.rows)[:, None])
+        bits = constellation.bits_per_symbol
+        return found.with_variance(
+            calibrate_variance(found.symbols, variance, bits, code.rows)
+        ), noise
 
     def _restore(
         self, residual: Complex, sent: Complex, doubt: Real, taps: Complex, noise_var: float

@@ -27,11 +27,15 @@ class Iterative:
         self._first = OnePass(setting, eliminate=True, per_slot=True)
         self._canceller = Canceller(setting.waveform, self._code, setting.precursors)
 
+    def reset(self) -> None:
+        """Nothing carries over from one stretch to the next."""
+
     def detect(
         self, samples: Complex, taps: Complex, first_slot: int, keep: range
     ) -> dsp.Reception:
         """The symbols of the slots in `keep`."""
         code, canceller = self._code, self._canceller
+        self._first.reset()  # stretches overlap, so this one does not continue the last
         found = self._first.detect(samples, taps, first_slot, keep)
         bits = found.constellation.bits_per_symbol
         blocks = slice(keep.start // code.slots, -(-keep.stop // code.slots))

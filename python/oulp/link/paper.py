@@ -62,6 +62,10 @@ class OnePass:
         # About 16,000 samples at a time stay in the cache from one step to the next.
         self.batch = 4 * max(1, 4096 // setting.waveform.slot_samples)
 
+    def reset(self) -> None:
+        """Forget the last stretch."""
+        self._combiner.reset()
+
     def detect(
         self, samples: Complex, taps: Complex, first_slot: int, keep: range
     ) -> dsp.Reception:

@@ -23,6 +23,8 @@ class _Detector(Protocol):
     batch: int  # at most this many,
     margin: int  # and looks at this many more on each side
 
+    def reset(self) -> None: ...
+
     def detect(
         self, samples: Complex, taps: Complex, first_slot: int, keep: range
     ) -> dsp.Reception: ...
@@ -77,6 +79,7 @@ class Receiver:
 
     def reset(self) -> None:
         """Forget the stream so far."""
+        self._detector.reset()
         self._samples = Backlog((self.rx_antennas, 0), axis=1)
         self._taps = Backlog((self.rx_antennas, self.code.antennas, 0, self.tap_count), axis=2)
         self._first_slot = 0  # of the backlogs
