@@ -32,7 +32,7 @@ def stop(top):
     finish(top)
 
 
-def wait_for(condition, timeout=60):
+def wait_for(condition, timeout=30):
     deadline = time.monotonic() + timeout
     while not condition():
         assert time.monotonic() < deadline, "timed out"

@@ -120,7 +120,7 @@ def test_receiver(kind, rng):
 
 
 @pytest.mark.parametrize(("subchannels", "rows"), [(16, 2), (128, 3000), (4096, 80)])
-def test_the_papers_diagram_returns_every_bit_of_a_finite_stream(subchannels, rows):
+def test_the_papers_diagram_returns_every_bit_of_a_finite_stream(top, subchannels, rows):
     waveform = Waveform(subchannels)
     bits, symbols = qam(rows, waveform, "qpsk")
     profile = ([0, 1e-7], [0, -6])
@@ -133,7 +133,6 @@ def test_the_papers_diagram_returns_every_bit_of_a_finite_stream(subchannels, ro
         *(encoder, oulp.mapper(waveform, 2), oulp.synthesis(waveform, 2), channel),
         *(oulp.analysis(waveform, 2), eliminator, oulp.purifier(waveform, 2, 2), combiner),
     ]
-    top = gr.top_block()
     top.connect(source(symbols), encoder)
     for antenna in range(2):
         top.connect(*[(block, antenna) for block in chain])
@@ -144,11 +143,10 @@ def test_the_papers_diagram_returns_every_bit_of_a_finite_stream(subchannels, ro
     assert np.array_equal(decisions.data(), bits.ravel())
 
 
-def test_fixed_taps_work_with_the_stock_channel_model():
+def test_fixed_taps_work_with_the_stock_channel_model(top):
     waveform, taps = Waveform(), [1, 0, 0.4j, 0.1]
     bits, symbols = qam(200, waveform)
     receiver = oulp.receiver(waveform, 1e-4, channel=taps)
-    top = gr.top_block()
     # The model's resampler drops its first three samples.
     stock = blocks.delay(gr.sizeof_gr_complex, 3), channels.channel_model(0.01, 0, 1, taps)
     top.connect(source(symbols), oulp.transmitter(waveform), *stock, receiver)
@@ -157,10 +155,9 @@ def test_fixed_taps_work_with_the_stock_channel_model():
     assert np.array_equal(decisions.data(), bits.ravel())
 
 
-def test_an_endless_stream_of_taps_does_not_keep_a_finite_one_from_ending():
+def test_an_endless_stream_of_taps_does_not_keep_a_finite_one_from_ending(top):
     bits, symbols = qam(SLOTS, name="qpsk")
     receiver = oulp.receiver(WAVEFORM, NOISE, constellation="qpsk", tap_count=1)
-    top = gr.top_block()
     top.connect(source(symbols), oulp.transmitter(WAVEFORM), receiver)
     top.connect(source([1], repeat=True), (receiver, 1))
     _, decisions = sinks_on(top, receiver, "cb")

@@ -55,9 +55,6 @@ class _Anchor(NamedTuple):
     seconds: Fraction
     rate: Fraction | None
 
-    def time_of(self, sample: int) -> Fraction | None:
-        return self.seconds + (sample - self.sample) / self.rate if self.rate else None
-
 
 class Timeline:
     """The time of each received sample, from a source's `rx_time` tags."""
@@ -81,8 +78,9 @@ class Timeline:
         elapsed = round((seconds - previous.seconds) * previous.rate)
         return max(elapsed - (sample - previous.sample), 0)  # less: the clock has been set back
 
-    def time_of(self, sample: int) -> Fraction | None:
+    def start_of(self, start: int, length: int) -> Fraction | None:
+        """When a burst began. Its middle picks the tag, since its first samples may be lost."""
         for anchor in reversed(self._anchors):
-            if anchor.sample <= sample:
-                return anchor.time_of(sample)
+            if anchor.sample <= start + length // 2 and anchor.rate:
+                return max(anchor.seconds + (start - anchor.sample) / anchor.rate, Fraction(0))
         return None

@@ -61,7 +61,7 @@ def keep_alive_when_connected(hierarchy: gr.hier_block2) -> None:
 
 
 class Block(gr.basic_block):
-    """A Python block that stays alive, reports its exceptions and tells a restart from an unlock.
+    """A Python block that stays alive, reports its exceptions and knows of a restart.
 
     Subclasses write `serve`, which gets bare pointers: GNU Radio's own `work` wrapper defines a
     class per port per call, which costs more than a short stage does.
@@ -70,7 +70,7 @@ class Block(gr.basic_block):
     def __init__(self, name: str, in_sig: object, out_sig: object) -> None:
         super().__init__(name, in_sig, out_sig)
         self.error: Exception | None = None
-        self._buffers: object = None
+        self._has_run = False
         self._logged_at: dict[str, float] = {}
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
 
@@ -81,7 +81,7 @@ class Block(gr.basic_block):
         raise NotImplementedError
 
     def restart(self) -> None:
-        """Forget the stream so far: the flowgraph has been given new, empty buffers."""
+        """Forget the stream so far: a second start, or an unlock, has emptied the buffers."""
 
     def warn(self, topic: str, message: str) -> None:
         """Log a warning, at most one on each `topic` every LOG_INTERVAL_S."""
@@ -101,14 +101,13 @@ class Block(gr.basic_block):
         return self.gateway.to_basic_block()
 
     def start(self) -> bool:
-        # unlock() calls this too, but leaves the buffers, so the stream goes on.
-        previous, self._buffers = self._buffers, self.gateway.detail()
-        if previous is not None and previous is not self._buffers:
+        if self._has_run:
             self.error = None
             try:
                 self.restart()
             except Exception as error:
                 self.fail(error)
+        self._has_run = True
         return True
 
     def handle_general_work(self, *arguments: Any) -> int:

@@ -75,7 +75,7 @@ class StreamBlock(gr.hier_block2):
         super().__init__(
             name,
             gr.io_signature.makev(len(sizes_in), len(sizes_in), sizes_in),
-            gr.io_signature.makev(len(sizes_out), len(sizes_out), sizes_out),
+            gr.io_signature.makev(len(sizes_out), len(sizes_out), sizes_out or [0]),
         )
         keep_alive_when_connected(self)
         self.worker = _Worker(name, weakref.proxy(self), inputs, outputs, required)
@@ -96,13 +96,15 @@ class StreamBlock(gr.hier_block2):
         return self.worker.error
 
     def process(self, *chunks: Array) -> Sequence[Array]:
+        """Take the next rows of each group of inputs."""
         raise NotImplementedError
 
     def flush(self) -> Sequence[Array]:
-        raise NotImplementedError
+        """Give what was held back."""
+        return []
 
     def reset(self) -> None:
-        raise NotImplementedError
+        """Forget the stream so far: the flowgraph has been started anew."""
 
 
 _UNUSED = Ports(1, dtype=np.uint8)

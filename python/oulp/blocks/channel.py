@@ -54,6 +54,7 @@ class fading_channel(StreamBlock):
             outputs.append(Ports(1, rx_antennas * tx_antennas * channel.tap_count))
         super().__init__([Ports(tx_antennas)], outputs, required_outputs=rx_antennas)
         self.tap_count, self.precursors = channel.tap_count, channel.precursors
+        self.tx_antennas, self.rx_antennas = tx_antennas, rx_antennas
         self._channel = channel
         self._turn = threading.Lock()  # sliders call from another thread
 

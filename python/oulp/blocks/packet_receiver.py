@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import time
+import weakref
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 import pmt
@@ -59,14 +61,17 @@ class packet_rx(StreamBlock):
             sample_rate = real_number("sample_rate", sample_rate, 1, 1e12)
         responses = rx_antennas * fmt.tx_antennas * fmt.waveform.slot_samples
         super().__init__([Ports(rx_antennas)], [Ports(1), Ports(1, responses)], required_outputs=0)
-        self._receiver, self._sample_rate = receiver, sample_rate
+        self._receiver = receiver
         self.worker.message_port_register_out(PDUS)
         self.message_port_register_hier_out("pdus")
         self.msg_connect(self.worker, "pdus", self, "pdus")
-        self.reset()
+        weakref.finalize(self, _dismantle, self._impl, self.worker.gateway).atexit = False
+        self._timeline = Timeline(sample_rate)
+        self._position = self.overflows = self.lost_samples = 0
+        self._reported = _trouble_counts(self.stats)
 
     @property
-    def stats(self) -> burst.Stats:
+    def stats(self) -> burst.Statistics:
         return self._receiver.stats
 
     def summary(self) -> str:
@@ -77,10 +82,8 @@ class packet_rx(StreamBlock):
         return "; ".join([f"{self.stats.packets} packets received", *parts])
 
     def reset(self) -> None:
-        self._receiver.reset()
-        self._timeline = Timeline(self._sample_rate)
-        self._position = self.overflows = self.lost_samples = 0
-        self._reported = _trouble_counts(self.stats)
+        self._deliver(self._receiver.gap())  # the counters and sample indices run on
+        self._timeline = Timeline(self._timeline.sample_rate)
 
     def process(self, *chunks: Array) -> Sequence[Array]:
         samples = chunks[0][..., 0]
@@ -150,9 +153,15 @@ class packet_rx(StreamBlock):
         }
         if rate := self._timeline.sample_rate:
             fields["carrier_offset_hz"] = pmt.from_double(packet.carrier_offset * rate)
-        if (seconds := self._timeline.time_of(max(packet.start, 0))) is not None:
+        if (seconds := self._timeline.start_of(packet.start, packet.length)) is not None:
             fields["rx_time"] = from_seconds(seconds)
         metadata = pmt.make_dict()
         for name, value in fields.items():
             metadata = pmt.dict_add(metadata, _KEYS[name], value)
         return metadata
+
+
+def _dismantle(hierarchy: Any, worker: Any) -> None:
+    """A message port makes a hierarchical block's C++ half own itself, and never be freed."""
+    hierarchy.primitive_msg_disconnect(worker, "pdus", hierarchy, "pdus")
+    hierarchy.disconnect_all()

@@ -1,0 +1,78 @@
+id: oulp_format
+label: OULP Burst Format
+category: '[OULP]'
+flags: [show_id, python]
+
+parameters:
+-   id: tx_antennas
+    label: TX Antennas
+    dtype: int
+    default: '1'
+    options: ['1', '2']
+-   id: mobility
+    label: Mobility
+    dtype: string
+    default: "'low'"
+    options: ["'low'", "'high'"]
+    option_labels: [Low, High]
+-   id: subchannels
+    label: Subchannels L
+    dtype: int
+    default: '128'
+-   id: carriers
+    label: Carriers
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if carriers is None else 'none' }
+-   id: prototype
+    label: Prototype
+    dtype: raw
+    default: "'iota'"
+    options: ["'iota'", "'phydyas'", "'half-sine'"]
+    option_labels: [IOTA, PHYDYAS, Half sine]
+    hide: part
+-   id: overlap
+    label: Overlap K
+    dtype: int
+    default: '4'
+    hide: part
+-   id: oversampling
+    label: Oversampling
+    dtype: int
+    default: '1'
+    options: ['1', '2', '4']
+
+value: ${ oulp.burst.Format(tx_antennas=tx_antennas, mobility=mobility, subchannels=subchannels, carriers=carriers, prototype=prototype, overlap=overlap, oversampling=oversampling) }
+
+asserts:
+- ${ 16 <= subchannels <= 4096 }
+- ${ subchannels % 4 == 0 }
+- ${ 1 <= overlap <= 16 }
+- ${ tx_antennas in (1, 2) }
+- ${ oversampling in (1, 2, 4) }
+
+templates:
+    imports: from gnuradio import oulp
+    var_make: |-
+        self.${id} = ${id} = oulp.burst.Format(
+            tx_antennas=${tx_antennas},
+            mobility=${mobility},
+            subchannels=${subchannels},
+            carriers=${carriers},
+            prototype=${prototype},
+            overlap=${overlap},
+            oversampling=${oversampling},
+        )
+
+documentation: |-
+    A variable that holds the packet modem's format. Both ends of a link must use the same one.
+
+    TX Antennas: two use the Alamouti code.
+
+    Mobility: High spends more on pilots and follows faster fading.
+
+    Carriers: None leaves DC and the band's edges empty.
+
+    Oversampling: 2 or 4 keeps the signal away from the edges of a radio's band. Multiply the radio's sample rate by it.
+
+file_format: 1

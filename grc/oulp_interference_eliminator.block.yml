@@ -1,0 +1,99 @@
+id: oulp_interference_eliminator
+label: OULP Interference Eliminator
+category: '[OULP]/Stages'
+flags: [python]
+
+parameters:
+-   id: waveform
+    label: Waveform
+    dtype: raw
+    default: waveform
+-   id: noise_var
+    label: Noise Variance
+    dtype: real
+    default: '0.001'
+-   id: tx_antennas
+    label: TX Antennas
+    dtype: int
+    default: '1'
+-   id: rx_antennas
+    label: RX Antennas
+    dtype: int
+    default: '1'
+-   id: fixed
+    label: Channel
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Taps input, Fixed taps]
+-   id: tap_count
+    label: Tap Count
+    dtype: int
+    default: '14'
+    hide: ${ 'all' if fixed else 'none' }
+-   id: channel
+    label: Taps
+    dtype: raw
+    default: '[1]'
+    hide: ${ 'none' if fixed else 'all' }
+-   id: precursors
+    label: Precursors
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if precursors else 'part' }
+
+inputs:
+-   label: r
+    domain: stream
+    dtype: complex
+    vlen: ${ waveform.subchannels }
+    multiplicity: ${ rx_antennas }
+-   label: taps
+    domain: stream
+    dtype: complex
+    vlen: ${ rx_antennas * tx_antennas * tap_count }
+    hide: ${ fixed }
+
+outputs:
+-   label: r
+    domain: stream
+    dtype: complex
+    vlen: ${ waveform.subchannels }
+    multiplicity: ${ rx_antennas }
+
+asserts:
+- ${ isinstance(waveform, oulp.Waveform) }
+- ${ 1 <= rx_antennas <= 4 }
+- ${ noise_var >= 0 }
+- ${ fixed or 1 <= tap_count <= waveform.subchannels }
+- ${ precursors >= 0 and (fixed or precursors < tap_count) }
+- ${ 1 <= tx_antennas <= 4 }
+
+templates:
+    imports: from gnuradio import oulp
+    make: |-
+        oulp.interference_eliminator(
+            ${waveform},
+            ${noise_var},
+            tx_antennas=${tx_antennas},
+            rx_antennas=${rx_antennas},
+        % if fixed():
+            channel=${channel},
+        % else:
+            tap_count=${tap_count},
+        % endif
+            precursors=${precursors},
+        )
+    callbacks:
+    - set_noise_var(${noise_var})
+
+documentation: |-
+    Eqs. (27) to (30). Estimates what the neighbouring slots leak into each slot through the channel, jointly over all antennas, and subtracts it.
+
+    Noise Variance: per sample and antenna. For an SNR in dB it is oulp.dsp.sample_power(waveform) / 10**(snr/10).
+
+    Channel: connect the taps input to the OULP Fading Channel, or give fixed taps as a list (one antenna each side) or as nested lists [rx][tx][tap].
+
+    Tap Count, Precursors: the length of a response, and how many of its taps lie at negative delays. oulp.fading_channel.span(profile, samp_rate) gives both.
+
+file_format: 1

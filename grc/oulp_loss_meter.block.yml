@@ -1,0 +1,38 @@
+id: oulp_loss_meter
+label: OULP Loss Meter
+category: '[OULP]/Packets'
+flags: [python]
+
+parameters:
+-   id: window
+    label: Window (packets)
+    dtype: int
+    default: '100'
+-   id: timeout
+    label: Time-out (s)
+    dtype: real
+    default: '1.0'
+
+inputs:
+-   id: sent
+    domain: message
+-   id: received
+    domain: message
+
+outputs:
+-   label: loss
+    domain: stream
+    dtype: float
+
+asserts:
+- ${ 1 <= window <= 10000 }
+- ${ 0 <= timeout <= 60 }
+
+templates:
+    imports: from gnuradio import oulp
+    make: oulp.loss_meter(${window}, ${timeout})
+
+documentation: |-
+    The percentage of packets lost in a loopback, one value for each PDU sent, as the mean over the window. A PDU is lost if its payload has not been received within the time-out, so payloads must differ.
+
+file_format: 1

@@ -1,0 +1,125 @@
+id: oulp_receiver
+label: OULP Receiver
+category: '[OULP]/Known Channel'
+flags: [python]
+
+parameters:
+-   id: waveform
+    label: Waveform
+    dtype: raw
+    default: waveform
+-   id: noise_var
+    label: Noise Variance
+    dtype: real
+    default: '0.001'
+-   id: code
+    label: Code
+    dtype: string
+    default: "'none'"
+    options: ["'none'", "'alamouti'", "'ostbc3'", "'ostbc4'", "'multiplex2'"]
+    option_labels: ['None', Alamouti, 'Rate 3/4, 3 antennas', 'Rate 3/4, 4 antennas', Two streams]
+-   id: constellation
+    label: Constellation
+    dtype: string
+    default: "'qam16'"
+    options: ["'bpsk'", "'qpsk'", "'qam16'", "'qam64'", "'qam256'"]
+    option_labels: [BPSK, QPSK, '16-QAM', '64-QAM', '256-QAM']
+-   id: receiver
+    label: Receiver
+    dtype: string
+    default: "'paper'"
+    options: ["'paper'", "'iterative'", "'flat'"]
+    option_labels: [Paper, Iterative, No eliminator]
+-   id: rx_antennas
+    label: RX Antennas
+    dtype: int
+    default: '1'
+-   id: fixed
+    label: Channel
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Taps input, Fixed taps]
+-   id: tap_count
+    label: Tap Count
+    dtype: int
+    default: '14'
+    hide: ${ 'all' if fixed else 'none' }
+-   id: channel
+    label: Taps
+    dtype: raw
+    default: '[1]'
+    hide: ${ 'none' if fixed else 'all' }
+-   id: precursors
+    label: Precursors
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if precursors else 'part' }
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+    multiplicity: ${ rx_antennas }
+-   label: taps
+    domain: stream
+    dtype: complex
+    vlen: ${ rx_antennas * oulp.dsp.space_time_code(code).antennas * tap_count }
+    hide: ${ fixed }
+
+outputs:
+-   label: symbols
+    domain: stream
+    dtype: complex
+-   label: bits
+    domain: stream
+    dtype: byte
+    optional: true
+-   label: llr
+    domain: stream
+    dtype: float
+    optional: true
+-   label: var
+    domain: stream
+    dtype: float
+    optional: true
+
+asserts:
+- ${ isinstance(waveform, oulp.Waveform) }
+- ${ 1 <= rx_antennas <= 4 }
+- ${ noise_var >= 0 }
+- ${ fixed or 1 <= tap_count <= waveform.subchannels }
+- ${ precursors >= 0 and (fixed or precursors < tap_count) }
+
+templates:
+    imports: from gnuradio import oulp
+    make: |-
+        oulp.receiver(
+            ${waveform},
+            ${noise_var},
+            ${code},
+            ${constellation},
+            ${receiver},
+            rx_antennas=${rx_antennas},
+        % if fixed():
+            channel=${channel},
+        % else:
+            tap_count=${tap_count},
+        % endif
+            precursors=${precursors},
+        )
+
+documentation: |-
+    The whole receiver for a known channel and known timing: its first sample must be the transmitter's first.
+
+    Receiver: Paper is analysis, interference eliminator, purifier and combiner. Iterative cancels the interference that those leave, at the cost of time and delay. No eliminator suits a flat channel.
+
+    Noise Variance: per sample and antenna. For an SNR in dB it is oulp.dsp.sample_power(waveform) / 10**(snr/10).
+
+    Channel: connect the taps input to the OULP Fading Channel, or give fixed taps as a list (one antenna each side) or as nested lists [rx][tx][tap].
+
+    Tap Count, Precursors: the length of a response, and how many of its taps lie at negative delays. oulp.fading_channel.span(profile, samp_rate) gives both.
+
+    Outputs: unbiased symbols, then optionally hard bits (one to a byte), log-likelihood ratios (positive favours 0) and each symbol's noise variance. Connect them without gaps; a Null Sink fills one.
+
+file_format: 1
