@@ -23,6 +23,9 @@ if(CMAKE_CXX_COMPILER)
   # xsimd's version file accepts one major version only, so compare here.
   if(NOT xsimd_FOUND OR xsimd_VERSION VERSION_LESS 8.1)
     list(APPEND missing "xsimd 8.1 or newer (libxsimd-dev)")
+  else()
+    # Debian 12's package links to xtl, which it does not depend on and we do not use.
+    set_property(TARGET xsimd PROPERTY INTERFACE_LINK_LIBRARIES "")
   endif()
   if(Python_Development.Module_FOUND)
     # Before 2.12, pybind11 misreads the arrays of NumPy 2.
