@@ -46,7 +46,7 @@ class Codec:
         if self.coded:
             bits = convolve_bits(octets, self._placement)
         else:
-            bits = np.unpackbits(octets, count=len(self._scrambler)) ^ self._scrambler
+            bits = scramble_bytes(octets, self._scrambler)
         return bits_to_points(bits, self.constellation.points).reshape(self._shape)
 
     def demodulate(self, symbols: Complex, noise_var: Real) -> bytes:
@@ -75,6 +75,13 @@ def _interleaver(rows: int, row_bits: int) -> Bins:
     b = np.arange(row_bits) * pow(column_step, -1, row_bits) % row_bits
     a = (np.arange(rows)[:, None] - b * row_step) % rows
     return (a * row_bits + b).astype(np.int32).ravel()
+
+
+@kernel
+def scramble_bytes(data: Bits, scrambler: Bits) -> Bits:
+    """The bits of (n,) bytes, top bit first and filled up with zeros, scrambled."""
+    bits: Bits = np.unpackbits(data, count=len(scrambler)) ^ scrambler
+    return bits
 
 
 @kernel

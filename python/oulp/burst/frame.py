@@ -14,8 +14,8 @@ import numpy as np
 from .. import dsp
 from ..dsp.arrays import Bins, Complex
 from ..dsp.codes import encode
-from ..dsp.filterbank import polyphase_window, synthesise
-from ..dsp.mapper import map_slots, pre_equaliser
+from ..dsp.filterbank import polyphase_window
+from ..dsp.mapper import map_and_synthesise, pre_equaliser
 from ..waveform import Waveform
 from .coding import Codec, rows_for
 from .header import HEADER_BYTES, Header
@@ -77,9 +77,11 @@ class Frame:
         """Rows of symbols to the slots' samples (tx, n), from slot 0's own ones to the tail's."""
         waveform = self.waveform
         sent = encode(rows, self.code.dispersion)
-        branches = map_slots(sent, waveform.carrier_bins, self._pre_equaliser, 0)
+        whole = map_and_synthesise(
+            sent, waveform.carrier_bins, self._pre_equaliser, self._window, 0
+        )
         length = len(rows) * waveform.slot_samples + self.tail_samples
-        samples = synthesise(branches, self._window, 0)[:, waveform.lead_samples :]
+        samples = whole[:, waveform.lead_samples :]
         if samples.shape[1] < length:  # a short prototype ends within the tail
             return np.pad(samples, ((0, 0), (0, length - samples.shape[1])))
         return samples[:, :length]

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from .backend import kernel
+
 Complex = NDArray[np.complex64]
 Real = NDArray[np.float32]
 Bits = NDArray[np.uint8]
@@ -20,9 +22,15 @@ def power(values: Complex) -> Real:
     return result
 
 
+@kernel
+def all_within(samples: Complex, limit: float) -> bool:
+    """Whether every I and Q of (antennas, n) samples is smaller than `limit`; NaN is not."""
+    return bool((abs(samples.real) < limit).all() and (abs(samples.imag) < limit).all())
+
+
 def scrubbed(samples: Complex) -> tuple[Complex, int]:
     """Samples with NaN, infinity and absurd values set to zero, and how many those were."""
-    if np.vdot(samples, samples).real < LARGEST_SAMPLE**2:
+    if all_within(samples, LARGEST_SAMPLE):
         return samples, 0
     usable = np.maximum(abs(samples.real), abs(samples.imag)) < LARGEST_SAMPLE
     return np.where(usable, samples, np.complex64(0)), int(np.count_nonzero(~usable))

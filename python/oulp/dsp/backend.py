@@ -1,7 +1,8 @@
 """The one place that picks NumPy or C++.
 
 Every array kernel is written in NumPy beside the step it belongs to and marked `@kernel`. Where
-the C++ extension is built, its function of the same name takes the kernel's place.
+the C++ extension is built, its function of the same name takes the kernel's place. A fused
+kernel is just a few others in a row, which C++ runs without leaving the cache.
 """
 
 from __future__ import annotations
@@ -28,7 +29,8 @@ def _load_extension() -> ModuleType | None:
     if choice == "numpy":
         return None
     try:
-        return import_module(".._native", __package__)
+        baseline = import_module(".._native", __package__)
+        return import_module(".._native_avx2", __package__) if baseline.use_avx2() else baseline
     except ImportError as error:
         reason = f"the C++ kernels are not built ({error}); {_HOW_TO_BUILD}"
         if choice == "native":

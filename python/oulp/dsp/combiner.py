@@ -9,6 +9,7 @@ from .._checks import complex_array, real_number, whole_number
 from ..waveform import Waveform
 from . import qam
 from .arrays import Backlog, Complex, Real, power
+from .backend import kernel
 from .codes import space_time_code
 from .detector import separate
 from .fourier import frequency_response
@@ -105,7 +106,9 @@ class Combiner:
     def _disturbance(self, taps: Complex) -> Real:
         """The variance of Ψ in each block: noise, and what echoes and motion leave behind."""
         rx, tx, slots, count = taps.shape
-        delay = abs(np.arange(count) - self.precursors) / self.waveform.slot_samples
+        delay = (
+            abs(np.arange(count, dtype=np.float32) - self.precursors) / self.waveform.slot_samples
+        )
         if self._eliminated:
             # Eq. (22) takes the prototype to be the same τ samples later, and the eliminator
             # can tell no more transmitters apart than it has antennas.
@@ -113,14 +116,22 @@ class Combiner:
             cost = delay**2 / 2 + 2 * unresolved * delay
         else:
             cost = 2 * delay
-        echoes = power(taps).mean(axis=(0, 1)) @ np.minimum(cost, 2)
-        # Taps that change by Δ in a slot spread |Δ|²/12 of each carrier over the others.
         before = taps[:, :, :1] if self._last_taps is None else self._last_taps
-        if slots > 1 or not np.array_equal(before, taps):
-            change = taps - np.concatenate([before, taps[:, :, :-1]], axis=2)
-            echoes += power(change).sum(axis=3).mean(axis=(0, 1)) / 12
+        echoes = channel_leak(taps, before, np.minimum(cost, 2))
         self._last_taps = taps[:, :, -1:].copy()
         if slots > 1:
             echoes = echoes.reshape(-1, self.code.slots).mean(axis=1)
         noise: Real = (self.noise_var * self._noise_gain + echoes).astype(np.float32)
         return noise
+
+
+@kernel
+def channel_leak(taps: Complex, before: Complex, cost: Real) -> Real:
+    """What echoes and motion leak in each slot, as a mean over the links of (rx, tx, slots, taps).
+
+    A tap leaks its power times its `cost`. Taps that change by Δ since the slot `before` spread
+    |Δ|²/12 of each carrier over the others.
+    """
+    change = taps - np.concatenate([before, taps[:, :, :-1]], axis=2)
+    leak: Real = (power(taps) @ cost + power(change).sum(axis=3) / 12).mean(axis=(0, 1))
+    return leak

@@ -9,6 +9,7 @@ from .._checks import complex_array
 from ..waveform import Waveform
 from .arrays import Bins, Complex, Real
 from .backend import kernel
+from .filterbank import synthesise
 from .fourier import dft
 from .prototype import branch_gain
 from .stage import SlotStage
@@ -46,3 +47,11 @@ def map_slots(symbols: Complex, bins: Bins, pre_equaliser: Real, first_slot: int
     slot = np.arange(slots)
     halves[:, slot, (slot + first_slot) % 2] = dft(spectrum, True) * pre_equaliser
     return halves.reshape(antennas, slots, 2 * size)
+
+
+@kernel
+def map_and_synthesise(
+    symbols: Complex, bins: Bins, pre_equaliser: Real, window: Real, first_slot: int
+) -> Complex:
+    """Q (antennas, slots, carriers) to all of its samples."""
+    return synthesise(map_slots(symbols, bins, pre_equaliser, first_slot), window, first_slot)

@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike
 
 from .._checks import complex_array
 from ..waveform import Waveform
-from .arrays import Bins, Complex
+from .arrays import Bins, Complex, Real
 from .backend import kernel
-from .filterbank import Analysis, swap_odd_halves
+from .filterbank import Analysis, analyse, swap_odd_halves
 from .fourier import dft, to_carriers
 from .stage import SlotStage, checked_span
 
@@ -22,7 +22,7 @@ class Purifier(SlotStage):
     def __init__(self, waveform: Waveform, tap_count: int = 1, precursors: int = 0) -> None:
         super().__init__(waveform)
         checked_span(waveform, tap_count, precursors)
-        self._before, self._after = fold_lengths(waveform, tap_count, precursors)
+        self._before, self._after = fold_lengths(waveform.slot_samples, tap_count, precursors)
 
     def process(self, received: ArrayLike) -> Complex:
         """Purify the next slots."""
@@ -46,9 +46,9 @@ class FlatReceiver(Analysis):
         return to_carriers(fold(branches, 0, 0, first_slot), self.waveform.carrier_bins)
 
 
-def fold_lengths(waveform: Waveform, tap_count: int, precursors: int) -> tuple[int, int]:
+def fold_lengths(slot_samples: int, tap_count: int, precursors: int) -> tuple[int, int]:
     """How far a channel spreads a slot to each side, within the M branches that are free."""
-    return precursors, min(tap_count - 1, waveform.slot_samples) - precursors
+    return precursors, min(tap_count - 1, slot_samples) - precursors
 
 
 @kernel
@@ -64,6 +64,14 @@ def fold(branches: Complex, before: int, after: int, first_slot: int) -> Complex
     folded[..., :after] += own_first[..., size : size + after]
     folded[..., size - before :] += own_first[..., 2 * size - before :]
     return folded
+
+
+@kernel
+def analyse_and_fold(
+    samples: Complex, window: Real, subchannels: int, before: int, after: int, first_slot: int
+) -> Complex:
+    """Samples (antennas, n) to x (antennas, whole slots, M), with no eliminator between."""
+    return fold(analyse(samples, window, subchannels, first_slot), before, after, first_slot)
 
 
 @kernel

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import complex_array, whole_number
 from ..waveform import MAX_ANTENNAS, Waveform
-from .arrays import Complex
+from .arrays import Complex, all_within
 
 
 def checked_waveform(waveform: object) -> Waveform:
@@ -28,7 +28,7 @@ def checked_taps(
     checked_span(waveform, taps.shape[3], precursors)
     if slots is not None and taps.shape[2] not in (1, slots):
         raise ValueError(f"channel must have 1 slot or {slots}; got {taps.shape[2]}")
-    if not np.isfinite(taps).all():
+    if not all_within(taps.reshape(1, -1), np.inf):
         raise ValueError("channel must be finite")
     return taps
 

@@ -7,12 +7,12 @@ import numpy as np
 from .. import dsp
 from ..dsp.arrays import Complex, Real, power
 from ..dsp.detector import separate
-from ..dsp.filterbank import analyse, polyphase_window, synthesise
+from ..dsp.filterbank import polyphase_window
 from ..dsp.fourier import frequency_response, to_carriers
-from ..dsp.mapper import map_slots, pre_equaliser
+from ..dsp.mapper import map_and_synthesise, pre_equaliser
 from ..dsp.propagation import propagate
 from ..dsp.prototype import self_interference
-from ..dsp.purifier import fold
+from ..dsp.purifier import analyse_and_fold
 from ..dsp.variance import calibrate_variance
 from ..waveform import Waveform
 
@@ -30,16 +30,17 @@ class Canceller:
     def rebuild(self, sent: Complex, terms: Complex, first_slot: int) -> Complex:
         """The samples (rx, n) that symbols (tx, slots, carriers) give through moving taps."""
         waveform = self._waveform
-        branches = map_slots(sent, waveform.carrier_bins, self._pre_equaliser, first_slot)
-        samples = synthesise(branches, self._window, first_slot)
+        samples = map_and_synthesise(
+            sent, waveform.carrier_bins, self._pre_equaliser, self._window, first_slot
+        )
         return propagate(
             samples, terms, self._precursors, waveform.slot_samples, waveform.lead_samples
         )
 
     def own_samples(self, residual: Complex, first_slot: int) -> Complex:
         """A residual (rx, n) through the flat receiver, short of its DFT: (rx, slots, M)."""
-        branches = analyse(residual, self._window, self._waveform.subchannels, first_slot)
-        return fold(branches, 0, 0, first_slot)
+        size = self._waveform.subchannels
+        return analyse_and_fold(residual, self._window, size, 0, 0, first_slot)
 
     def detect(
         self,

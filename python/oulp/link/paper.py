@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .. import dsp
-from ..dsp.arrays import Complex
+from ..dsp.arrays import Bins, Complex, Real
+from ..dsp.backend import kernel
 from ..dsp.eliminator import eliminate
 from ..dsp.filterbank import analyse, polyphase_window
 from ..dsp.fourier import dft, to_carriers
-from ..dsp.purifier import fold, fold_lengths, purify
+from ..dsp.purifier import analyse_and_fold, fold_lengths, purify
 from ..waveform import Waveform
 
 
@@ -36,17 +37,34 @@ class PaperFrontEnd:
         self, samples: Complex, taps: Complex, noise_var: float, first_slot: int
     ) -> Complex:
         """Samples (rx, n) and taps (rx, tx, slots or 1, taps) to χ (rx, slots, carriers)."""
-        waveform, precursors = self._waveform, self._precursors
-        received = dft(analyse(samples, self._window, waveform.subchannels, first_slot), False)
+        size, bins = self._waveform.subchannels, self._waveform.carrier_bins
         ridge = taps.shape[1] * noise_var / self._sample_power
-        cleaned = eliminate(received, taps, precursors, ridge, first_slot)
-        before, after = fold_lengths(waveform, taps.shape[3], precursors)
-        return purify(cleaned, waveform.carrier_bins, before, after, first_slot)
+        return paper_front_end(
+            samples, self._window, size, taps, self._precursors, ridge, bins, first_slot
+        )
 
     def flat(self, samples: Complex, first_slot: int) -> Complex:
         """χ with no eliminator and the purifier of eq. (19)."""
-        branches = analyse(samples, self._window, self._waveform.subchannels, first_slot)
-        return to_carriers(fold(branches, 0, 0, first_slot), self._waveform.carrier_bins)
+        own = analyse_and_fold(samples, self._window, self._waveform.subchannels, 0, 0, first_slot)
+        return to_carriers(own, self._waveform.carrier_bins)
+
+
+@kernel
+def paper_front_end(
+    samples: Complex,
+    window: Real,
+    subchannels: int,
+    taps: Complex,
+    precursors: int,
+    ridge: float,
+    bins: Bins,
+    first_slot: int,
+) -> Complex:
+    """Figure 6 up to the combiner: samples (rx, n) to χ (rx, slots, carriers)."""
+    received = dft(analyse(samples, window, subchannels, first_slot), False)
+    cleaned = eliminate(received, taps, precursors, ridge, first_slot)
+    before, after = fold_lengths(subchannels // 2, taps.shape[3], precursors)
+    return purify(cleaned, bins, before, after, first_slot)
 
 
 class OnePass:

@@ -1,0 +1,49 @@
+// The kernels of the packet modem. Their twins are in python/oulp/burst/.
+#pragma once
+
+#include <gnuradio/oulp/array.h>
+
+#include <tuple>
+
+namespace gr::oulp {
+
+// convolutional.cpp
+Array<Bit, 1> convolve_bits(View<Bit, 1> data, View<Bin, 1> placement);
+Array<Bit, 1> viterbi(View<float, 1> llr, View<Bin, 1> placement, Index byte_count);
+
+// coding.cpp
+Array<Bit, 1> scramble_bytes(View<Bit, 1> data, View<Bit, 1> scrambler);
+Array<Bit, 1> decide_bytes(View<Complex, 1> symbols, Index bits_per_symbol, View<Bit, 1> scrambler);
+double mean_distance(View<Complex, 2> first, View<Complex, 2> second);
+
+// shaping.cpp
+Array<Complex, 2> shape(View<Complex, 2> samples, View<float, 1> taps, Index factor, float peak);
+Array<Complex, 2> decimate(View<Complex, 2> samples, View<float, 1> taps, Index factor);
+
+// search.cpp
+std::tuple<bool, Index, double> find_preamble(View<Complex, 2> samples, Index period,
+                                              double threshold);
+
+// acquisition.cpp
+std::tuple<Index, Index> match_preamble(View<Complex, 2> samples, Index start, double turn,
+                                        View<Complex, 2> spectra, Index reach, Index look_back);
+std::tuple<double, Array<Complex, 1>, Array<float, 1>, double>
+measure_preamble(View<Complex, 2> samples, Index start, double turn, Index period, Index before,
+                 Index after);
+Array<Complex, 2> derotate(View<Complex, 2> samples, Index start, Index count, double turn,
+                           View<Complex, 1> dc, View<float, 1> scale, float level);
+
+// refinement.cpp
+Array<Complex, 4> correlate_slots(View<Complex, 2> residual, View<Complex, 2> sent,
+                                  Index slot_samples, Index lead, Index precursors, Index count);
+
+// pilots.cpp
+Array<Complex, 3> project_pilots(View<Complex, 2> samples, View<Bin, 1> starts, Index slot_samples,
+                                 Index lead, View<Complex, 2> projector);
+std::tuple<Array<Complex, 3>, double> smooth_groups(View<Complex, 3> groups, View<Bin, 1> starts,
+                                                    View<float, 1> noise, float noise_scale);
+Array<Complex, 4> spread_groups(View<Complex, 3> groups, View<Complex, 2> colouring,
+                                Index tx_antennas, View<Bin, 1> first, View<float, 2> weights,
+                                double turn, double centre);
+
+} // namespace gr::oulp

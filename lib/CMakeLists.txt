@@ -1,0 +1,37 @@
+# The kernels, as one static library for each instruction set in OULP_VARIANTS.
+
+set(sources
+    array.cpp fft.cpp
+    # The paper's steps
+    codes.cpp combiner.cpp detector.cpp eliminator.cpp filterbank.cpp fourier.cpp front_end.cpp mapper.cpp
+    propagation.cpp purifier.cpp qam.cpp samples.cpp variance.cpp
+    # The packet modem
+    acquisition.cpp coding.cpp convolutional.cpp pilots.cpp refinement.cpp search.cpp shaping.cpp)
+
+set(variants baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
+  list(APPEND variants avx2)
+endif()
+set(OULP_VARIANTS "${variants}" PARENT_SCOPE)
+set(avx2_flags -mavx2 -mfma -mbmi2)
+
+cmake_path(GET FFTW3f_LIBRARY PARENT_PATH fftw_folder)
+find_library(FFTW3f_THREADS_LIBRARY fftw3f_threads HINTS "${fftw_folder}")
+mark_as_advanced(FFTW3f_THREADS_LIBRARY)
+
+foreach(variant IN LISTS variants)
+  set(target oulp_${variant})
+  add_library(${target} STATIC ${sources})
+  target_include_directories(${target} PUBLIC "${PROJECT_SOURCE_DIR}/include")
+  target_link_libraries(${target} PRIVATE xsimd FFTW3f::FFTW3f)
+  if(FFTW3f_THREADS_LIBRARY)
+    target_link_libraries(${target} PRIVATE "${FFTW3f_THREADS_LIBRARY}")
+    target_compile_definitions(${target} PRIVATE OULP_FFTW_THREADS)
+  endif()
+  # Sums keep their order, and NaN its meaning: nothing here is -ffast-math.
+  target_compile_options(${target} PRIVATE ${${variant}_flags} -Wall -Wextra -Wno-psabi
+    -ffp-contract=fast -fno-math-errno -fno-trapping-math $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+  # One translation unit reads xsimd once, which more than halves the build's time.
+  set_target_properties(${target} PROPERTIES
+    UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 CXX_VISIBILITY_PRESET hidden)
+endforeach()

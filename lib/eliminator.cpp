@@ -1,0 +1,186 @@
+// The interference eliminator, eqs. (27) to (30).
+#include "eliminator.h"
+#include "filterbank.h"
+#include "fourier.h"
+#include "linear.h"
+
+#include <gnuradio/oulp/dsp.h>
+
+namespace gr::oulp {
+namespace {
+
+// Calls work(rx, tx), with the usual counts of antennas fixed at compile time.
+template <typename Work>
+void with_antennas(Index rx, Index tx, const Work& work)
+{
+    if (rx == 1 && tx == 1) {
+        work(Fixed<1>(), Fixed<1>());
+    } else if (rx == 2 && tx == 2) {
+        work(Fixed<2>(), Fixed<2>());
+    } else {
+        work(rx, tx);
+    }
+}
+
+} // namespace
+
+BinnedChannel::BinnedChannel(View<Complex, 4> taps, Index precursors, float ridge, Index size)
+    : taps_(taps), precursors_(precursors), size_(size), ridge_(ridge), moving_(taps.size(2) != 1),
+      fft_(size, Direction::forward),
+      circles_(moving_ ? Fft::batch : 1, taps.size(0), taps.size(1), size),
+      response_(circles_.size(0), taps.size(0), taps.size(1), size),
+      inverse_(circles_.size(0), round_up(size, lanes) / lanes, taps.size(1), taps.size(0))
+{
+    if (!moving_) {
+        prepare(0, 1);
+    }
+}
+
+void BinnedChannel::move_to(Index first, Index count)
+{
+    if (moving_) {
+        prepare(first, count);
+    }
+}
+
+void BinnedChannel::prepare(Index first, Index count)
+{
+    const Index rx = taps_.size(0);
+    const Index tx = taps_.size(1);
+    for (Index slot = 0; slot < count; ++slot) {
+        for (Index r = 0; r < rx; ++r) {
+            for (Index t = 0; t < tx; ++t) {
+                wrap_taps(taps_.row(r, t, first + slot), taps_.size(3), precursors_, size_,
+                          circles_.row(slot, r, t));
+            }
+        }
+    }
+    fft_(circles_.data, response_.data, count * rx * tx);
+    for (Index slot = 0; slot < count; ++slot) {
+        with_antennas(std::min(rx, tx), std::max(rx, tx),
+                      [&](auto rank, auto others) { invert(slot, rank, others); });
+    }
+}
+
+// With A = H for fewer rx antennas than tx, and A = H† otherwise, A·A† is the smaller Gram matrix,
+// and (A·A† + ridge·I)⁻¹·A is H⁺ or its adjoint.
+template <typename Rank, typename Count>
+void BinnedChannel::invert(Index slot, Rank rank, Count others)
+{
+    const bool wide = rank != others && taps_.size(0) == rank;
+    const Index size = size_;
+    const float ridge = ridge_;
+    const Complex* response = response_.row(slot);
+    Complexes* out = inverse_.row(slot);
+    for (Index bin = 0; bin < size; bin += lanes, out += rank * others) {
+        Matrix<Complexes, max_antennas> a;
+        Matrix<Complexes, max_antennas> gram;
+        for (Index i = 0; i < rank; ++i) {
+            for (Index k = 0; k < others; ++k) {
+                const Index link = wide ? i * others + k : k * rank + i;
+                const Complexes h = load(response + link * size + bin, size - bin);
+                a[i][k] = wide ? h : conj(h);
+            }
+        }
+        for (Index i = 0; i < rank; ++i) {
+            for (Index j = 0; j <= i; ++j) {
+                Complexes total = match(a[j][0], a[i][0]);
+                for (Index k = 1; k < others; ++k) {
+                    total += match(a[j][k], a[i][k]);
+                }
+                gram[j][i] = conj(total);
+                gram[i][j] = total;
+            }
+            gram[i][i].im = Floats(0.F);
+        }
+        invert_regularised(gram, rank, ridge);
+        for (Index i = 0; i < rank; ++i) {
+            for (Index k = 0; k < others; ++k) {
+                Complexes total = gram[i][0] * a[0][k];
+                for (Index j = 1; j < rank; ++j) {
+                    total += gram[i][j] * a[j][k];
+                }
+                out[wide ? k * rank + i : i * others + k] = wide ? conj(total) : total;
+            }
+        }
+    }
+}
+
+void BinnedChannel::equalise(View<Complex, 3> received, float scale,
+                             Span<Complex, 3> estimate) const
+{
+    with_antennas(taps_.size(0), taps_.size(1), [=, size = size_](auto rx, auto tx) {
+        for (Index slot = 0; slot < received.size(1); ++slot) {
+            const Complexes* weight = inverse_.row(moving_ ? slot : 0);
+            for (Index bin = 0; bin < size; bin += lanes) {
+                std::array<Complexes, max_antennas> seen;
+                for (Index r = 0; r < rx; ++r) {
+                    seen[r] = load(received.row(r, slot) + bin, size - bin) * Floats(scale);
+                }
+                for (Index t = 0; t < tx; ++t) {
+                    Complexes total = *weight++ * seen[0];
+                    for (Index r = 1; r < rx; ++r) {
+                        total += *weight++ * seen[r];
+                    }
+                    store(estimate.row(t, slot) + bin, total, size - bin);
+                }
+            }
+        }
+    });
+}
+
+void BinnedChannel::subtract_arrival(View<Complex, 3> sent, View<Complex, 3> received,
+                                     Span<Complex, 3> rest) const
+{
+    with_antennas(taps_.size(0), taps_.size(1), [=, size = size_](auto rx, auto tx) {
+        for (Index slot = 0; slot < received.size(1); ++slot) {
+            const Complex* response = response_.row(moving_ ? slot : 0);
+            for (Index bin = 0; bin < size; bin += lanes) {
+                const Index left = size - bin;
+                std::array<Complexes, max_antennas> from;
+                for (Index t = 0; t < tx; ++t) {
+                    from[t] = load(sent.row(t, slot) + bin, left);
+                }
+                for (Index r = 0; r < rx; ++r) {
+                    Complexes total = load(received.row(r, slot) + bin, left);
+                    for (Index t = 0; t < tx; ++t) {
+                        total -= load(response + (r * tx + t) * size + bin, left) * from[t];
+                    }
+                    store(rest.row(r, slot) + bin, total, left);
+                }
+            }
+        }
+    });
+}
+
+Array<Complex, 3> eliminate(View<Complex, 3> received, View<Complex, 4> taps, Index precursors,
+                            float ridge, Index first_slot)
+{
+    check_taps(taps, precursors, received.size(0), received.size(1));
+    const Index size = received.size(2);
+    const Index tx = taps.size(1);
+    require(size % 2 == 0, "received must have an even number of subchannels");
+    const Fft forward(size, Direction::forward);
+    const Fft inverse(size, Direction::inverse);
+    BinnedChannel channel(taps, precursors, ridge, size);
+    Array<Complex, 3> cleaned(received.size(0), received.size(1), size);
+    const Array<Complex, 3> spectra(tx, Fft::batch, size);
+    const Array<Complex, 2> branches(Fft::batch, size);
+    in_batches(received.size(1), [&](Index first, Index count) {
+        const View<Complex, 3> some = received.slice(1, first, count);
+        channel.move_to(first, count);
+        channel.equalise(some, 1 / static_cast<float>(size), spectra); // (27)
+        for (Index t = 0; t < tx; ++t) {
+            inverse(spectra.row(t), branches.data, count);
+            for (Index i = 0; i < count; ++i) { // (28)
+                const Index own = own_half((first_slot & 3) + first + i, size);
+                std::fill_n(branches.row(i) + own, size / 2, Complex{});
+            }
+            forward(branches.data, spectra.row(t), count);
+        }
+        channel.subtract_arrival(spectra, some, cleaned.slice(1, first, count)); // (30)
+    });
+    return cleaned;
+}
+
+} // namespace gr::oulp

@@ -1,0 +1,72 @@
+// The OULP mapper, eq. (15), by itself and fused with the synthesis bank.
+#include "filterbank.h"
+#include "fourier.h"
+#include "simd.h"
+
+#include <gnuradio/oulp/dsp.h>
+
+namespace gr::oulp {
+namespace {
+
+// Calls use(antenna, slot, half) with IDFT_M(Q)/v of every slot.
+template <typename Use>
+void for_each_half(View<Complex, 3> symbols, View<Bin, 1> bins, View<float, 1> pre_equaliser,
+                   const Use& use)
+{
+    require(symbols.size(2) == bins.size(), "symbols must have a column for each of the bins");
+    const Index size = pre_equaliser.size();
+    const Fft idft(size, Direction::inverse);
+    const Carriers carriers(bins, size);
+    const float scale = unitary(size);
+    const Array<float, 1> gains = doubled(pre_equaliser);
+    Array<Complex, 2> spectra(Fft::batch, size);
+    const Array<Complex, 2> halves(Fft::batch, size);
+    spectra.clear();
+    for (Index antenna = 0; antenna < symbols.size(0); ++antenna) {
+        in_batches(symbols.size(1), [&](Index first, Index count) {
+            for (Index i = 0; i < count; ++i) {
+                carriers.scatter(symbols.row(antenna, first + i), scale, spectra.row(i));
+            }
+            idft(spectra.data, halves.data, count);
+            for (Index i = 0; i < count; ++i) {
+                float* half = floats(halves.row(i));
+                for (Index n = 0, left = 2 * size; left > 0; n += lanes, left -= lanes) {
+                    store(half + n, load(half + n, left) * load(&gains[n], left), left);
+                }
+                use(antenna, first + i, halves.row(i));
+            }
+        });
+    }
+}
+
+} // namespace
+
+Array<Complex, 3> map_slots(View<Complex, 3> symbols, View<Bin, 1> bins,
+                            View<float, 1> pre_equaliser, Index first_slot)
+{
+    const Index size = pre_equaliser.size();
+    Array<Complex, 3> branches(symbols.size(0), symbols.size(1), 2 * size);
+    for_each_half(symbols, bins, pre_equaliser, [&](Index antenna, Index i, const Complex* half) {
+        const Index own = own_half((first_slot & 3) + i, 2 * size);
+        std::copy_n(half, size, branches.row(antenna, i) + own);
+        std::fill_n(branches.row(antenna, i) + size - own, size, Complex{});
+    });
+    return branches;
+}
+
+// The half of the branches that a slot leaves empty is never touched.
+Array<Complex, 2> map_and_synthesise(View<Complex, 3> symbols, View<Bin, 1> bins,
+                                     View<float, 1> pre_equaliser, View<float, 1> window,
+                                     Index first_slot)
+{
+    const Index size = pre_equaliser.size();
+    const Polyphase bank(window, 2 * size);
+    Array<Complex, 2> samples(symbols.size(0), bank.samples_for(symbols.size(1)));
+    samples.clear();
+    for_each_half(symbols, bins, pre_equaliser, [&](Index antenna, Index i, const Complex* half) {
+        bank.synthesise(half, 0, size, (first_slot & 3) + i, samples.row(antenna) + i * size);
+    });
+    return samples;
+}
+
+} // namespace gr::oulp

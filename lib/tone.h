@@ -1,0 +1,38 @@
+// A complex exponential whose phase stays exact over a whole burst.
+#pragma once
+
+#include "simd.h"
+
+namespace gr::oulp {
+
+inline std::complex<double> phasor(double angle) { return {std::cos(angle), std::sin(angle)}; }
+
+// exp(j·turn·m), a vector at a time from m = first on.
+class Tone {
+public:
+    explicit Tone(double turn, Index first = 0)
+        : phase_(first == 0 ? 1 : phasor(turn * static_cast<double>(first)))
+    {
+        const std::complex<double> one = phasor(turn);
+        std::array<Complex, lanes> ramp;
+        for (Complex& value : ramp) {
+            value = static_cast<Complex>(stride_);
+            stride_ *= one;
+        }
+        ramp_ = load(ramp.data());
+    }
+
+    OULP_INLINE Complexes next()
+    {
+        const Complexes values = ramp_ * Complexes::all(static_cast<Complex>(phase_));
+        phase_ *= stride_;
+        return values;
+    }
+
+private:
+    std::complex<double> phase_;
+    std::complex<double> stride_ = 1;
+    Complexes ramp_;
+};
+
+} // namespace gr::oulp

@@ -1,0 +1,358 @@
+"""Valid arguments for every kernel, at seeded and awkward sizes."""
+
+import numpy as np
+from gnuradio.oulp import dsp
+from gnuradio.oulp.burst.preamble import SIGNS
+
+CASES = {}
+
+
+def case(*names):
+    def register(make):
+        CASES.update(dict.fromkeys(names, make))
+
+    return register
+
+
+class Draw:
+    """Random sizes and arrays. Sizes favour those around the widths of a vector."""
+
+    def __init__(self, seed):
+        self.rng = np.random.default_rng(seed)
+
+    def choice(self, *options):
+        return options[self.rng.integers(len(options))]
+
+    def between(self, low, high):
+        return int(self.rng.integers(low, high + 1))
+
+    def length(self):
+        return self.choice(1, 2, 3, 4, 5, 7, 8, 9, 12, 15, 16, 17, 31, 33, 52, 64, 100)
+
+    def subchannels(self):
+        return self.choice(16, 20, 28, 36, 64, 128, 132, 512)
+
+    def antennas(self):
+        return self.choice(1, 1, 2, 2, 3, 4)
+
+    def width(self):
+        return self.choice(1, 2, 4, 6, 8)
+
+    def complex(self, *shape):
+        return (self.rng.normal(size=(*shape, 2)) @ [1, 1j] / 2**0.5).astype(np.complex64)
+
+    def real(self, *shape):
+        return self.rng.normal(size=shape).astype(np.float32)
+
+    def positive(self, *shape):
+        return self.rng.uniform(0.02, 0.5, shape).astype(np.float32)
+
+    def integers(self, limit, count, dtype=np.uint8):
+        return self.rng.integers(limit, size=count).astype(dtype)
+
+    def bins(self, size):
+        every = np.arange(size, dtype=np.int32)
+        count = self.between(1, size)
+        return self.choice(every, np.roll(every, 3)[:count], self.rng.permutation(every)[:count])
+
+    def window(self, size):
+        return self.real(size * self.choice(1, 2, 3, 4, 4, 5))
+
+    def channel(self, rx, slots, size):
+        """Taps and their precursors."""
+        count = min(self.choice(1, 2, 5, 14, 17, 31, size // 2, size // 2 + 1, size), size)
+        taps = self.complex(rx, self.antennas(), self.choice(1, slots), count) / count**0.5
+        return taps, self.between(0, min(count - 1, size // 4))
+
+    def fold(self, size):
+        before = self.choice(0, self.between(0, size // 4))
+        return before, self.choice(0, self.between(0, size // 2 - before))
+
+    def estimates(self, width, rows):
+        """Noisy points of a constellation, and a rough idea of their variance."""
+        name = dsp.CONSTELLATIONS[width // 2]
+        shape = (rows, self.length())
+        points = self.rng.choice(dsp.constellation(name).points, shape)
+        variance = self.positive(*shape) * np.float32(self.choice(0.002, 0.05, 1))
+        return points + self.complex(*shape) * variance**0.5, variance
+
+    def preamble(self):
+        """Samples that hold a preamble, its start, carrier offset and spectra."""
+        rx, period = self.antennas(), self.choice(64, 64, 128)
+        spectra = self.complex(self.choice(1, 2), period)
+        start, turn = self.between(0, 700), self.rng.uniform(-0.04, 0.04)
+        samples = self.complex(rx, start + self.between(4 * period, 12 * period)) * 0.05
+        sent = np.kron(SIGNS, self.complex(rx, len(spectra)) @ np.fft.ifft(spectra, norm="ortho"))
+        sent = (sent * np.exp(1j * turn * np.arange(5 * period)))[:, : samples.shape[1] - start]
+        samples[:, start : start + 5 * period] += sent
+        return samples + self.complex(rx, 1), start, turn, spectra
+
+
+@case("all_within")
+def _(d):
+    samples = d.complex(d.antennas(), d.length())
+    samples[-1, -1] = d.choice(0, 0, np.nan, 1j * np.inf, -100)
+    return samples, 100.0
+
+
+@case("dft")
+def _(d):
+    return d.complex(d.antennas(), d.between(0, 9), d.length()), d.choice(False, True)
+
+
+@case("to_carriers")
+def _(d):
+    size = d.length()
+    return d.complex(d.antennas(), d.between(0, 9), size), d.bins(size)
+
+
+@case("frequency_response")
+def _(d):
+    size = d.subchannels()
+    return *d.channel(d.antennas(), d.between(1, 6), size), size // 2, d.bins(size // 2)
+
+
+@case("bits_to_points")
+def _(d):
+    width = d.width()
+    return d.integers(2, width * d.length()), d.complex(1 << width)
+
+
+@case("max_log_llr")
+def _(d):
+    width = d.width()
+    symbols, variance = d.estimates(width, 1)
+    return symbols[0] * np.float32(d.choice(1, 3)), variance[0], width
+
+
+@case("soft_symbols")
+def _(d):
+    width = d.width()
+    return *d.estimates(width, d.between(1, 4)), width
+
+
+@case("calibrate_variance")
+def _(d):
+    width, rows = d.width(), d.between(1, 3)
+    symbols, variance = d.estimates(width, rows * d.between(1, 19))
+    variance[0, 0] = d.choice(variance[0, 0], 1e12)
+    return symbols, variance * np.float32(d.choice(0.3, 1, 4)), width, rows
+
+
+@case("encode")
+def _(d):
+    code = dsp.space_time_code(d.choice(*dsp.CODES))
+    return d.complex(code.rows * d.between(0, 4), d.length()), code.dispersion
+
+
+@case("combine_still", "combine_moving")
+def _(d):
+    code = dsp.space_time_code(d.choice("none", "alamouti", "alamouti", "ostbc3", "ostbc4"))
+    rx, blocks, carriers = d.antennas(), d.between(1, 4), d.length()
+    slots = blocks * code.slots
+    links = (rx, code.antennas)
+    response = d.complex(*links, 1, carriers) + d.complex(*links, d.choice(1, slots), carriers) / 4
+    response[..., -1] *= d.choice(0, 1, 1)
+    chi = d.complex(rx, slots, carriers)
+    noise = d.positive(d.choice(1, blocks) if response.shape[2] > 1 else 1)
+    return chi, response, code.dispersion, noise
+
+
+@case("channel_leak")
+def _(d):
+    taps = d.complex(d.antennas(), d.antennas(), d.between(2, 6), d.length())
+    return taps[:, :, 1:], taps[:, :, :1], d.positive(taps.shape[3])
+
+
+def _mapping(d, size):
+    bins = d.bins(size // 2)
+    return d.complex(d.antennas(), d.between(1, 9), len(bins)), bins, d.positive(size // 2)
+
+
+@case("map_slots")
+def _(d):
+    return *_mapping(d, d.subchannels()), d.between(0, 3)
+
+
+@case("map_and_synthesise")
+def _(d):
+    size = d.subchannels()
+    return *_mapping(d, size), d.window(size), d.between(0, 3)
+
+
+@case("synthesise")
+def _(d):
+    size = d.subchannels()
+    return d.complex(d.antennas(), d.between(1, 9), size), d.window(size), d.between(0, 3)
+
+
+def _stream(d, slots):
+    size = d.subchannels()
+    window = d.window(size)
+    count = len(window) + (slots - 1) * size // 2 + d.between(0, size // 2 - 1)
+    return d.complex(d.antennas(), count), window, size
+
+
+@case("analyse")
+def _(d):
+    return *_stream(d, d.between(0, 9)), d.between(0, 3)
+
+
+@case("analyse_and_fold")
+def _(d):
+    samples, window, size = _stream(d, d.between(0, 9))
+    return samples, window, size, *d.fold(size), d.between(0, 3)
+
+
+@case("paper_front_end")
+def _(d):
+    slots = d.between(1, 9)
+    samples, window, size = _stream(d, slots)
+    channel = d.channel(len(samples), slots, size)
+    return samples, window, size, *channel, 0.1, d.bins(size // 2), d.between(0, 3)
+
+
+@case("eliminate")
+def _(d):
+    rx, slots, size = d.antennas(), d.between(1, 9), d.subchannels()
+    return d.complex(rx, slots, size), *d.channel(rx, slots, size), 0.1, d.between(0, 3)
+
+
+@case("fold")
+def _(d):
+    size = d.subchannels()
+    return d.complex(d.antennas(), d.between(0, 9), size), *d.fold(size), d.between(0, 3)
+
+
+@case("purify")
+def _(d):
+    size = d.subchannels()
+    received = d.complex(d.antennas(), d.between(0, 9), size)
+    return received, d.bins(size // 2), *d.fold(size), d.between(0, 3)
+
+
+@case("propagate")
+def _(d):
+    tx, count = d.antennas(), d.length()
+    terms = d.complex(d.antennas(), tx, d.between(1, 5), d.between(1, 3), count)
+    samples = d.complex(tx, d.between(1, 300))
+    return samples, terms, d.between(0, count - 1), d.length(), d.between(0, 100)
+
+
+def _placement(d, byte_count):
+    """Some code bits are left out and some are repeated."""
+    code_bits = 2 * (8 * byte_count + 6)
+    count = int(code_bits * d.choice(0.7, 1, 2.3))
+    sources = np.resize(d.rng.permutation(code_bits), count)
+    return (2 * sources + d.integers(2, count)).astype(np.int32)
+
+
+@case("convolve_bits")
+def _(d):
+    count = d.length()
+    return d.integers(256, count), _placement(d, count)
+
+
+@case("viterbi")
+def _(d):
+    count = d.length()
+    placement = _placement(d, count)
+    # Noise alone makes every comparison count. Cubed, some of it reaches the soft bits' limit.
+    llr = d.real(len(placement)) ** d.choice(1, 3) * np.float32(d.choice(1e-6, 1, 1e20))
+    llr[0] = d.choice(llr[0], np.nan, -np.inf)
+    return llr, placement, count
+
+
+@case("scramble_bytes")
+def _(d):
+    count = d.length()
+    return d.integers(256, count), d.integers(2, 8 * count + d.between(0, 20))
+
+
+@case("decide_bytes")
+def _(d):
+    width, count = d.width(), d.length()
+    return d.complex(count), width, d.integers(2, width * count)
+
+
+@case("mean_distance")
+def _(d):
+    return tuple(d.complex(2, d.between(1, 5), d.length()))
+
+
+@case("shape")
+def _(d):
+    factor = d.choice(1, 2, 3, 4)
+    samples = d.complex(d.antennas(), d.length())
+    return samples, d.real(factor + d.length() - 1), factor, d.choice(0.5, 100.0)
+
+
+@case("decimate")
+def _(d):
+    factor = d.choice(1, 2, 3, 4)
+    return d.complex(d.antennas(), d.between(0, 300)), d.real(factor + d.length() - 1), factor
+
+
+@case("find_preamble")
+def _(d):
+    samples, _, _, spectra = d.preamble()
+    return samples, spectra.shape[1], d.choice(0.22, 0.22, 1.5)
+
+
+@case("match_preamble")
+def _(d):
+    samples, start, turn, spectra = d.preamble()
+    turn += 2 * np.pi * d.between(-2, 2) / spectra.shape[1]
+    return samples, start + d.between(-20, 20), turn, spectra, d.between(2, 4), d.between(0, 11)
+
+
+@case("measure_preamble")
+def _(d):
+    samples, start, turn, spectra = d.preamble()
+    span = d.between(0, 16), d.between(0, 30)
+    return samples, start + d.between(-3, 3), turn + 1e-3, spectra.shape[1], *span
+
+
+@case("derotate")
+def _(d):
+    rx = d.antennas()
+    samples, count = d.complex(rx, d.choice(0, 50, 5000)), d.choice(d.length(), 4000)
+    turn, level = d.rng.uniform(-0.3, 0.3), d.choice(1.0, 3000.0)
+    return samples, d.between(-60, 60), count, turn, d.complex(rx), d.positive(rx), level
+
+
+def _starts(d):
+    return np.cumsum([d.choice(3, 7, 7, 7) for _ in range(d.between(2, 20))], dtype=np.int32)
+
+
+@case("project_pilots")
+def _(d):
+    starts, size, lead = _starts(d), d.length(), d.between(0, 50)
+    projector = d.complex(d.length(), d.length())
+    samples = d.complex(d.antennas(), lead + starts[-1] * size + projector.shape[1])
+    return samples, starts, size, lead, projector
+
+
+@case("smooth_groups")
+def _(d):
+    starts, rx, count = _starts(d), d.antennas(), d.length()
+    groups = d.complex(rx, 1, count) + d.complex(rx, len(starts), count) / 3
+    groups *= np.exp(0.2j * starts)[:, None]
+    return groups, starts, d.positive(count), 0.3
+
+
+@case("spread_groups")
+def _(d):
+    tx, groups, slots = d.choice(1, 2), d.between(2, 9), d.length()
+    count, nearest = tx * d.length(), d.between(1, min(groups, 6))
+    first = d.integers(groups - nearest + 1, slots, np.int32)
+    colouring, weights = d.complex(count, count), d.real(slots, nearest)
+    return d.complex(d.antennas(), groups, count), colouring, tx, first, weights, 0.07, 0.5
+
+
+@case("correlate_slots")
+def _(d):
+    size, lead, count = d.length(), d.between(0, 50), d.length()
+    residual = d.complex(d.antennas(), size * d.between(1, 4))
+    sent = d.complex(d.antennas(), lead + residual.shape[1] + d.between(0, 40))
+    return residual, sent, size, lead, d.between(0, count - 1), count
