@@ -33,6 +33,6 @@ templates:
     make: oulp.loss_meter(${window}, ${timeout})
 
 documentation: |-
-    The percentage of packets lost in a loopback, one value for each PDU sent, as the mean over the window. A PDU is lost if its payload has not been received within the time-out, so payloads must differ.
+    The percentage of packets lost in a loopback, one value for each PDU sent, as the mean over the window. A PDU is lost if a later one arrives first, or if nothing arrives for the time-out. PDUs are told apart by their payloads, so these must differ.
 
 file_format: 1

@@ -60,13 +60,16 @@ def python(script):
 
 
 def test_blocks_held_only_in_locals_survive_a_collection():
-    assert "1" == python("""
+    assert (
+        python("""
         top, store = build()
         gc.collect()
         junk = [bytearray(n) for n in range(2000)]
         top.run()
         print(store.num_messages())
     """)
+        == "1"
+    )
 
 
 def test_200_flowgraphs_leave_memory_flat():
@@ -90,7 +93,8 @@ def test_200_flowgraphs_leave_memory_flat():
 
 
 def test_ctrl_c_ends_a_waiting_flowgraph():
-    assert "ended" == python("""
+    assert (
+        python("""
         signal.signal(signal.SIGINT, signal.default_int_handler)
         top, store = build(close=False)
         top.start()
@@ -98,6 +102,8 @@ def test_ctrl_c_ends_a_waiting_flowgraph():
         top.wait()
         print("ended")
     """)
+        == "ended"
+    )
 
 
 def broken(*_):

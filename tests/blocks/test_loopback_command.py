@@ -110,16 +110,15 @@ def test_bad_options_are_refused_before_anything_is_written(loopback, tmp_path, 
 def test_ctrl_c_ends_a_large_transfer_cleanly(tmp_path, options):
     with (tmp_path / "large").open("wb") as file:
         file.truncate(300_000_000)
-    command = [sys.executable, "-m", "gnuradio.oulp", "loopback", "large", "--out", "copy"]
-    with subprocess.Popen(
-        [*command, *options],
-        cwd=tmp_path,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
+    # A test run in the background inherits an ignored SIGINT.
+    start = (
+        "import runpy, signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "runpy.run_module('gnuradio.oulp', run_name='__main__')"
+    )
+    command = [sys.executable, "-Bc", start, "loopback", "large", "--out", "copy", *options]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         try:
-            wait_for(lambda: counter(process, "io", "wchar") > 300_000, timeout=120)
+            wait_for(lambda: counter(process, "io", "wchar") > 40_000, timeout=120)
             peak_kb = counter(process, "status", "VmHWM")
             process.send_signal(signal.SIGINT)
             complaint = process.communicate(timeout=30)[1]

@@ -230,16 +230,16 @@ def test_reception_goes_on_after_samples_that_are_not_numbers():
 
 
 def test_loss_meter(top):
-    meter = oulp.loss_meter(window=4, timeout=0.05)
+    meter = oulp.loss_meter(window=4, timeout=0.5)
     (sink,) = sinks_on(top, meter, "f")
     for index, message in enumerate(messages(6)):
         meter.to_basic_block()._post(pmt.intern("sent"), pdu(message))
-        if index != 1:
+        if index not in (1, 5):
             meter.to_basic_block()._post(pmt.intern("received"), pdu(message))
     top.start()
     wait_for(lambda: len(sink.data()) == 6)
     stop(top)
-    assert sink.data() == pytest.approx([0, 50, 100 / 3, 25, 25, 0])
+    assert sink.data() == pytest.approx([0, 50, 100 / 3, 25, 25, 25])
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import sys
 import time
 import traceback
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ LOG_INTERVAL_S = 2.0
 _capsule_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
-_AnyBuffer = ctypes.c_char * (2**31 - 1)
+_AnyBuffer: Any = ctypes.c_char * (2**31 - 1)
 
 
 def buffer_view(pointer: object, dtype: DTypeLike, count: int) -> NDArray[Any]:
@@ -82,6 +82,16 @@ class Block(gr.basic_block):
 
     def restart(self) -> None:
         """Forget the stream so far: a second start, or an unlock, has emptied the buffers."""
+
+    def listen(self, port: object, method: Callable[[Any], None]) -> None:
+        """Add a message input. Unlike `set_msg_handler`, this makes no reference cycle."""
+        self.gateway.message_port_register_in(port)
+        self.gateway.set_msg_handler_pybind(port, method.__name__)
+
+    def take_waiting(self, port: object, method: Callable[[Any], None]) -> None:
+        """Handle a port's messages now. Ports are served in turn, so one can overtake another."""
+        for _ in range(self.gateway.nmsgs(port)):
+            method(self.gateway.delete_head_nowait(port))
 
     def warn(self, topic: str, message: str) -> None:
         """Log a warning, at most one on each `topic` every LOG_INTERVAL_S."""

@@ -78,7 +78,7 @@ class StreamBlock(gr.hier_block2):
             gr.io_signature.makev(len(sizes_out), len(sizes_out), sizes_out or [0]),
         )
         keep_alive_when_connected(self)
-        self.worker = _Worker(name, weakref.proxy(self), inputs, outputs, required)
+        self.worker = _Worker(name, self, inputs, outputs, required)
         spare = self.worker.spare_outputs
         for group in self.worker.groups:
             for index, port in enumerate(group.ports):
@@ -167,7 +167,7 @@ class _Worker(Block):
         self.groups: list[_InputGroup] = []
         for shape in inputs:
             self.groups.append(_InputGroup(shape, sum(len(g.ports) for g in self.groups)))
-        self._owner = owner
+        self._owner: Any = weakref.proxy(owner)
         self._outputs = outs
         self._input_items = min(group.buffer_items for group in inputs)
         self._pending: list[deque[Array]] = [deque() for _ in outs]

@@ -58,12 +58,10 @@ class PduSink(Block):
     def __init__(self, take: Callable[[bytes, Pmt], None]) -> None:
         super().__init__("oulp_pdu_sink", None, None)
         self._take = take
-        self.gateway.message_port_register_in(PDUS)
-        self.gateway.set_msg_handler_pybind(PDUS, self._on_pdu.__name__)
+        self.listen(PDUS, self._on_pdu)
 
     def stop(self) -> bool:
-        while self.gateway.nmsgs(PDUS):  # the sender's end can overtake its last PDUs
-            self._on_pdu(self.gateway.delete_head_nowait(PDUS))
+        self.take_waiting(PDUS, self._on_pdu)  # the sender's end can overtake its last PDUs
         return True
 
     def _on_pdu(self, pdu: Pmt) -> None:

@@ -89,8 +89,7 @@ class packet_tx(Block):
         self._queue: deque[Pmt] = deque()
         self._burst: Complex = np.zeros((fmt.tx_antennas, 0), np.complex64)  # what is left of it
         self._tags: deque[tuple[int, Pmt, Pmt]] = deque()  # by samples from the burst's end
-        self.gateway.message_port_register_in(PDUS)
-        self.gateway.set_msg_handler_pybind(PDUS, self._accept.__name__)
+        self.listen(PDUS, self._accept)
         self._ask_for_buffers()
 
     @property
@@ -125,6 +124,7 @@ class packet_tx(Block):
     def serve(
         self, space: int, available: Sequence[int], inputs: Sequence[Any], outputs: Sequence[Any]
     ) -> int:
+        self.take_waiting(PDUS, self._accept)  # the sender's end can overtake its last PDUs
         streams = [buffer_view(pointer, np.complex64, space) for pointer in outputs]
         written = 0
         while written < min(space, BATCH_SAMPLES) and (self._burst.size or self._next_burst()):
@@ -161,10 +161,7 @@ class packet_tx(Block):
 
     def _next_burst(self) -> bool:
         """Modulate the next PDU that can be sent, and return whether there was one."""
-        while self._queue or self.gateway.nmsgs(PDUS):
-            if not self._queue:  # the scheduler may hand us a sender's end before its last PDUs
-                self._accept(self.gateway.delete_head_nowait(PDUS))
-                continue
+        while self._queue:
             pdu = self._queue.popleft()
             try:
                 mcs, requested = self._wishes(pmt.car(pdu))

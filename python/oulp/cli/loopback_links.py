@@ -68,15 +68,17 @@ def send_packets(args: argparse.Namespace, file: IO[bytes], copy: IO[bytes]) -> 
         outcome.error_power += 10 ** (evm_db / 10)
 
     transmitter, receiver = blocks.packet_tx(fmt, args.mcs), blocks.packet_rx(fmt, rx)
-    receiver.worker.set_log_level("error")  # the summary tells of lost packets
-    top, ends = gr.top_block(), [harness.PduSink(take), harness.FunctionSink(outcome.symbols.add)]
+    for block in (transmitter, receiver.worker):
+        block.set_log_level("error")  # the summary tells of lost packets
+    top, pdus = gr.top_block(), harness.PduSink(take)
+    symbols = harness.FunctionSink(outcome.symbols.add)
     channel = _channel(args, None, burst.Transmitter(fmt).sample_power)
     chain = _connect(top, transmitter, channel, receiver, outcome)
-    top.msg_connect(receiver, "pdus", ends[0], "pdus")
-    top.connect(receiver, ends[1])
+    top.msg_connect(receiver, "pdus", pdus, "pdus")
+    top.connect(receiver, symbols)
 
     started = time.perf_counter()
-    with harness.running(top, [*chain, *ends]) as ended:
+    with harness.running(top, [*chain, pdus, symbols]) as ended:
         harness.feed(transmitter, _with_progress(payloads, len(payloads)), ended)
     outcome.seconds = time.perf_counter() - started
 

@@ -1,0 +1,137 @@
+"""Runs one compiled example until it has delivered data: run_example.py FOLDER NAME.
+
+The radio modules are replaced before anything is imported, so no device is ever looked for.
+"""
+
+import importlib
+import socket
+import sys
+import time
+import types
+from unittest import mock
+
+import gnuradio
+import numpy as np
+from flowgraphs import metadata, payloads, sinks_on, stop, store_from
+from gnuradio.oulp import burst
+from mock_radios import BurstSink, ContinuousSink, Ether, Source
+from PyQt5 import Qt
+
+RATE = 2_000_000
+MESSAGE = b"over the air"
+
+
+class Radio:
+    """A mock block that also accepts a driver's settings, and remembers its gain."""
+
+    def __init__(self, block):
+        self.block, self.gains = block, []
+
+    def to_basic_block(self):
+        return self.block.to_basic_block()
+
+    def get_time_now(self):
+        # An hour ahead of the sink's clock, so that a busy machine makes no burst late.
+        return types.SimpleNamespace(get_real_secs=lambda: self.block.ether.clock() + 3600)
+
+    def set_normalized_gain(self, gain, _channel):
+        self.gains.append(gain)
+
+    def __getattr__(self, name):
+        return mock.Mock()
+
+
+def replace_radios(antennas):
+    ether = Ether(RATE, antennas)
+    sent = burst.Transmitter(burst.Format(antennas, oversampling=2)).modulate(MESSAGE)
+    ether.pieces.append((10_000, sent))
+    uhd, soapy = mock.Mock(), mock.Mock()
+    uhd.usrp_sink = lambda _address, _stream, tag: Radio(BurstSink(Ether(RATE, antennas), tag))
+    soapy.sink = lambda *_: Radio(ContinuousSink(RATE))
+    uhd.usrp_source = soapy.source = lambda *_: Radio(Source(ether, np.eye(antennas)))
+    for name, module in (("uhd", uhd), ("soapy", soapy)):
+        sys.modules[f"gnuradio.{name}"] = module
+        setattr(gnuradio, name, module)
+
+
+def run_until(top, condition):
+    top.start()
+    deadline = time.monotonic() + 120
+    try:
+        while not condition():
+            assert time.monotonic() < deadline, "timed out"
+            Qt.QApplication.processEvents()
+            time.sleep(0.02)
+    finally:
+        stop(top)
+
+
+def paper(make):
+    top = make()
+    (errors,) = sinks_on(top, top.error_count, "f")
+    run_until(top, errors.data)
+    assert errors.data()[0] < 0.02 * 100_000
+
+
+def live(make):
+    top = make()
+    (loss,) = sinks_on(top, top.meter, "f")
+
+    def delivers_and_then_follows_the_slider():
+        if top.get_snr() > 0 and len(loss.data()) >= 5 and top.get_counters()[:1] not in "0":
+            assert loss.data()[-1] == 0
+            top.set_snr(-20)
+        return top.get_snr() < 0 < loss.data()[-1]
+
+    run_until(top, delivers_and_then_follows_the_slider)
+
+
+def udp(make):
+    with (
+        socket.socket(type=socket.SOCK_DGRAM) as listener,
+        socket.socket(type=socket.SOCK_DGRAM) as sender,
+    ):
+        listener.bind(("127.0.0.1", 0))
+        listener.settimeout(60)
+        with socket.socket(type=socket.SOCK_DGRAM) as spare:
+            spare.bind(("127.0.0.1", 0))
+            address = spare.getsockname()
+        top = make(port_in=address[1], port_out=listener.getsockname()[1])
+        run_until(top, lambda: sender.sendto(MESSAGE, address) and listener.recv(99) == MESSAGE)
+
+
+def transmitter(make):
+    top = make()
+    radio = vars(top).get("usrp") or top.radio
+    sink = radio.block
+    if isinstance(sink, BurstSink):
+        run_until(top, lambda: len(sink.bursts) > 1)
+        assert sink.faults == []
+        assert 0 < max(radio.gains) <= 0.1
+        samples = sink.ether.read(sink.bursts[0].start, sink.bursts[0].length)
+    else:
+        run_until(top, lambda: top.packet_tx.stats.sent > 1 and np.count_nonzero(sink.played) > 4e4)
+        samples = np.concatenate(sink.played)[None]
+    assert len(burst.Receiver(top.fmt, len(samples)).process(samples)[0].payload) == 500
+
+
+def receiver(make):
+    top = make()
+    store = store_from(top, top.packet_rx)
+    run_until(top, lambda: top.get_counters().startswith("1 packets") and store.num_messages())
+    assert payloads(store) == [MESSAGE]
+    assert "rx_time" in metadata(store)[0]
+
+
+def main(folder, name):
+    replace_radios(2 if name.endswith("2x2") else 1)
+    sys.path.insert(0, folder)
+    application = Qt.QApplication([])
+    checks = {"paper": paper, "live": live, "udp": udp, "tx": transmitter, "rx": receiver}
+    (check,) = [checks[word] for word in name.split("_") if word in checks]
+    check(getattr(importlib.import_module(name), name))
+    application.quit()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,101 @@
+"""GRC's view of the blocks, and the examples: all compile, and all but the TUN link run."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+from gnuradio.oulp import blocks, burst, dsp, link, sim
+from gnuradio.oulp.blocks.packet_transmitter import MODES
+
+ROOT = Path(__file__).parents[2]
+EXAMPLES = sorted(path.stem for path in ROOT.glob("examples/*.grc"))
+DEFINITIONS = {
+    path.name.split(".")[0]: yaml.safe_load(path.read_text()) for path in ROOT.glob("grc/*.yml")
+}
+
+
+def call(arguments, home):
+    settings = {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "QT_QPA_PLATFORM": "offscreen"}
+    # FFTW and VOLK keep their measurements under HOME, so one folder serves all the runs.
+    environment = os.environ | settings | {"HOME": str(home)}
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        env=environment,
+        capture_output=True,
+        text=True,
+        timeout=200,
+        check=False,
+    )
+
+
+def grcc(paths, folder):
+    return call([shutil.which("grcc"), "-o", folder, *paths], folder)
+
+
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("examples")
+    done = grcc([ROOT / "examples" / f"{name}.grc" for name in EXAMPLES], folder)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return folder
+
+
+def test_every_block_has_a_documented_definition_under_oulp():
+    assert set(DEFINITIONS) == {f"oulp_{name}" for name in [*blocks.__all__, "waveform", "format"]}
+    for name, definition in DEFINITIONS.items():
+        assert definition["id"] == name
+        assert definition["category"].startswith("[OULP]")
+        assert definition["documentation"]
+        assert definition["asserts"]
+
+
+def test_the_menus_offer_what_the_code_accepts():
+    menus = {
+        "code": dsp.CODES,
+        "constellation": dsp.CONSTELLATIONS,
+        "mcs": burst.RATES,
+        "mode": MODES,
+        "profile": sim.PROFILES,
+        "receiver": link.RECEIVERS,
+    }
+    found = [
+        (parameter["id"], set(map(ast.literal_eval, parameter["options"])))
+        for definition in DEFINITIONS.values()
+        for parameter in definition["parameters"]
+        if parameter["id"] in menus
+    ]
+    assert {name for name, _ in found} == set(menus)
+    for name, options in found:
+        assert options == set(menus[name])
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [("antennas: '2'", "antennas: '5'"), ("tap_count: tap_count", "tap_count: '13'")],
+)
+def test_grc_refuses_a_bad_parameter_and_ports_that_do_not_match(tmp_path, right, wrong):
+    text = (ROOT / "examples" / "paper_alamouti.grc").read_text()
+    assert right in text
+    (tmp_path / "bad.grc").write_text(text.replace(right, wrong))
+    assert grcc([tmp_path / "bad.grc"], tmp_path).returncode != 0
+
+
+def test_every_example_compiles_and_has_a_note(compiled):
+    assert len(EXAMPLES) >= 13
+    for name in EXAMPLES:
+        compile((compiled / f"{name}.py").read_text(), name, "exec")
+        text = (ROOT / "examples" / f"{name}.grc").read_text()
+        assert "Expect" in text
+        assert ("may transmit" in text) == ("id: uhd_usrp_sink" in text or "custom_sink" in text)
+
+
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name != "tun_link"])
+def test_the_example_delivers_data(compiled, name):
+    done = call([Path(__file__).with_name("run_example.py"), compiled, name], compiled)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
