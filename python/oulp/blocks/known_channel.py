@@ -67,7 +67,7 @@ class _Channel:
 
     def unpack(self, vectors: Array) -> Array:
         """The taps input as (rx, tx, slots, taps). Values that are not finite become zero."""
-        taps = scrubbed(vectors)[0].reshape(-1, self.rx, self.tx, self.tap_count)
+        taps = scrubbed(vectors[0])[0].reshape(-1, self.rx, self.tx, self.tap_count)
         return taps.transpose(1, 2, 0, 3)
 
     def pair(self, slots: Array, *vectors: Array) -> tuple[Array, Array]:
