@@ -56,7 +56,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--packets", type=int, default=10**6)
     parser.add_argument("--antennas", type=options.antennas, default="2x2", metavar="TxR")
-    parser.add_argument("--snr", type=float, default=15, metavar="DB")
+    parser.add_argument("--snr", type=float, default=8, metavar="DB")
     parser.add_argument("--coherence-time", type=options.duration, default="800us", metavar="TIME")
     args = parser.parse_args()
 

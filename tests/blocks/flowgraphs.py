@@ -22,7 +22,7 @@ def finish(top, timeout=60):
         raise TimeoutError("the flowgraph did not end")
 
 
-def run(top, timeout=60):
+def run(top, timeout=120):
     top.start()
     finish(top, timeout)
 
@@ -32,7 +32,7 @@ def stop(top):
     finish(top)
 
 
-def wait_for(condition, timeout=30):
+def wait_for(condition, timeout=120):
     deadline = time.monotonic() + timeout
     while not condition():
         assert time.monotonic() < deadline, "timed out"

@@ -15,13 +15,17 @@ from gnuradio import gr
 class Ether:
     """What the antennas sent, by the sample of the radios' common clock."""
 
-    def __init__(self, rate, antennas, epoch=1_700_000_000):
+    def __init__(self, rate, antennas, epoch=1_700_000_000, held=False):
         self.rate, self.antennas, self.epoch = rate, antennas, epoch
         self.pieces = []
+        self.held = held  # time stands still, while a test sets its scene
         self._origin = time.monotonic()
 
+    def release(self):
+        self._origin, self.held = time.monotonic(), False
+
     def now(self):
-        return int((time.monotonic() - self._origin) * self.rate)
+        return 0 if self.held else int((time.monotonic() - self._origin) * self.rate)
 
     def clock(self):
         return self.epoch + self.now() / self.rate
@@ -158,6 +162,8 @@ class Source(gr.sync_block):
         self._rng = np.random.default_rng(0)
 
     def work(self, _inputs, outputs):
+        if self.ether.held:
+            return 0
         for lost in self.overflows:
             if self.position in lost:
                 self.position, self._tag_now = lost.stop, True

@@ -78,7 +78,7 @@ def live(make):
     (loss,) = sinks_on(top, top.meter, "f")
 
     def delivers_and_then_follows_the_slider():
-        if top.get_snr() > 0 and len(loss.data()) >= 5 and top.get_counters()[:1] not in "0":
+        if top.get_snr() > 0 and len(loss.data()) >= 5 and top.get_counters()[:1] > "0":
             assert loss.data()[-1] == 0
             top.set_snr(-20)
         return top.get_snr() < 0 < loss.data()[-1]

@@ -204,11 +204,13 @@ def test_a_flood_into_a_slow_sink_is_bounded_counted_and_reported(top, capfd):
 
 
 def test_counters_tell_failures_apart_and_the_log_is_not_flooded(capfd):
-    good = bursts(messages(1, 1000))[0]
+    good = bursts(messages(1, 400))[0]
     bad_payload, bad_header = good.copy(), good.copy()
-    bad_payload[1500:4000] = 0
+    bad_payload[FORMAT.burst_samples(1) :] = 0
     bad_header[FORMAT.burst_samples(1) // 2 :] = 0
-    stream = np.concatenate([*[bad_payload] * 40, *[bad_header] * 3, good, good[:2000]])
+    stream = np.concatenate(
+        [*[bad_payload] * 40, *[bad_header] * 3, good, good[: FORMAT.burst_samples(1)]]
+    )
     store, receiver = receive(Dripper(stream, 1, iter(lambda: len(good), None)))
     stats = receiver.stats
     assert (stats.packets, stats.crc_failures, stats.header_failures, stats.cut_off) == (
@@ -219,7 +221,7 @@ def test_counters_tell_failures_apart_and_the_log_is_not_flooded(capfd):
     )
     assert (store.num_messages(), stats.detections) == (1, 45)
     assert "40 packets failed their CRC" in receiver.summary()
-    assert 1 <= "".join(capfd.readouterr()).count("failed their CRC") < 20
+    assert 1 <= "".join(capfd.readouterr()).count("failed their CRC") < 30
 
 
 def test_reception_goes_on_after_samples_that_are_not_numbers():

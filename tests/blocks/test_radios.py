@@ -40,7 +40,7 @@ def test_bursts_are_marked_and_scheduled_as_a_usrp_sink_expects(antennas, mode, 
         guard_samples=10,
         pad_multiple=512,
         sample_rate=RATE,
-        lead_time=30,
+        lead_time=3000,
         clock=ether.clock,
         buffer_samples=2**13,
     )
@@ -51,7 +51,7 @@ def test_bursts_are_marked_and_scheduled_as_a_usrp_sink_expects(antennas, mode, 
     assert [each.length for each in sink.bursts] == [length] * len(MESSAGES)
     assert all(each.tags == {tag or "tx_sob", "tx_time"} for each in sink.bursts)
     origin = sink.bursts[0].start
-    assert origin >= 30 * RATE
+    assert origin >= 3000 * RATE
     ether.pieces = [(start - origin, piece) for start, piece in ether.pieces]
     assert heard(ether, fmt) == MESSAGES
 
@@ -77,7 +77,7 @@ def test_fixed_length_tags_suit_an_iio_sink():
 
 
 def test_a_pdus_own_time_is_kept_and_bursts_are_timed_all_or_none():
-    ether = Ether(RATE, 1)
+    ether = Ether(RATE, 1, held=True)
     sink, transmitter = (
         BurstSink(ether, "packet_len"),
         oulp.packet_tx(burst.Format(), sample_rate=RATE),
@@ -122,9 +122,9 @@ def test_a_2x2_link_through_the_mocks_loses_just_the_packet_that_an_overflow_cut
     top, oversampling
 ):
     fmt, rate = burst.Format(2, oversampling=oversampling), RATE * oversampling
-    ether, length = Ether(rate, 2), fmt.burst_samples(600)
+    ether, length = Ether(rate, 2, held=True), fmt.burst_samples(600)
     sink, source = BurstSink(ether, "packet_len"), Source(ether, GAINS)
-    transmitter = oulp.packet_tx(fmt, sample_rate=rate, lead_time=1, clock=ether.clock)
+    transmitter = oulp.packet_tx(fmt, sample_rate=rate, lead_time=0.05, clock=ether.clock)
     receiver = oulp.packet_rx(fmt, rx_antennas=2)
     for antenna in range(2):
         top.connect((transmitter, antenna), (sink, antenna))
@@ -133,11 +133,12 @@ def test_a_2x2_link_through_the_mocks_loses_just_the_packet_that_an_overflow_cut
     top.start()
     for message in MESSAGES:
         post(transmitter, pdu(message))
-    wait_for(lambda: len(sink.bursts) == len(MESSAGES))
+    wait_for(lambda: sum(each.length for each in sink.bursts) == len(MESSAGES) * length)
     starts = [each.start for each in sink.bursts]
     source.retunes.append(starts[1] + length // 2)
     source.overflows.append(range(starts[3] + 2 * length // 5, starts[3] + length - 7))
-    wait_for(lambda: store.num_messages() == len(MESSAGES) - 1)
+    ether.release()
+    wait_for(lambda: MESSAGES[-1] in payloads(store))
     stop(top)
 
     assert sink.faults == []

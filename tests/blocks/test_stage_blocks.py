@@ -143,6 +143,21 @@ def test_the_papers_diagram_returns_every_bit_of_a_finite_stream(top, subchannel
     assert np.array_equal(decisions.data(), bits.ravel())
 
 
+def test_long_vectors_of_taps_do_not_fill_their_buffer_ahead_of_the_samples(top):
+    waveform, slots = Waveform(256), 600
+    channel = oulp.fading_channel(waveform, ([0, 25e-6], [0, -20]), 4, 4)
+    known = {"rx_antennas": 4, "tx_antennas": 4, "tap_count": channel.tap_count}
+    analysis = oulp.analysis(waveform, 4)
+    eliminator = oulp.interference_eliminator(waveform, NOISE, **known)
+    start = source(np.ones(waveform.samples_for(slots)))
+    for antenna in range(4):
+        top.connect(start, *[(block, antenna) for block in (channel, analysis, eliminator)])
+    top.connect((channel, 4), (eliminator, 4))
+    sinks = sinks_on(top, eliminator, "cccc")
+    run(top)
+    assert len(sinks[0].data()) == slots * 256
+
+
 def test_fixed_taps_work_with_the_stock_channel_model(top):
     waveform, taps = Waveform(), [1, 0, 0.4j, 0.1]
     bits, symbols = qam(200, waveform)

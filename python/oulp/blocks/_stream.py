@@ -12,7 +12,6 @@ from __future__ import annotations
 
 import time
 import weakref
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -33,9 +32,13 @@ Array = NDArray[Any]
 
 BUFFER_BYTES = 2**21  # per port; GNU Radio's default of 64 KiB allows a tenth of the speed
 MIN_BUFFER_ITEMS = 64
-BATCH_BYTES = 2**19  # per port and turn
+BATCH_BYTES = 2**20  # per port and turn
 NAP_S = 0.001  # after a short batch, so that a trickle does not cost a whole core
 SURPLUS_SLOTS = 64  # more than any filter spans: how far an input is read past another's end
+
+# glibc hands freed memory back to the system above twice the largest block that it has seen
+# freed. After this one it keeps a batch's arrays, whose pages would else fault anew every turn.
+np.empty(2**24, np.uint8)
 
 
 @dataclass(frozen=True)
@@ -170,7 +173,7 @@ class _Worker(Block):
         self._owner: Any = weakref.proxy(owner)
         self._outputs = outs
         self._input_items = min(group.buffer_items for group in inputs)
-        self._pending: list[deque[Array]] = [deque() for _ in outs]
+        self._pending: dict[int, Array] = {}  # by port: the items of a batch not yet written
         self._flushed = False
         self._trickling = False
         self._step = 1
@@ -184,7 +187,7 @@ class _Worker(Block):
         self.gateway.set_output_multiple(1)
         self.gateway.set_relative_rate(1, self._input_items // 2)
         # A turn is as short as the fewest items that an output can take, whatever their size.
-        most = max(shape.buffer_items for shape in self._outputs)
+        most = min(max(shape.buffer_items for shape in self._outputs), Ports(1).buffer_items)
         for port, shape in enumerate(self._outputs):
             self.gateway.set_min_output_buffer(port, min(most, 4 * shape.buffer_items))
             self.gateway.set_max_output_buffer(port, -1)  # a run leaves it set; it overrules min
@@ -207,8 +210,7 @@ class _Worker(Block):
     def restart(self) -> None:
         for group in self.groups:
             group.rewind()
-        for queue in self._pending:
-            queue.clear()
+        self._pending.clear()
         self._flushed = False
         self._owner.reset()
 
@@ -218,7 +220,7 @@ class _Worker(Block):
             time.sleep(NAP_S)
         needed = [0] * port_count
         group = self._wanted()
-        if group is None or self.error or any(self._pending):
+        if group is None or self.error or self._pending:
             return needed
         if space > self._step:
             for port in group.ports:
@@ -230,7 +232,7 @@ class _Worker(Block):
     def serve(
         self, space: int, available: Sequence[int], inputs: Sequence[Any], outputs: Sequence[Any]
     ) -> int:
-        if not any(self._pending):
+        if not self._pending:
             if self._flushed:
                 return WORK_DONE
             wanted = self._wanted()
@@ -239,9 +241,8 @@ class _Worker(Block):
                 self._queue(self._owner.flush())
             else:
                 self._read(wanted, available, inputs)
-        for port, pointer in enumerate(outputs):
-            if self._pending[port]:
-                self._write(port, pointer, space)
+        if self._pending:
+            self._write(outputs, space)
         return WORK_CALLED_PRODUCE
 
     def _wanted(self) -> _InputGroup | None:
@@ -279,17 +280,19 @@ class _Worker(Block):
                 self.gateway.consume(port, items)
 
     def _queue(self, results: Sequence[Array]) -> None:
-        queues = self._pending[self.spare_outputs :][: self.connected]
-        for queue, result in zip(queues, results, strict=False):
+        for port, result in enumerate(results[: self.connected], self.spare_outputs):
             if result.size:
-                queue.append(result.reshape(-1))
+                self._pending[port] = result.reshape(-1, self._outputs[port].vector)
 
-    def _write(self, port: int, pointer: object, space: int) -> None:
-        shape, queue = self._outputs[port], self._pending[port]
-        values = queue.popleft()
-        room = space * shape.vector
-        if len(values) > room:
-            queue.appendleft(values[room:])
-            values = values[:room]
-        buffer_view(pointer, shape.dtype, len(values))[:] = values
-        self.gateway.produce(port, len(values) // shape.vector)
+    def _write(self, outputs: Sequence[Any], space: int) -> None:
+        # The same share of each port: a slow stream that ran ahead could fill its buffer, and so
+        # hold back the very items that its reader waits for.
+        longest = max(map(len, self._pending.values()))
+        for port, items in list(self._pending.items()):
+            count = len(items) * min(space, longest) // longest
+            values = items[:count].reshape(-1)
+            buffer_view(outputs[port], self._outputs[port].dtype, len(values))[:] = values
+            self.gateway.produce(port, count)
+            self._pending[port] = items[count:]
+        if longest <= space:
+            self._pending.clear()
