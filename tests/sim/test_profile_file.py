@@ -133,8 +133,4 @@ def test_fuzzed_files_give_a_profile_or_a_clear_refusal(read):
     ],
 )
 def test_presets_have_their_known_delay_spreads(name, spread_ns):
-    profile = sim.delay_profile(name)
-    weights = profile.amplitudes**2
-    mean = sum(weights * profile.delays_s)
-    spread = sum(weights * [(delay - mean) ** 2 for delay in profile.delays_s]) ** 0.5
-    assert spread * 1e9 == pytest.approx(spread_ns, abs=1)
+    assert sim.delay_profile(name).delay_spread_s * 1e9 == pytest.approx(spread_ns, abs=1)

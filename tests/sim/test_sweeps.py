@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from gnuradio.oulp import sim
 from gnuradio.oulp.sim import points, sweeps
-from gnuradio.oulp.sim.intervals import ber_interval, loss_interval
+from gnuradio.oulp.sim.intervals import ber_interval, expected_clump, loss_interval
 from gnuradio.oulp.sim.trial import count_errors
 from scipy import stats
 
@@ -41,15 +41,21 @@ def measured(monkeypatch):
 
 @pytest.mark.statistical
 @pytest.mark.parametrize(
-    ("channel", "antennas", "snr_db", "error_draws"),
-    [("awgn", 1, 7, 10), ("flat", 1, 8, 10), ("flat", 1, 25, 10), ("flat", 2, 12, 10)],
+    ("channel", "antennas", "snr_db", "coherence_time"),
+    [
+        ("awgn", 1, 7, None),
+        ("flat", 1, 8, None),
+        ("flat", 1, 25, None),
+        ("flat", 2, 12, None),
+        ("flat", 1, 18, 50e-6),
+    ],
 )
 def test_intervals_cover_the_true_rate_as_often_as_they_claim(
-    channel, antennas, snr_db, error_draws
+    channel, antennas, snr_db, coherence_time
 ):
-    link = {"constellation": "qpsk", "channel": channel, "subchannels": 64, "frame_slots": 4}
-    rule = {"error_draws": error_draws, "max_draws": 50}
-    case = sim.Scenario("ofdm-fair", None, snr_db, antennas, **link, **rule)
+    link = {"constellation": "qpsk", "channel": channel, "subchannels": 16, "error_draws": 10}
+    link |= {"coherence_time": coherence_time, "frame_slots": 256 if coherence_time else 16}
+    case = sim.Scenario("ofdm-fair", None, snr_db, antennas, max_draws=50, **link)
     found = sim.sweep([replace(case, seed=seed) for seed in range(120)], workers=1)
     form = sim.awgn_ber if channel == "awgn" else lambda *args: sim.rayleigh_ber(*args, antennas)
     truth = form("qpsk", snr_db)
@@ -68,6 +74,15 @@ def test_intervals_are_not_needlessly_wide(snr_db):
         covered_if_independent.append(low <= truth <= high)
     assert 0.935 < np.mean(covered) < 0.98
     assert np.mean(covered_if_independent) < 0.3
+
+
+@pytest.mark.parametrize(("order", "snr_db", "draws"), [(1, 35, 2000), (2, 18, 400), (4, 14, 400)])
+def test_intervals_hold_when_the_fades_that_matter_are_seldom_drawn(order, snr_db, draws):
+    rng, truth = np.random.default_rng(0), sim.rayleigh_ber("bpsk", snr_db, order)
+    snr = 10 ** (snr_db / 10) * rng.gamma(order, 1 / order, (500, draws))
+    runs = rng.binomial(8192, stats.norm.sf(np.sqrt(2 * snr)))
+    intervals = [ber_interval(errors, 8192, expected_clump(8192, order)) for errors in runs]
+    assert np.mean([low <= truth <= high for low, high in intervals]) >= 0.95
 
 
 def test_no_errors_give_an_upper_bound():

@@ -9,15 +9,15 @@ from scipy import special
 _TAIL = 0.025
 
 
-def expected_clump(bits: int, diversity: int) -> float:
-    """Return the mean errors in a draw that has any, if all its `bits` fade together.
+def expected_clump(bits: float, diversity: int) -> float:
+    """Return E[e²]/E[e], the size of the clump that an error is in, if `bits` fade together.
 
     This is the high-SNR limit for BPSK, where the density of the SNR g goes as g^(diversity - 1).
     """
-    snr = np.linspace(0.005, 60, 6000)
+    snr = np.linspace(0.005, 40, 4000)
     ber = special.erfc(np.sqrt(snr)) / 2
     density = snr ** (diversity - 1)
-    return float(bits * (ber @ density) / (-np.expm1(bits * np.log1p(-ber)) @ density))
+    return float(1 + bits * (ber**2 @ density) / (ber @ density))
 
 
 def ber_interval(errors: ArrayLike, bits: int, clump: float = 1.0) -> tuple[float, float]:

@@ -85,7 +85,9 @@ def plot(points: Sequence[Point], path: str | os.PathLike[str], title: str | Non
                     styles[label] = _next_style(curve[0].scenario.scheme, list(styles.values()))
                 lines[label] = _draw_curve(axes, curve, axis, styles[label])
             axes.set(title=f"L = {subchannels}", yscale="log")
-            axes.set_xscale("log" if by_time else "linear")
+            if by_time:
+                axes.set_xscale("log")
+                axes.xaxis.set_major_formatter("{x:g}")
             axes.set_xlabel("Coherence time (µs)" if by_time else "SNR (dB)")
             axes.grid(alpha=0.3)
         row[0].set_ylabel(_quantity(scenarios))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import hashlib
 import io
+import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -42,12 +43,8 @@ class Point:
         bits = scenario.bits_per_draw
         if scenario.scheme == "packet":
             interval = loss_interval(sum(errors) // bits, len(errors))
-        elif scenario.profile.fading:
-            orthogonal = scenario.system.code.rate <= 1
-            diversity = scenario.rx_antennas * (scenario.tx_antennas if orthogonal else 1)
-            interval = ber_interval(errors, bits, expected_clump(bits, diversity))
         else:
-            interval = ber_interval(errors, bits)
+            interval = ber_interval(errors, bits, _clump(scenario))
         return cls(scenario, len(errors), sum(errors), *interval)
 
     @property
@@ -88,6 +85,18 @@ class Point:
             "format_version": FORMAT_VERSION,
             "key": key_of(scenario),
         }
+
+
+def _clump(scenario: Scenario) -> float:
+    """The errors that one more deep fade would bring, even if no draw has met one yet."""
+    if not scenario.profile.fading:
+        return 1.0
+    rate, orthogonal = scenario.sample_rate, scenario.system.code.rate <= 1
+    diversity = scenario.rx_antennas * (scenario.tx_antennas if orthogonal else 1)
+    # A fade lasts a coherence time, and is 1 / (2π·delay spread) wide.
+    lasting = (scenario.coherence_time or math.inf) * rate * scenario.bits_per_sample
+    fades_in_band = max(1, 2 * math.pi * scenario.profile.delay_spread_s * rate)
+    return expected_clump(min(scenario.bits_per_draw, lasting) / fades_in_band, diversity)
 
 
 def key_of(scenario: Scenario) -> str:

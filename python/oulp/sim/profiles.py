@@ -46,6 +46,11 @@ class DelayProfile:
         powers = 10 ** (np.array(self.powers_db) / 10)
         return np.sqrt(powers / powers.sum()).astype(np.float32)
 
+    @property
+    def delay_spread_s(self) -> float:
+        """The RMS spread of the delays about their mean, weighed by power."""
+        return float(np.sqrt(np.cov(self.delays_s, aweights=self.amplitudes**2, bias=True)))
+
 
 def _preset(delays_ns: Sequence[int], powers_db: Sequence[float]) -> DelayProfile:
     return DelayProfile(tuple(delay / 1e9 for delay in delays_ns), tuple(powers_db))
