@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from types import SimpleNamespace
 from typing import Any
 
 from ..recording.names import PIPE
@@ -13,8 +14,10 @@ from ..recording.names import PIPE
 
 def progress(total: int | None, unit: str) -> Any:
     """Return a tqdm bar that shows only on a terminal, and only if the job takes a while."""
-    from tqdm import tqdm
-
+    try:
+        from tqdm import tqdm
+    except ImportError:  # CMake installs no dependencies, and the job can do without a bar
+        return nullcontext(SimpleNamespace(update=lambda count=1: None))
     return tqdm(total=total, unit=unit, unit_scale=True, disable=None, delay=0.5, leave=False)
 
 

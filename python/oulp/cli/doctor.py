@@ -20,7 +20,7 @@ SUMMARY = "Check the install, and say how to fix what is wrong."
 
 _PACKAGES = {
     "scipy": "the signal processing",
-    "tqdm": "progress bars",
+    "tqdm": "sweeps and progress bars",
     "sigmf": "SigMF recordings",
     "matplotlib": "plots",
     "joblib": "sweeps",

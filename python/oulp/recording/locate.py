@@ -84,14 +84,14 @@ class Locator:
 
     def _described_beside(self, path: Path) -> Dataset | None:
         """Return the dataset at `path` if metadata beside it names it as its core:dataset."""
-        for stem in (path.stem, path.name):
-            if path.with_name(stem + names.META).is_file():
-                folder = Directory(path.parent, self.stack)
-                meta = stem + names.META
-                description = metadata.parse(_head(folder, meta), folder.label(meta))
-                if description.dataset == path.name:
-                    return self._dataset(str(path), *folder.open(path.name), description)
-        return None
+        meta = path.stem + names.META
+        if not path.with_name(meta).is_file():
+            return None
+        folder = Directory(path.parent, self.stack)
+        description = metadata.parse(_head(folder, meta), folder.label(meta))
+        if description.dataset != path.name:
+            return None
+        return self._dataset(str(path), *folder.open(path.name), description)
 
     def _dataset(
         self, name: str, stream: io.BufferedIOBase, size: int | None, stated: Description
@@ -105,12 +105,12 @@ class Locator:
 
 
 def _existing(name: str) -> Path:
-    """Return `name`, or else the SigMF file that it is short for."""
+    """Return the file `name`, unless that is short for the name of a SigMF file."""
     suffixes = (names.META, *names.ARCHIVES, names.COLLECTION, names.DATA)
     # The shell completes a pair's name as far as "NAME.sigmf-".
     stem = names.stem(name.removesuffix("-"))
     path = Path(name)
-    if path.exists() and not path.is_dir():
+    if path.exists() and not path.is_dir() and not Path(name + names.META).exists():
         return path
     for candidate in (*(Path(stem + suffix) for suffix in suffixes), path):
         if candidate.exists():
