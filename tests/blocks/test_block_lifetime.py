@@ -137,6 +137,18 @@ def test_a_head_downstream_ends_an_endless_source(top):
     assert len(sink.data()) == 1000
 
 
+@pytest.mark.parametrize("limit", ["set_min_output_buffer", "set_max_output_buffer"])
+def test_a_users_own_buffer_size_changes_nothing(top, limit):
+    symbols = np.random.default_rng(0).choice([1, -1j], (200, 16))
+    chain = oulp.mapper(WAVEFORM), oulp.synthesis(WAVEFORM)
+    for block in chain:
+        getattr(block, limit)(16)
+    top.connect(source(symbols), *chain)
+    (sink,) = sinks_on(top, chain[-1], "c")
+    run(top)
+    np.testing.assert_allclose(sink.data(), link.transmit(symbols, WAVEFORM)[0], atol=1e-5)
+
+
 def test_a_finished_flowgraph_runs_again_from_the_start(top):
     symbols = np.random.default_rng(0).choice([1, -1j], (7, 16))
     start, transmitter = source(symbols), oulp.transmitter(WAVEFORM)

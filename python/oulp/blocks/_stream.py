@@ -190,13 +190,17 @@ class _Worker(Block):
         most = min(max(shape.buffer_items for shape in self._outputs), Ports(1).buffer_items)
         for port, shape in enumerate(self._outputs):
             self.gateway.set_min_output_buffer(port, min(most, 4 * shape.buffer_items))
-            self.gateway.set_max_output_buffer(port, -1)  # a run leaves it set; it overrules min
+            self.gateway.set_max_output_buffer(port, -1)  # 3.10.5 sets it; it overrules min
+
+    def _buffer_items(self, port: int) -> int:
+        """At least this many items fit an output. The user may have set either limit."""
+        most = self.gateway.max_output_buffer(port)
+        return int(most if most > 0 else self.gateway.min_output_buffer(port))
 
     def start(self) -> bool:
-        if self.gateway.max_output_buffer(0) > 0:  # buffers have just been made
-            ports = range(self.gateway.detail().noutputs())
-            self.connected = len(ports) - self.spare_outputs
-            self._step = max(min(map(self.gateway.max_output_buffer, ports)) // 8, 1)
+        ports = range(self.gateway.detail().noutputs())
+        self.connected = len(ports) - self.spare_outputs
+        self._step = max(min(map(self._buffer_items, ports)) // 8, 1)
         # The scheduler now offers 2 to 4 steps of space and halves its offer while we refuse,
         # so forecast knows the offer of one step for the last.
         self.gateway.set_output_multiple(self._step)

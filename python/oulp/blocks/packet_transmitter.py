@@ -142,7 +142,7 @@ class packet_tx(Block):
     def _ask_for_buffers(self) -> None:
         for port in range(len(self._burst)):
             self.gateway.set_min_output_buffer(port, self._buffer_samples)
-            self.gateway.set_max_output_buffer(port, -1)  # a run leaves it set; it overrules min
+            self.gateway.set_max_output_buffer(port, -1)  # 3.10.5 sets it; it overrules min
 
     def _accept(self, message: Pmt) -> None:
         if len(self._queue) >= self._max_queue:
