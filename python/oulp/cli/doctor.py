@@ -92,6 +92,8 @@ def _packages() -> Iterator[Finding]:
     for name, purpose in _PACKAGES.items():
         if importlib.util.find_spec(name) is None:
             fix = f"{shlex.quote(sys.executable)} -m pip install {name}"
+            if sys.prefix == sys.base_prefix:  # distributions keep pip out of their own Python
+                fix = f"install your system's python3-{name}, or {fix} --break-system-packages"
             yield Finding("fault", name, f"missing, and needed for {purpose}", fix)
 
 

@@ -47,7 +47,7 @@ class Reader:
 
     def __iter__(self) -> Iterator[NDArray[np.complex64]]:
         streams = [iter(dataset) for dataset in self._datasets]
-        nothing = np.empty((0, 0), np.complex64)
+        nothing: NDArray[np.complex64] = np.empty((0, 0), np.complex64)
         waiting = [nothing] * len(streams)
         while True:
             waiting = [

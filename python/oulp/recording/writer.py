@@ -156,6 +156,7 @@ class _Pair(_Output):
 
     def __init__(self, name: str, description: Description, stack: ExitStack) -> None:
         self.description = description
+        next(metadata.compose(description, None, []))  # what would fail at the end fails now
         self._digest = hashlib.sha512()
         self._open(name, stack)
         self._annotations = _scratch(name, stack)
