@@ -6,7 +6,8 @@ set(sources
     codes.cpp combiner.cpp detector.cpp eliminator.cpp filterbank.cpp fourier.cpp front_end.cpp mapper.cpp
     propagation.cpp purifier.cpp qam.cpp samples.cpp variance.cpp
     # The packet modem
-    acquisition.cpp coding.cpp convolutional.cpp pilots.cpp refinement.cpp search.cpp shaping.cpp)
+    acquisition.cpp coding.cpp convolutional.cpp demodulator.cpp frame.cpp pilots.cpp
+    refinement.cpp search.cpp shaping.cpp)
 
 set(variants baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")

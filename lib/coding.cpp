@@ -1,4 +1,5 @@
 // The uncoded rates' way from bytes to bits and back, and the error of what arrived.
+#include "bits.h"
 #include "qam.h"
 #include "simd.h"
 
@@ -7,25 +8,6 @@
 
 namespace gr::oulp {
 namespace {
-
-// Eight bits, one to a byte, are one word, with the first bit lowest.
-static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
-constexpr std::uint64_t lowest_bits = 0x0101010101010101;
-// Multiplying by it moves bit 7 − i to bit 8i + 7, and bit 8i to bit 63 − i, with no carries.
-constexpr std::uint64_t staircase = 0x8040201008040201;
-
-void spread_byte(Bit byte, Bit* bits)
-{
-    const std::uint64_t word = byte * staircase >> 7U & lowest_bits;
-    std::memcpy(bits, &word, sizeof(word));
-}
-
-Bit gather_byte(const Bit* bits)
-{
-    std::uint64_t word = 0;
-    std::memcpy(&word, bits, sizeof(word));
-    return static_cast<Bit>((word & lowest_bits) * staircase >> 56U);
-}
 
 // The signs of the ratios that max_log_llr gives, for `axes` values that lie `step` floats apart.
 template <typename Width, typename Step>
@@ -85,7 +67,7 @@ Array<Bit, 1> decide_bytes(View<Complex, 1> symbols, Index bits_per_symbol, View
     const Span<Bit, 1> out = bytes;
     const Bit* in = bits.data;
     for (Index byte = 0; byte < out.size(); ++byte) {
-        out[byte] = gather_byte(in + 8 * byte);
+        out[byte] = gather_bits(in + 8 * byte, 8);
     }
     return bytes;
 }

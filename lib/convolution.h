@@ -8,30 +8,42 @@ namespace gr::oulp {
 // Outputs come this many at a time, so inputs and outputs need room for a multiple of it.
 constexpr Index convolution_block = 2 * lanes;
 
-// out[n] += Σ_τ taps[τ]·in[n + tap_count − 1 − τ], for n below `count`.
-inline void add_convolution(const Complex* in, const Complex* taps, Index tap_count, Index count,
-                            Complex* out)
-{
-    constexpr Index vectors = 2 * convolution_block / lanes;
-    for (Index n = 0; n < count; n += convolution_block) {
-        std::array<Floats, vectors> by_real;
-        std::array<Floats, vectors> by_imaginary;
+// One block of outputs, held in registers.
+class Convolution {
+public:
+    static constexpr Index vectors = 2 * convolution_block / lanes;
+
+    OULP_INLINE Convolution()
+    {
         for (Index v = 0; v < vectors; ++v) {
-            by_real[v] = load(floats(out + n) + v * lanes);
-            by_imaginary[v] = Floats(0.F);
+            by_real_[v] = by_imaginary_[v] = Floats(0.F);
         }
+    }
+
+    // Adds Σ_τ taps[τ]·in[n + tap_count − 1 − τ] to each output n.
+    OULP_INLINE void add(const Complex* in, const Complex* taps, Index tap_count)
+    {
         for (Index tap = 0; tap < tap_count; ++tap) {
             const Complexes weight = Complexes::all(taps[tap]);
             for (Index v = 0; v < vectors; ++v) {
-                const Floats pairs = load(floats(in + n + tap_count - 1 - tap) + v * lanes);
-                by_real[v] += pairs * weight.re;
-                by_imaginary[v] += pairs * weight.im;
+                const Floats pairs = load(floats(in + tap_count - 1 - tap) + v * lanes);
+                by_real_[v] += pairs * weight.re;
+                by_imaginary_[v] += pairs * weight.im;
             }
         }
+    }
+
+    OULP_INLINE Floats operator[](Index v) const { return by_real_[v] + times_j(by_imaginary_[v]); }
+
+    OULP_INLINE void write(Complex* out) const
+    {
         for (Index v = 0; v < vectors; ++v) {
-            store(floats(out + n) + v * lanes, by_real[v] + times_j(by_imaginary[v]));
+            store(floats(out) + v * lanes, (*this)[v]);
         }
     }
-}
+
+private:
+    std::array<Floats, vectors> by_real_, by_imaginary_;
+};
 
 } // namespace gr::oulp

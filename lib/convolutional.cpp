@@ -89,7 +89,7 @@ OULP_INLINE std::uint64_t merged_bits(Metrics even, Metrics odd)
     Metrics bits = (even & place) | (odd & (place + place));
     bits |= pick<pattern::swap_fours>(bits, bits);
     bits |= pick<pattern::swap_twos>(bits, bits);
-    return static_cast<std::uint16_t>((bits | pick<pattern::swap_pairs>(bits, bits)).get(0));
+    return static_cast<std::uint16_t>(as_vector(bits | pick<pattern::swap_pairs>(bits, bits))[0]);
 #endif
 }
 
@@ -101,7 +101,7 @@ public:
     // Metrics lie within 12 branches of each other and move by 510 at most in a step.
     static constexpr Index steps_between_levelling = 32;
 
-    Trellis()
+    OULP_INLINE Trellis()
     {
         std::array<std::int16_t, metric_lanes> row;
         for (std::size_t output = 0; output < 2; ++output) {
@@ -111,7 +111,9 @@ public:
             signs_[output] = Metrics::load_unaligned(row.data());
         }
         constexpr std::int16_t unreachable = -12000;
-        metrics_.fill(Metrics(unreachable));
+        for (Index v = 1; v < 2 * butterflies; ++v) {
+            metrics_[v] = Metrics(unreachable);
+        }
         row.fill(unreachable);
         row[0] = 0;
         metrics_[0] = Metrics::load_unaligned(row.data());
@@ -137,15 +139,17 @@ public:
             next[2 * v] = pick<merge_low>(even, odd);
             next[2 * v + 1] = pick<merge_high>(even, odd);
         }
-        metrics_ = next;
+        for (Index v = 0; v < 2 * butterflies; ++v) { // one by one, they stay in registers
+            metrics_[v] = next[v];
+        }
         return choices;
     }
 
     OULP_INLINE void level()
     {
-        const Metrics reference(metrics_[0].get(0));
-        for (Metrics& metric : metrics_) {
-            metric -= reference;
+        const Metrics reference(as_vector(metrics_[0])[0]);
+        for (Index v = 0; v < 2 * butterflies; ++v) {
+            metrics_[v] -= reference;
         }
     }
 

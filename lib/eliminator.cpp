@@ -31,26 +31,28 @@ BinnedChannel::BinnedChannel(View<Complex, 4> taps, Index precursors, float ridg
       response_(circles_.size(0), taps.size(0), taps.size(1), size),
       inverse_(circles_.size(0), round_up(size, lanes) / lanes, taps.size(1), taps.size(0))
 {
+    circles_.clear();
     if (!moving_) {
-        prepare(0, 1);
+        prepare(Batch::run(0, 1));
     }
 }
 
-void BinnedChannel::move_to(Index first, Index count)
+void BinnedChannel::move_to(const Batch& slots)
 {
     if (moving_) {
-        prepare(first, count);
+        prepare(slots);
     }
 }
 
-void BinnedChannel::prepare(Index first, Index count)
+void BinnedChannel::prepare(const Batch& slots)
 {
+    const Index count = slots.count;
     const Index rx = taps_.size(0);
     const Index tx = taps_.size(1);
     for (Index slot = 0; slot < count; ++slot) {
         for (Index r = 0; r < rx; ++r) {
             for (Index t = 0; t < tx; ++t) {
-                wrap_taps(taps_.row(r, t, first + slot), taps_.size(3), precursors_, size_,
+                wrap_taps(taps_.row(r, t, slots[slot]), taps_.size(3), precursors_, size_,
                           circles_.row(slot, r, t));
             }
         }
@@ -70,6 +72,7 @@ void BinnedChannel::invert(Index slot, Rank rank, Count others)
     const bool wide = rank != others && taps_.size(0) == rank;
     const Index size = size_;
     const float ridge = ridge_;
+    const Floats scale(1 / static_cast<float>(size));
     const Complex* response = response_.row(slot);
     Complexes* out = inverse_.row(slot);
     for (Index bin = 0; bin < size; bin += lanes, out += rank * others) {
@@ -95,6 +98,12 @@ void BinnedChannel::invert(Index slot, Rank rank, Count others)
         }
         invert_regularised(gram, rank, ridge);
         for (Index i = 0; i < rank; ++i) {
+            for (Index j = 0; j < rank; ++j) {
+                gram[i][j] = gram[i][j] * scale;
+            }
+            gram[i][i].im = Floats(0.F);
+        }
+        for (Index i = 0; i < rank; ++i) {
             for (Index k = 0; k < others; ++k) {
                 Complexes total = gram[i][0] * a[0][k];
                 for (Index j = 1; j < rank; ++j) {
@@ -106,25 +115,27 @@ void BinnedChannel::invert(Index slot, Rank rank, Count others)
     }
 }
 
-void BinnedChannel::equalise(View<Complex, 3> received, float scale,
-                             Span<Complex, 3> estimate) const
+void BinnedChannel::equalise(View<Complex, 3> received, Span<Complex, 3> estimate) const
 {
-    with_antennas(taps_.size(0), taps_.size(1), [=, size = size_](auto rx, auto tx) {
+    with_antennas(taps_.size(0), taps_.size(1), [&](auto rx, auto tx) {
         for (Index slot = 0; slot < received.size(1); ++slot) {
-            const Complexes* weight = inverse_.row(moving_ ? slot : 0);
-            for (Index bin = 0; bin < size; bin += lanes) {
+            const Complexes* weights = inverse_.row(moving_ ? slot : 0);
+            const View<Complex, 3> in = received.slice(1, slot, 1);
+            const Span<Complex, 3> out = estimate.slice(1, slot, 1);
+            for_each_vector(size_, [=](Index bin, Index left) {
+                const Complexes* weight = weights + static_cast<std::size_t>(bin) / lanes * rx * tx;
                 std::array<Complexes, max_antennas> seen;
                 for (Index r = 0; r < rx; ++r) {
-                    seen[r] = load(received.row(r, slot) + bin, size - bin) * Floats(scale);
+                    seen[r] = load(in.row(r) + bin, left);
                 }
                 for (Index t = 0; t < tx; ++t) {
                     Complexes total = *weight++ * seen[0];
                     for (Index r = 1; r < rx; ++r) {
                         total += *weight++ * seen[r];
                     }
-                    store(estimate.row(t, slot) + bin, total, size - bin);
+                    store(out.row(t) + bin, total, left);
                 }
-            }
+            });
         }
     });
 }
@@ -168,8 +179,8 @@ Array<Complex, 3> eliminate(View<Complex, 3> received, View<Complex, 4> taps, In
     const Array<Complex, 2> branches(Fft::batch, size);
     in_batches(received.size(1), [&](Index first, Index count) {
         const View<Complex, 3> some = received.slice(1, first, count);
-        channel.move_to(first, count);
-        channel.equalise(some, 1 / static_cast<float>(size), spectra); // (27)
+        channel.move_to(Batch::run(first, count));
+        channel.equalise(some, spectra); // (27)
         for (Index t = 0; t < tx; ++t) {
             inverse(spectra.row(t), branches.data, count);
             for (Index i = 0; i < count; ++i) { // (28)

@@ -13,15 +13,21 @@ public:
     BinnedChannel(View<Complex, 4> taps, Index precursors, float ridge, Index size);
 
     // Prepares a batch; for a static channel there is nothing to do.
-    void move_to(Index first, Index count);
+    void move_to(const Batch& slots);
 
-    // Each takes and gives (antennas, slots of the batch, L).
-    void equalise(View<Complex, 3> received, float scale, Span<Complex, 3> estimate) const;
+    const Complex* response(Index rx, Index tx, Index slot) const
+    {
+        return response_.row(moving_ ? slot : 0, rx, tx);
+    }
+
+    // Each takes and gives (antennas, slots of the batch, L). The estimate is divided by L, for the
+    // inverse DFT that follows.
+    void equalise(View<Complex, 3> received, Span<Complex, 3> estimate) const;
     void subtract_arrival(View<Complex, 3> sent, View<Complex, 3> received,
                           Span<Complex, 3> rest) const;
 
 private:
-    void prepare(Index first, Index count);
+    void prepare(const Batch& slots);
     template <typename Rank, typename Count>
     void invert(Index slot, Rank rank, Count others);
 

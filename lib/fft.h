@@ -31,6 +31,18 @@ private:
 // What makes a DFT of this size unitary.
 inline float unitary(Index size) { return 1 / std::sqrt(static_cast<float>(size)); }
 
+// The slots that go through the DFTs together.
+struct Batch {
+    std::array<Index, Fft::batch> slots;
+    Index count;
+
+    static Batch run(Index first, Index count)
+    {
+        return {{first, first + 1, first + 2, first + 3}, count};
+    }
+    Index operator[](Index i) const { return slots[i]; }
+};
+
 // Calls work(first, count) on each batch of `rows`.
 template <typename Work>
 void in_batches(Index rows, const Work& work)

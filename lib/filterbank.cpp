@@ -11,20 +11,24 @@ Polyphase::Polyphase(View<float, 1> window, Index subchannels)
 {
     require(size_ >= 4 && size_ % 4 == 0, "subchannels must be a positive multiple of 4");
     require(length_ > 0 && length_ % size_ == 0, "window must have a multiple of L taps");
+    overlap_ = length_ / size_;
     first_tap_ = (length_ / 2 - size_ / 4) % size_;
 }
 
 // Calls work(branch, tap, left, overlap, step) with offsets in floats. The vector of branches
 // meets `overlap` vectors of taps, `step` apart.
 template <typename Work>
-void Polyphase::for_each_vector(Index first, Index count, const Work& work) const
+void Polyphase::for_each_branch(Index first, Index count, const Work& given) const
 {
-    specialise<4>(length_ / size_, [&](auto overlap) {
+    specialise<4>(overlap_, [&](auto overlap) {
+        // Copies, which a store through a vector cannot be taken to change.
+        const Work work = given;
+        const Index total = 2 * count;
         const Index step = 2 * size_;
         Index tap = 2 * (first + first_tap_);
         tap -= tap >= step ? step : 0;
-        for (Index branch = 0; branch < 2 * count; tap = 0) {
-            const Index end = std::min(2 * count, branch + step - tap);
+        for (Index branch = 0; branch < total; tap = 0) {
+            const Index end = std::min(total, branch + step - tap);
             for (; branch + lanes <= end; branch += lanes, tap += lanes) {
                 work(branch, tap, lanes, overlap, step);
             }
@@ -41,7 +45,7 @@ void Polyphase::synthesise(const Complex* branches, Index first, Index count, In
 {
     const Factor turn(power_of_j(slot));
     const float* window = window_.data;
-    for_each_vector(first, count,
+    for_each_branch(first, count,
                     [=](Index branch, Index tap, Index left, auto overlap, Index step) {
                         const Floats value = turn * load(floats(branches) + branch, left);
                         for (Index k = 0; k < overlap; ++k, tap += step) {
@@ -56,7 +60,7 @@ void Polyphase::analyse(const Complex* samples, Index first, Index count, Index 
 {
     const Factor turn(std::conj(power_of_j(slot)));
     const float* window = window_.data;
-    for_each_vector(first, count,
+    for_each_branch(first, count,
                     [=](Index branch, Index tap, Index left, auto overlap, Index step) {
                         Floats total(0.F);
                         for (Index k = 0; k < overlap; ++k, tap += step) {

@@ -35,10 +35,11 @@ public:
 
 private:
     template <typename Work>
-    void for_each_vector(Index first, Index count, const Work& work) const;
+    void for_each_branch(Index first, Index count, const Work& work) const;
 
     Index size_, length_;
     Array<float, 1> window_; // each tap twice
+    Index overlap_ = 0;
     Index first_tap_ = 0;    // the one that branch 0 meets
 };
 

@@ -26,6 +26,19 @@ void Carriers::gather(const Complex* spectrum, float scale, Complex* carriers) c
     }
 }
 
+void Carriers::gather_even(const Complex* spectrum, Complex* carriers) const
+{
+    for (const Run run : runs_) {
+        const float* from = floats(spectrum + 2 * run.bin);
+        float* to = floats(carriers + run.column);
+        for_each_vector(2 * run.count, [=](Index i, Index left) {
+            const Floats low = load(from + 2 * i, 2 * left);
+            const Floats high = load(from + 2 * i + std::min(lanes, 2 * left), 2 * left - lanes);
+            store(to + i, pick<pattern::even_pairs>(low, high), left);
+        });
+    }
+}
+
 void Carriers::scatter(const Complex* carriers, float scale, Complex* spectrum) const
 {
     for (const Run run : runs_) {
@@ -35,6 +48,11 @@ void Carriers::scatter(const Complex* carriers, float scale, Complex* spectrum) 
 
 void wrap_taps(const Complex* taps, Index count, Index precursors, Index size, Complex* circle)
 {
+    if (count <= size && precursors <= count) {
+        copy_scaled(taps, precursors, 1, circle + size - precursors);
+        copy_scaled(taps + precursors, count - precursors, 1, circle);
+        return;
+    }
     std::fill_n(circle, size, Complex{});
     Index place = modulo(-precursors, size);
     for (Index done = 0; done < count; place = 0) {
@@ -99,7 +117,8 @@ Array<Complex, 4> frequency_response(View<Complex, 4> taps, Index precursors, In
     const Fft fft(size, Direction::forward);
     const Carriers carriers(bins, size);
     Array<Complex, 4> response(taps.size(0), taps.size(1), taps.size(2), bins.size());
-    const Array<Complex, 2> circles(Fft::batch, size);
+    Array<Complex, 2> circles(Fft::batch, size);
+    circles.clear();
     const Array<Complex, 2> spectra(Fft::batch, size);
     const Index slots = taps.size(2);
     in_batches(

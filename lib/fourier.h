@@ -13,6 +13,8 @@ public:
     Carriers(View<Bin, 1> bins, Index size);
 
     void gather(const Complex* spectrum, float scale, Complex* carriers) const;
+    // The same from every other bin of a spectrum twice the size.
+    void gather_even(const Complex* spectrum, Complex* carriers) const;
     void scatter(const Complex* carriers, float scale, Complex* spectrum) const;
 
 private:
@@ -22,7 +24,8 @@ private:
     std::vector<Run> runs_;
 };
 
-// Lays `count` taps, the first at the delay −precursors, round a circle of `size` samples.
+// Lays `count` taps, the first at the delay −precursors, round a circle of `size` samples. The
+// places that they do not reach must be zero already.
 void wrap_taps(const Complex* taps, Index count, Index precursors, Index size, Complex* circle);
 
 // Checks taps shaped (rx, tx, slots or 1, taps).

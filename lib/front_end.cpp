@@ -1,8 +1,6 @@
-// From samples to χ in one go, a few slots at a time, so that nothing leaves the cache.
+// From samples to χ in one go.
+#include "front_end.h"
 #include "convolution.h"
-#include "eliminator.h"
-#include "filterbank.h"
-#include "fourier.h"
 #include "purifier.h"
 
 #include <gnuradio/oulp/dsp.h>
@@ -10,53 +8,138 @@
 namespace gr::oulp {
 namespace {
 
-// The eliminator's eq. (30) and the fold, with no DFT. What is subtracted is the channel's
-// convolution with the other half of the estimate, and the fold keeps only those of its samples
-// that lie within the channel's length of an edge.
-class EdgeCleaner {
-public:
-    EdgeCleaner(View<Complex, 4> taps, Index precursors, Index half)
-        : taps_(taps), half_(half), before_(precursors), after_(taps.size(3) - 1 - precursors),
-          reach_(before_ + after_), edges_(taps.size(1), reach_ + room()), echo_(room())
-    {
-        edges_.clear();
-    }
-
-    static bool pays(Index tap_count, Index half)
-    {
-        return tap_count <= half && tap_count * tap_count <= 32 * half;
-    }
-
-    // Keeps the two ends of a transmitter's other half, joined as on a circle.
-    void keep(Index tx, const Complex* other) const
-    {
-        copy_scaled(other + half_ - reach_, reach_, 1, edges_.row(tx));
-        copy_scaled(other, reach_, 1, edges_.row(tx) + reach_);
-    }
-
-    void clean_and_fold(Index rx, Index slot, const Complex* branches, Complex* folded)
-    {
-        echo_.clear();
-        for (Index tx = 0; tx < taps_.size(1); ++tx) {
-            add_convolution(edges_.row(tx), taps_.row(rx, tx, taps_.size(2) == 1 ? 0 : slot),
-                            taps_.size(3), reach_, echo_.data);
-        }
-        copy_scaled(branches, half_, 1, folded);
-        fold_in(branches + half_, half_, before_, after_, folded);
-        add_scaled(echo_.data, before_, -1, folded + half_ - before_);
-        add_scaled(echo_.data + before_, after_, -1, folded);
-    }
-
-private:
-    Index room() const { return round_up(reach_, convolution_block); }
-
-    View<Complex, 4> taps_;
-    Index half_, before_, after_, reach_;
-    Array<Complex, 2> edges_;
-    Array<Complex, 1> echo_;
-};
+View<Complex, 4> checked(View<Complex, 4> taps, Index precursors, Index rx, Index slots, Index size)
+{
+    check_taps(taps, precursors, rx, slots);
+    require(precursors <= size / 2, "precursors must be at most L/2");
+    return taps;
+}
 
 } // namespace
+
+FrontEnd::FrontEnd(View<Complex, 2> samples, View<float, 1> window, Index subchannels,
+                   View<Complex, 4> taps, Index precursors, float ridge, View<Bin, 1> bins,
+                   Index first_slot)
+    : samples_(samples), taps_(taps), first_slot_(first_slot & 3),
+      bank_(window, subchannels), size_(subchannels), half_(size_ / 2), before_(precursors),
+      after_(std::min(taps.size(3) - 1, half_) - std::clamp<Index>(precursors, 0, half_)),
+      forward_(size_, Direction::forward), inverse_(size_, Direction::inverse),
+      to_bins_(half_, Direction::forward), carriers_(bins, half_),
+      channel_(checked(taps, precursors, samples.size(0), slot_count(), size_), precursors, ridge,
+               size_),
+      branches_(taps.size(0), Fft::batch, size_), spectra_(taps.size(0), Fft::batch, size_),
+      equalised_(taps.size(1), Fft::batch, size_),
+      estimate_(taps.size(1), Fft::batch + 1 + round_up(convolution_block, size_) / size_, size_),
+      folded_(Fft::batch, half_), kept_(size_)
+{
+    kept_.clear();
+    std::fill_n(kept_.data, 2 * after_, 1);
+    std::fill_n(kept_.data + size_ - 2 * before_, 2 * before_, 1);
+}
+
+void FrontEnd::run(const Batch& slots, Span<Complex, 3> chi)
+{
+    const Index count = slots.count;
+    channel_.move_to(slots);
+    for (Index rx = 0; rx < taps_.size(0); ++rx) {
+        for (Index i = 0; i < count; ++i) {
+            bank_.analyse(samples_.row(rx) + slots[i] * half_, 0, size_, first_slot_ + slots[i],
+                          branches_.row(rx, i));
+        }
+        forward_(branches_.row(rx), spectra_.row(rx), count);
+    }
+    channel_.equalise(spectra_.slice(1, 0, count), equalised_);
+    for (Index tx = 0; tx < taps_.size(1); ++tx) {
+        inverse_(equalised_.row(tx), estimate_.row(tx), count);
+    }
+    const Index taps = taps_.size(3);
+    if (taps + lanes <= half_ && taps * taps <= 48 * half_) {
+        subtract_at_edges(slots);
+    } else {
+        subtract_everywhere(count);
+    }
+    const Index length = size_;
+    const float* kept = kept_.data;
+    for (Index rx = 0; rx < taps_.size(0); ++rx) {
+        for (Index i = 0; i < count; ++i) {
+            const float* own = floats(branches_.row(rx, i));
+            float* folded = floats(folded_.row(i));
+            for_each_vector(length, [=](Index n, Index left) {
+                const Floats other = load(own + length + n, left) * load(kept + n, left);
+                store(folded + n, load(own + n, left) + other, left);
+            });
+        }
+        to_bins_(folded_.data, spectra_.data, count);
+        for (Index i = 0; i < count; ++i) {
+            carriers_.gather(spectra_.data + i * half_, unitary(half_), chi.row(rx, i));
+        }
+    }
+}
+
+// Eq. (30) subtracts the channel's convolution with the other half of the estimate. Once folded,
+// that convolution is circular, and nothing of it is left beyond the channel's reach from an edge.
+// So for a short channel a few sums do the work of two DFTs.
+void FrontEnd::subtract_at_edges(const Batch& slots)
+{
+    constexpr Index step = lanes / 2;
+    const Index early = round_up(before_, step);
+    const Index late = round_up(after_, step);
+    // The circle is closed by copying its start over the next row's own half, which is not needed.
+    for (Index tx = 0; tx < taps_.size(1); ++tx) {
+        for (Index i = 0; i < slots.count; ++i) {
+            Complex* end = estimate_.row(tx, i + 1);
+            copy_scaled(end - half_, late + early, 1, end);
+        }
+    }
+    for (Index rx = 0; rx < taps_.size(0); ++rx) {
+        for (Index i = 0; i < slots.count; ++i) {
+            const Index slot = taps_.size(2) == 1 ? 0 : slots[i];
+            Complex* other = branches_.row(rx, i) + half_;
+            for (Index first = -early; first < late; first += convolution_block) {
+                Convolution echo;
+                for (Index tx = 0; tx < taps_.size(1); ++tx) {
+                    echo.add(estimate_.row(tx, i + 1) + first - after_, taps_.row(rx, tx, slot),
+                             taps_.size(3));
+                }
+#pragma GCC unroll 4
+                for (Index v = 0; v < Convolution::vectors; ++v) {
+                    if (const Index n = first + v * step; n < late) {
+                        float* out = floats(other + (n < 0 ? n + half_ : n));
+                        store(out, load(out) - echo[v]);
+                    }
+                }
+            }
+        }
+    }
+}
+
+void FrontEnd::subtract_everywhere(Index count)
+{
+    for (Index tx = 0; tx < taps_.size(1); ++tx) {
+        for (Index i = 0; i < count; ++i) {
+            std::fill_n(estimate_.row(tx, i), half_, Complex{});
+        }
+        forward_(estimate_.row(tx), equalised_.row(tx), count);
+    }
+    channel_.subtract_arrival(equalised_, spectra_.slice(1, 0, count), spectra_);
+    for (Index rx = 0; rx < taps_.size(0); ++rx) {
+        Complex* spectra = spectra_.row(rx);
+        copy_scaled(spectra, count * size_, 1 / static_cast<float>(size_), spectra);
+        inverse_(spectra, branches_.row(rx), count);
+    }
+}
+
+// The M carriers are the even ones of the L bins.
+void FrontEnd::response(Span<Complex, 4> out) const
+{
+    for (Index rx = 0; rx < out.size(0); ++rx) {
+        for (Index tx = 0; tx < out.size(1); ++tx) {
+            for (Index i = 0; i < out.size(2); ++i) {
+                carriers_.gather_even(channel_.response(rx, tx, i), out.row(rx, tx, i));
+            }
+        }
+    }
+}
 
 // Only the branches that the fold keeps are computed.
 Array<Complex, 3> analyse_and_fold(View<Complex, 2> samples, View<float, 1> window,
@@ -82,61 +165,14 @@ Array<Complex, 3> analyse_and_fold(View<Complex, 2> samples, View<float, 1> wind
     return folded;
 }
 
-// A circular shift passes through the eliminator, so every slot is taken with its own half first.
 Array<Complex, 3> paper_front_end(View<Complex, 2> samples, View<float, 1> window,
                                   Index subchannels, View<Complex, 4> taps, Index precursors,
                                   float ridge, View<Bin, 1> bins, Index first_slot)
 {
-    const Polyphase bank(window, subchannels);
-    const Index half = subchannels / 2;
-    const Index slots = bank.slots_in(samples.size(1));
-    const Index rx = samples.size(0);
-    const Index tx = taps.size(1);
-    check_taps(taps, precursors, rx, slots);
-    if (!EdgeCleaner::pays(taps.size(3), half)) {
-        const auto received = dft(analyse(samples, window, subchannels, first_slot), false);
-        return purify(eliminate(received, taps, precursors, ridge, first_slot), bins, precursors,
-                      std::min(taps.size(3) - 1, half) - precursors, first_slot);
-    }
-    const Fft forward(subchannels, Direction::forward);
-    const Fft inverse(subchannels, Direction::inverse);
-    const Fft to_bins(half, Direction::forward);
-    const Carriers carriers(bins, half);
-    BinnedChannel channel(taps, precursors, ridge, subchannels);
-    EdgeCleaner cleaner(taps, precursors, half);
-    Array<Complex, 3> chi(rx, slots, bins.size());
-    const Array<Complex, 3> branches(rx, Fft::batch, subchannels);
-    const Array<Complex, 3> spectra(std::max(rx, tx), Fft::batch, subchannels);
-    const Array<Complex, 3> estimate(tx, Fft::batch, subchannels);
-    const Array<Complex, 3> folded(rx, Fft::batch, half);
-    const float scale = unitary(half);
-    in_batches(slots, [&](Index first, Index count) {
-        for (Index r = 0; r < rx; ++r) {
-            for (Index i = 0; i < count; ++i) {
-                bank.analyse(samples.row(r) + (first + i) * half, 0, subchannels,
-                             (first_slot & 3) + first + i, branches.row(r, i));
-            }
-            forward(branches.row(r), spectra.row(r), count);
-        }
-        channel.move_to(first, count);
-        channel.equalise(spectra.slice(1, 0, count), 1 / static_cast<float>(subchannels), spectra);
-        for (Index t = 0; t < tx; ++t) {
-            inverse(spectra.row(t), estimate.row(t), count);
-        }
-        for (Index i = 0; i < count; ++i) {
-            for (Index t = 0; t < tx; ++t) {
-                cleaner.keep(t, estimate.row(t, i) + half);
-            }
-            for (Index r = 0; r < rx; ++r) {
-                cleaner.clean_and_fold(r, first + i, branches.row(r, i), folded.row(r, i));
-            }
-        }
-        for (Index r = 0; r < rx; ++r) {
-            to_bins(folded.row(r), spectra.data, count);
-            for (Index i = 0; i < count; ++i) {
-                carriers.gather(spectra.data + i * half, scale, chi.row(r, first + i));
-            }
-        }
+    FrontEnd front_end(samples, window, subchannels, taps, precursors, ridge, bins, first_slot);
+    Array<Complex, 3> chi(samples.size(0), front_end.slot_count(), bins.size());
+    in_batches(chi.size(1), [&](Index first, Index count) {
+        front_end.run(Batch::run(first, count), chi.slice(1, first, count));
     });
     return chi;
 }

@@ -41,7 +41,7 @@ Array<Complex, 2> propagate(View<Complex, 2> samples, View<Complex, 5> terms, In
         std::copy_n(samples.row(t), length, padded.row(t) + tap_count - 1 - precursors);
     }
     const Array<float, 2> basis = motion_basis(slot_samples);
-    Array<Complex, 1> echo(round_up(slot_samples, convolution_block));
+    const Array<Complex, 1> echo(round_up(slot_samples, convolution_block));
     Array<Complex, 2> received(rx, length);
     received.clear();
     for (Index first = 0; first < length;) {
@@ -51,10 +51,12 @@ Array<Complex, 2> propagate(View<Complex, 2> samples, View<Complex, 5> terms, In
         for (Index r = 0; r < rx; ++r) {
             float* out = floats(received.row(r) + first);
             for (Index term = 0; term < order; ++term) {
-                echo.clear();
-                for (Index t = 0; t < tx; ++t) {
-                    add_convolution(padded.row(t) + first, terms.row(r, t, slot, term), tap_count,
-                                    count, echo.data);
+                for (Index n = 0; n < count; n += convolution_block) {
+                    Convolution block;
+                    for (Index t = 0; t < tx; ++t) {
+                        block.add(padded.row(t) + first + n, terms.row(r, t, slot, term), tap_count);
+                    }
+                    block.write(echo.data + n);
                 }
                 const float* weight = basis.row(term) + 2 * offset;
                 for (Index i = 0, left = 2 * count; left > 0; i += lanes, left -= lanes) {

@@ -1,5 +1,6 @@
 // Bits to points, and estimates of points to ratios or to soft symbols.
 #include "qam.h"
+#include "bits.h"
 #include "elementary.h"
 
 #include <gnuradio/oulp/dsp.h>
@@ -107,13 +108,9 @@ Array<Complex, 1> bits_to_points(View<Bit, 1> bits, View<Complex, 1> points)
     require(points.size() == Index{1} << width && width <= 8, "points must be 2, 4, … or 256");
     require(bits.size() % width == 0, "bits must fill whole symbols");
     Array<Complex, 1> symbols(bits.size() / width);
-    specialise<2, 4, 6>(width, [bits, points, out = Span<Complex, 1>(symbols)](auto count) {
+    specialise<1, 2, 4, 6, 8>(width, [bits, points, out = Span<Complex, 1>(symbols)](auto count) {
         for (Index i = 0; i < out.size(); ++i) {
-            Index label = 0;
-            for (Index bit = 0; bit < count; ++bit) {
-                label = 2 * label + bits[i * count + bit];
-            }
-            out[i] = points[label & (points.size() - 1)];
+            out[i] = points[gather_bits(&bits[i * count], count)];
         }
     });
     return symbols;

@@ -23,15 +23,17 @@ Array<Complex, 4> correlate_slots(View<Complex, 2> residual, View<Complex, 2> se
                        [](Complex value) { return std::conj(value); });
     }
     const Array<Complex, 1> reversed(std::min(slot_samples, residual.size(1)));
-    Array<Complex, 1> by_lag(round_up(count, convolution_block));
+    const Array<Complex, 1> by_lag(round_up(count, convolution_block));
     for (Index rx = 0; rx < residual.size(0); ++rx) {
         for (Index slot = 0; slot < sums.size(2); ++slot) {
             const Complex* own = residual.row(rx) + slot * slot_samples;
             std::reverse_copy(own, own + slot_samples, reversed.data);
             for (Index tx = 0; tx < sent.size(0); ++tx) {
-                by_lag.clear();
-                add_convolution(padded.row(tx) + lead + slot * slot_samples, reversed.data,
-                                slot_samples, count, by_lag.data);
+                for (Index n = 0; n < count; n += convolution_block) {
+                    Convolution block;
+                    block.add(padded.row(tx) + lead + slot * slot_samples + n, reversed.data, slot_samples);
+                    block.write(by_lag.data + n);
+                }
                 std::reverse_copy(by_lag.data, by_lag.data + count, sums.row(rx, tx, slot));
             }
         }

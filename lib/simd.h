@@ -20,6 +20,7 @@ namespace gr::oulp {
 using Floats = xsimd::batch<float>;
 using Mask = xsimd::batch_bool<float>;
 constexpr Index lanes = Floats::size;
+static_assert(lanes == 4 || lanes == 8);
 constexpr float pi = 3.14159265358979F;
 
 constexpr Index round_up(Index count, Index step) { return (count + step - 1) / step * step; }
@@ -28,10 +29,28 @@ constexpr Index modulo(Index value, Index size) { return (value % size + size) %
 inline const float* floats(const Complex* values) { return reinterpret_cast<const float*>(values); }
 inline float* floats(Complex* values) { return reinterpret_cast<float*>(values); }
 
+// The compilers' own vector type, for the few operations that xsimd lacks or has changed with
+// each major version.
+template <typename Item>
+struct VectorOf {
+    using Type [[gnu::vector_size(sizeof(Floats))]] = Item;
+};
+
+template <typename Batch, typename Item = typename Batch::value_type>
+OULP_INLINE auto as_vector(Batch values)
+{
+    return reinterpret_cast<typename VectorOf<Item>::Type>(values.data);
+}
+
+template <typename Batch, typename Vector>
+OULP_INLINE Batch from_vector(Vector values)
+{
+    return reinterpret_cast<typename Batch::register_type>(values);
+}
+
 OULP_INLINE Floats lane_numbers()
 {
-    static constexpr std::array<float, 16> numbers{0, 1, 2,  3,  4,  5,  6,  7,
-                                                   8, 9, 10, 11, 12, 13, 14, 15};
+    static constexpr std::array<float, 8> numbers{0, 1, 2, 3, 4, 5, 6, 7};
     return Floats::load_unaligned(numbers.data());
 }
 
@@ -62,34 +81,20 @@ OULP_INLINE void store(float* to, Floats values, Index left = lanes)
         values.store_unaligned(to);
         return;
     }
-    std::array<float, lanes> all;
-    values.store_unaligned(all.data());
-    Index done = 0;
-    for (Index piece = lanes / 2; piece > 0 && left > 0; piece /= 2) {
-        if (left & piece) {
-            std::memcpy(to + done, all.data() + done, piece * sizeof(float));
-            done += piece;
-        }
+    // In pieces, since a masked store is slow on AMD.
+    const auto all = as_vector(values);
+    std::array<float, 4> rest{all[0], all[1], all[2], all[3]};
+    if (lanes > 4 && left >= 4) {
+        std::memcpy(to, rest.data(), sizeof(rest));
+        rest = {all[lanes - 4], all[lanes - 3], all[lanes - 2], all[lanes - 1]};
+        to += 4;
     }
-}
-
-// The compilers' own vector type, for the few operations that xsimd lacks or has changed with
-// each major version.
-template <typename Item>
-struct VectorOf {
-    using Type [[gnu::vector_size(sizeof(Floats))]] = Item;
-};
-
-template <typename Batch, typename Item = typename Batch::value_type>
-OULP_INLINE auto as_vector(Batch values)
-{
-    return reinterpret_cast<typename VectorOf<Item>::Type>(values.data);
-}
-
-template <typename Batch, typename Vector>
-OULP_INLINE Batch from_vector(Vector values)
-{
-    return reinterpret_cast<typename Batch::register_type>(values);
+    if ((left & 2) != 0) {
+        std::memcpy(to, rest.data(), sizeof(rest) / 2);
+    }
+    if ((left & 1) != 0) {
+        to[left & 2] = (left & 2) != 0 ? rest[2] : rest[0];
+    }
 }
 
 // Lane i of the result is lane pattern(i) of `low` followed by `high`.
@@ -115,6 +120,7 @@ OULP_INLINE Batch pick(Batch low, Batch high)
 namespace pattern {
 constexpr int evens(int lane) { return 2 * lane; }
 constexpr int odds(int lane) { return 2 * lane + 1; }
+constexpr int even_pairs(int lane) { return 2 * lane - lane % 2; }
 constexpr int zip_low(int lane) { return lane / 2 + lane % 2 * static_cast<int>(lanes); }
 constexpr int zip_high(int lane) { return zip_low(lane) + static_cast<int>(lanes) / 2; }
 constexpr int swap_pairs(int lane) { return lane ^ 1; }
@@ -125,7 +131,6 @@ constexpr int swap_fours(int lane) { return lane ^ 4; }
 template <typename Combine>
 OULP_INLINE float reduce_lanes(Floats values, Combine combine)
 {
-    static_assert(lanes == 4 || lanes == 8);
     if constexpr (lanes == 8) {
         values = combine(values, pick<pattern::swap_fours>(values, values));
     }
@@ -239,20 +244,32 @@ private:
     Floats re_, im_;
 };
 
+// Calls work(first, left) on each vector of `count` items. The whole ones get a loop of their own,
+// in which the checks of `left` drop out.
+template <typename Work>
+OULP_INLINE void for_each_vector(Index count, const Work& work)
+{
+    Index first = 0;
+    for (; first + lanes <= count; first += lanes) {
+        work(first, lanes);
+    }
+    if (first < count) {
+        work(first, count - first);
+    }
+}
+
 OULP_INLINE void copy_scaled(const Complex* from, Index count, float scale, Complex* to)
 {
-    for (Index i = 0; i < 2 * count; i += lanes) {
-        store(floats(to) + i, load(floats(from) + i, 2 * count - i) * scale, 2 * count - i);
-    }
+    for_each_vector(2 * count, [=](Index i, Index left) {
+        store(floats(to) + i, load(floats(from) + i, left) * scale, left);
+    });
 }
 
 OULP_INLINE void add_scaled(const Complex* from, Index count, float scale, Complex* to)
 {
-    for (Index i = 0; i < 2 * count; i += lanes) {
-        const Index left = 2 * count - i;
-        store(floats(to) + i, load(floats(to) + i, left) + load(floats(from) + i, left) * scale,
-              left);
-    }
+    for_each_vector(2 * count, [=](Index i, Index left) {
+        store(floats(to) + i, load(floats(to) + i, left) + load(floats(from) + i, left) * scale, left);
+    });
 }
 
 // Each weight twice, to meet the two parts of a complex number.

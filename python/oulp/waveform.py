@@ -58,17 +58,17 @@ class Waveform:
             subchannels=subchannels, prototype=prototype, overlap=overlap, carriers=mask
         )
 
-    @property
+    @cached_property
     def slot_samples(self) -> int:
         """M: the samples of a slot, and its carriers."""
         return self.subchannels // 2
 
-    @property
+    @cached_property
     def filter_length(self) -> int:
         """K·L: the taps of the prototype."""
         return self.overlap * self.subchannels
 
-    @property
+    @cached_property
     def lead_samples(self) -> int:
         """Samples of a stream before the M that hold nearly all of its first slot's energy."""
         return self.filter_length // 2 - self.subchannels // 4
@@ -81,7 +81,7 @@ class Waveform:
         bins.flags.writeable = False
         return bins
 
-    @property
+    @cached_property
     def carrier_count(self) -> int:
         """The number of active carriers."""
         return len(self.carrier_bins)

@@ -350,6 +350,44 @@ def _(d):
     return d.complex(d.antennas(), groups, count), colouring, tx, first, weights, 0.07, 0.5
 
 
+@case("estimate_taps")
+def _(d):
+    samples, starts, size, lead, projector = CASES["project_pilots"](d)
+    count, slots, nearest = len(projector), d.length(), min(len(starts), 6)
+    samples = samples / 10 + np.exp(0.5j * np.pi * np.arange(samples.shape[1]) / size).astype("c8")
+    fit = projector, d.complex(2 * d.length(), count), d.positive(count)
+    first = d.integers(len(starts) - nearest + 1, slots, np.int32)
+    return samples, starts, size, lead, *fit, 0.3, 2, first, d.real(slots, nearest), 0.5
+
+
+@case("equalise_slots")
+def _(d):
+    code, blocks = dsp.space_time_code(d.choice("none", "alamouti")), d.between(1, 7)
+    samples, window, size = _stream(d, blocks * code.slots)
+    taps, precursors = d.channel(len(samples), 1, size)
+    taps = d.complex(len(samples), code.antennas, blocks * code.slots, taps.shape[3]) / 30
+    taps[:, :, :, precursors] += 1
+    wanted = np.arange(blocks * code.slots, dtype=np.int32).reshape(blocks, -1)
+    wanted = d.rng.permutation(wanted)[: d.between(1, blocks)].ravel()
+    front_end = samples, window, size, taps, precursors, 0.1, d.bins(size // 2)
+    return *front_end, wanted, code.dispersion, 0.02, 0.003
+
+
+@case("place_rows")
+def _(d):
+    known = d.complex(d.between(1, 9), d.length())
+    places = d.rng.permutation(len(known))[: d.between(0, len(known))].astype(np.int32)
+    return known, places, d.complex(len(places), known.shape[1])
+
+
+@case("send_rows")
+def _(d):
+    code, size = dsp.space_time_code(d.choice("none", "alamouti")), d.subchannels()
+    bins = d.bins(size // 2)
+    preamble, rows = d.complex(code.antennas, d.length()), d.complex(2 * d.between(1, 4), len(bins))
+    return preamble, rows, code.dispersion, bins, d.positive(size // 2), d.window(size), d.length()
+
+
 @case("correlate_slots")
 def _(d):
     size, lead, count = d.length(), d.between(0, 50), d.length()

@@ -15,9 +15,11 @@ TOLERANCES = {
     # These invert matrices, which magnifies the rounding.
     "combine_moving": 1e-4,
     "eliminate": 3e-5,
+    "equalise_slots": 1e-4,
     "paper_front_end": 3e-5,
     # These take small differences of large values.
     "calibrate_variance": 1e-4,
+    "estimate_taps": 3e-5,
     "measure_preamble": 1e-4,
     "smooth_groups": 3e-5,
     "soft_symbols": 1e-4,

@@ -1,7 +1,7 @@
 // The kernels of the packet modem. Their twins are in python/oulp/burst/.
 #pragma once
 
-#include <gnuradio/oulp/array.h>
+#include <gnuradio/oulp/dsp.h>
 
 #include <tuple>
 
@@ -15,6 +15,12 @@ Array<Bit, 1> viterbi(View<float, 1> llr, View<Bin, 1> placement, Index byte_cou
 Array<Bit, 1> scramble_bytes(View<Bit, 1> data, View<Bit, 1> scrambler);
 Array<Bit, 1> decide_bytes(View<Complex, 1> symbols, Index bits_per_symbol, View<Bit, 1> scrambler);
 double mean_distance(View<Complex, 2> first, View<Complex, 2> second);
+
+// frame.cpp
+Array<Complex, 2> place_rows(View<Complex, 2> known, View<Bin, 1> places, View<Complex, 2> rows);
+Array<Complex, 2> send_rows(View<Complex, 2> preamble, View<Complex, 2> rows,
+                            View<Complex, 3> dispersion, View<Bin, 1> bins,
+                            View<float, 1> pre_equaliser, View<float, 1> window, Index tail);
 
 // shaping.cpp
 Array<Complex, 2> shape(View<Complex, 2> samples, View<float, 1> taps, Index factor, float peak);
@@ -45,5 +51,15 @@ std::tuple<Array<Complex, 3>, double> smooth_groups(View<Complex, 3> groups, Vie
 Array<Complex, 4> spread_groups(View<Complex, 3> groups, View<Complex, 2> colouring,
                                 Index tx_antennas, View<Bin, 1> first, View<float, 2> weights,
                                 double turn, double centre);
+std::tuple<Array<Complex, 4>, double>
+estimate_taps(View<Complex, 2> samples, View<Bin, 1> starts, Index slot_samples, Index lead,
+              View<Complex, 2> projector, View<Complex, 2> colouring, View<float, 1> noise, float noise_scale,
+              Index tx_antennas, View<Bin, 1> first, View<float, 2> weights, double centre);
+
+// demodulator.cpp
+Estimates equalise_slots(View<Complex, 2> samples, View<float, 1> window, Index subchannels,
+                         View<Complex, 4> taps, Index precursors, float ridge, View<Bin, 1> bins,
+                         View<Bin, 1> wanted, View<Complex, 3> dispersion, float noise_var,
+                         float leak);
 
 } // namespace gr::oulp

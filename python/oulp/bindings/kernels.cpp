@@ -67,12 +67,16 @@ void define_kernels(pybind11::module_& module)
     KERNEL(decide_bytes);
     KERNEL(decimate);
     KERNEL(derotate);
+    KERNEL(equalise_slots);
+    KERNEL(estimate_taps);
     KERNEL(find_preamble);
     KERNEL(match_preamble);
     KERNEL(mean_distance);
     KERNEL(measure_preamble);
+    KERNEL(place_rows);
     KERNEL(project_pilots);
     KERNEL(scramble_bytes);
+    KERNEL(send_rows);
     KERNEL(shape);
     KERNEL(smooth_groups);
     KERNEL(spread_groups);

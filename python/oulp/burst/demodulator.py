@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import dsp
-from ..dsp.arrays import Complex, Real
-from ..dsp.detector import separate
+from ..dsp.arrays import Bins, Complex, Real
+from ..dsp.backend import kernel
+from ..dsp.detector import combine_moving, combine_still
+from ..dsp.filterbank import polyphase_window
 from ..dsp.fourier import frequency_response
 from ..dsp.prototype import self_interference
 from ..dsp.variance import calibrate_variance
-from ..link.paper import PaperFrontEnd
+from ..link.paper import paper_front_end
 from .acquisition import Lock, derotate
 from .clock import clock_drift, retime
 from .coding import Codec
@@ -41,7 +43,7 @@ class Demodulator:
     def __init__(self, frame: Frame) -> None:
         self._frame, waveform = frame, frame.waveform
         self.estimator = estimator = PilotEstimator(frame)
-        self._front_end = PaperFrontEnd(waveform, estimator.before)
+        self._window = polyphase_window(waveform)
         self._rescuer = Rescuer(frame, estimator.before, estimator.after)
         self._noise_gain = float(dsp.branch_gain(waveform).mean())
         self._leak = self_interference(waveform)
@@ -90,19 +92,46 @@ class Demodulator:
         """The paper's receiver on the pilots' taps, with each slot's own in the combiner."""
         frame, waveform = self._frame, self._frame.waveform
         taps, turn = self.estimator.estimate(slots, layout, snr)
-        noise_var = frame.sample_power * (1 / snr + _MODEL_ERROR)
-        chi = self._front_end(slots, taps, noise_var, 0)
-        response = frequency_response(
-            taps, self.estimator.before, waveform.slot_samples, waveform.carrier_bins
+        noise = 1 / snr + _MODEL_ERROR
+        symbols, variance = equalise_slots(
+            slots,
+            self._window,
+            waveform.subchannels,
+            taps,
+            self.estimator.before,
+            frame.code.antennas * noise,
+            waveform.carrier_bins,
+            layout.data_slots,
+            frame.code.dispersion,
+            frame.sample_power * noise * self._noise_gain,
+            self._leak,
         )
-        noise: Real = np.array([noise_var * self._noise_gain], np.float32)
-        found = separate(chi, response, noise, frame.code, codec.constellation, per_slot=True)
-        symbols = found.symbols.take(layout.data_slots, axis=0)
-        variance = found.noise_var.take(layout.data_slots, axis=0) + self._leak
         if codec.coded:
             width = codec.constellation.bits_per_symbol
             variance = calibrate_variance(symbols, variance, width, frame.code.rows)
         return Attempt(codec.demodulate(symbols, variance), symbols, variance, taps, turn)
+
+
+@kernel
+def equalise_slots(
+    samples: Complex,
+    window: Real,
+    subchannels: int,
+    taps: Complex,
+    precursors: int,
+    ridge: float,
+    bins: Bins,
+    wanted: Bins,
+    dispersion: Complex,
+    noise_var: float,
+    leak: float,
+) -> tuple[Complex, Real]:
+    """The symbols of the `wanted` slots, which are whole blocks; their variances plus `leak`."""
+    chi = paper_front_end(samples, window, subchannels, taps, precursors, ridge, bins, 0)
+    response = frequency_response(taps[:, :, wanted], precursors, subchannels // 2, bins)
+    combine = combine_moving if dispersion.shape[1] > 1 else combine_still
+    symbols, variance = combine(chi[:, wanted], response, dispersion, np.full(1, noise_var, "f4"))
+    return symbols, variance + leak
 
 
 def _intact(attempt: Attempt) -> bool:

@@ -12,7 +12,8 @@ from functools import lru_cache
 import numpy as np
 
 from .. import dsp
-from ..dsp.arrays import Bins, Complex
+from ..dsp.arrays import Bins, Complex, Real
+from ..dsp.backend import kernel
 from ..dsp.codes import encode
 from ..dsp.filterbank import polyphase_window
 from ..dsp.mapper import map_and_synthesise, pre_equaliser
@@ -73,22 +74,17 @@ class Frame:
         self.plan = lru_cache(maxsize=32)(self._plan)
         self._layout = lru_cache(maxsize=128)(self._whole_layout)
 
-    def send(self, rows: Complex) -> Complex:
-        """Rows of symbols to the slots' samples (tx, n), from slot 0's own ones to the tail's."""
-        waveform = self.waveform
-        sent = encode(rows, self.code.dispersion)
-        whole = map_and_synthesise(
-            sent, waveform.carrier_bins, self._pre_equaliser, self._window, 0
-        )
-        length = len(rows) * waveform.slot_samples + self.tail_samples
-        samples = whole[:, waveform.lead_samples :]
-        if samples.shape[1] < length:  # a short prototype ends within the tail
-            return np.pad(samples, ((0, 0), (0, length - samples.shape[1])))
-        return samples[:, :length]
-
     def baseband(self, rows: Complex) -> Complex:
-        """A whole burst (tx, n) before the shaping filter."""
-        return np.concatenate([self.preamble.samples, self.send(rows)], axis=1)
+        """Rows of symbols to a whole burst (tx, n) before the shaping filter."""
+        return send_rows(
+            self.preamble.samples,
+            rows,
+            self.code.dispersion,
+            self.waveform.carrier_bins,
+            self._pre_equaliser,
+            self._window,
+            self.tail_samples,
+        )
 
     def _plan(self, header: Header) -> Plan:
         rate, carriers = rate_of(header.mcs), self.waveform.carrier_count
@@ -120,3 +116,29 @@ class Frame:
 
 
 frame_of = lru_cache(maxsize=8)(Frame)
+
+
+@kernel
+def place_rows(known: Complex, places: Bins, rows: Complex) -> Complex:
+    """A copy of the `known` rows, with `rows` in the given places."""
+    every = known.copy()
+    every[places] = rows
+    return every
+
+
+@kernel
+def send_rows(
+    preamble: Complex,
+    rows: Complex,
+    dispersion: Complex,
+    bins: Bins,
+    pre_equaliser: Real,
+    window: Real,
+    tail: int,
+) -> Complex:
+    """The preamble (tx, n), then the samples of the rows' own slots, then `tail` more."""
+    sent, size = encode(rows, dispersion), len(pre_equaliser)
+    whole = map_and_synthesise(sent, bins, pre_equaliser, window, 0)
+    # A short prototype ends within the tail.
+    slots = np.pad(whole[:, (len(window) - size) // 2 :], ((0, 0), (0, tail)))
+    return np.hstack([preamble, slots[:, : sent.shape[1] * size + tail]])

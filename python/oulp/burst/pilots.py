@@ -40,16 +40,18 @@ class PilotEstimator:
 
         samples: (rx, n), as `link.transmit` would place the slots, with a mean gain of 1.
         """
-        waveform, starts = self._frame.waveform, layout.pilot_starts
-        projector, colouring, noise = self._fit(min(max(round(math.log10(snr) + 0.2), 1), 4))
-        groups = project_pilots(
-            samples, starts, waveform.slot_samples, waveform.lead_samples, projector
+        frame, waveform = self._frame, self._frame.waveform
+        return estimate_taps(
+            samples,
+            layout.pilot_starts,
+            waveform.slot_samples,
+            waveform.lead_samples,
+            *self._fit(min(max(round(math.log10(snr) + 0.2), 1), 4)),
+            1 / snr,
+            frame.code.antennas,
+            *self._interpolation(layout),
+            (len(frame.pilots) - 1) / 2,
         )
-        groups, turn = smooth_groups(groups, starts, noise, 1 / snr)
-        first, weights = self._interpolation(layout)
-        centre = (len(self._frame.pilots) - 1) / 2
-        antennas = self._frame.code.antennas
-        return spread_groups(groups, colouring, antennas, first, weights, turn, centre), turn
 
     def _design_fit(self, snr_decades: int) -> tuple[Complex, Complex, Real]:
         """Weighted, regularised least squares, split as taps = colouring·(projector·samples).
@@ -60,7 +62,8 @@ class PilotEstimator:
         length = len(frame.pilots) * waveform.slot_samples
         delays = np.arange(-self.before, self.after + 1)
         source = np.arange(length)[:, None] - delays
-        pilots = np.pad(frame.send(frame.pilots), ((0, 0), (self.after, self.before)))
+        sent = frame.baseband(frame.pilots)[:, frame.preamble.length :]
+        pilots = np.pad(sent, ((0, 0), (self.after, self.before)))
         echoes = np.hstack(list(pilots[:, source + self.after])).astype(complex)
 
         # Unknown data reaches the group's edges by echoes, and all of it by the prototype's lobes.
@@ -99,6 +102,27 @@ def matrix_power(hermitian: np.ndarray, exponent: float) -> np.ndarray:
     values, vectors = scipy.linalg.eigh(hermitian)
     result: np.ndarray = (vectors * values**exponent) @ vectors.conj().T
     return result
+
+
+@kernel
+def estimate_taps(
+    samples: Complex,
+    starts: Bins,
+    slot_samples: int,
+    lead: int,
+    projector: Complex,
+    colouring: Complex,
+    noise: Real,
+    noise_scale: float,
+    tx_antennas: int,
+    first: Bins,
+    weights: Real,
+    centre: float,
+) -> tuple[Complex, float]:
+    """The three steps below in a row. Returns the taps and their turn."""
+    groups = project_pilots(samples, starts, slot_samples, lead, projector)
+    groups, turn = smooth_groups(groups, starts, noise, noise_scale)
+    return spread_groups(groups, colouring, tx_antennas, first, weights, turn, centre), turn
 
 
 @kernel

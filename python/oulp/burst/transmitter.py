@@ -6,7 +6,7 @@ import zlib
 
 from ..dsp.arrays import Complex
 from .format import Format, frame_for
-from .frame import CRC_BYTES
+from .frame import CRC_BYTES, place_rows
 from .header import MAX_PAYLOAD_BYTES, Header
 from .shaping import shape, shaping_taps
 
@@ -40,8 +40,6 @@ class Transmitter:
             raise ValueError(f"payload must have 1 to {MAX_PAYLOAD_BYTES} bytes; got {view.nbytes}")
         data = view.tobytes()
         plan = self._frame.plan(Header(mcs, len(data), self.format.mobility))
-        rows = plan.known_rows.copy()
-        rows[plan.layout.data_slots] = plan.codec.modulate(
-            data + zlib.crc32(data).to_bytes(CRC_BYTES, "little")
-        )
+        symbols = plan.codec.modulate(data + zlib.crc32(data).to_bytes(CRC_BYTES, "little"))
+        rows = place_rows(plan.known_rows, plan.layout.data_slots, symbols)
         return shape(self._frame.baseband(rows), self._taps, self.format.oversampling, _PEAK)

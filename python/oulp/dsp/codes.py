@@ -42,17 +42,17 @@ class SpaceTimeCode:
         weights.flags.writeable = False
         return weights.reshape(-1, *weights.shape[2:])
 
-    @property
+    @cached_property
     def rows(self) -> int:
         """Rows of symbols in a block."""
         return len(self.dispersion) // 2
 
-    @property
+    @cached_property
     def slots(self) -> int:
         """Slots in a block."""
         return len(self.table)
 
-    @property
+    @cached_property
     def antennas(self) -> int:
         """Transmit antennas."""
         return int(self.dispersion.shape[2])

@@ -77,8 +77,8 @@ class OnePass:
         self._front_end = PaperFrontEnd(setting.waveform, setting.precursors)
         self._combiner = dsp.Combiner(**vars(setting), per_slot=per_slot, eliminated=eliminate)
         self.step = self._combiner.code.slots
-        # About 16,000 samples at a time stay in the cache from one step to the next.
-        self.batch = 4 * max(1, 4096 // setting.waveform.slot_samples)
+        # About 32,000 samples at a time stay in the cache from one step to the next.
+        self.batch = 4 * max(1, 8192 // setting.waveform.slot_samples)
 
     def reset(self) -> None:
         """Forget the last stretch."""

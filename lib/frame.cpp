@@ -1,0 +1,48 @@
+// A burst's samples before the shaping filter.
+#include "simd.h"
+
+#include <gnuradio/oulp/burst.h>
+
+namespace gr::oulp {
+
+Array<Complex, 2> place_rows(View<Complex, 2> known, View<Bin, 1> places, View<Complex, 2> rows)
+{
+    require(rows.size(0) == places.size() && rows.size(1) == known.size(1),
+            "rows must be (places, the known rows' carriers)");
+    Array<Complex, 2> all(known.size(0), known.size(1));
+    const Array<const Complex*, 1> sources(known.size(0));
+    for (Index row = 0; row < known.size(0); ++row) {
+        sources[row] = known.row(row);
+    }
+    for (Index row = 0; row < places.size(); ++row) {
+        require(places[row] >= 0 && places[row] < known.size(0), "places must be known rows");
+        sources[places[row]] = rows.row(row);
+    }
+    for (Index row = 0; row < known.size(0); ++row) {
+        copy_scaled(sources[row], known.size(1), 1, all.row(row));
+    }
+    return all;
+}
+
+Array<Complex, 2> send_rows(View<Complex, 2> preamble, View<Complex, 2> rows,
+                            View<Complex, 3> dispersion, View<Bin, 1> bins,
+                            View<float, 1> pre_equaliser, View<float, 1> window, Index tail)
+{
+    require(preamble.size(0) == dispersion.size(2), "preamble must have the code's antennas");
+    require(tail >= 0 && tail <= max_length, "tail must not be negative");
+    const Array<Complex, 3> sent = encode(rows, dispersion);
+    const Array<Complex, 2> whole = map_and_synthesise(sent, bins, pre_equaliser, window, 0);
+    const Index size = pre_equaliser.size();
+    const Index lead = (window.size() - size) / 2;
+    const Index length = sent.size(1) * size + tail;
+    const Index given = std::min(length, whole.size(1) - lead);
+    Array<Complex, 2> samples(preamble.size(0), preamble.size(1) + length);
+    for (Index antenna = 0; antenna < samples.size(0); ++antenna) {
+        Complex* out = std::copy_n(preamble.row(antenna), preamble.size(1), samples.row(antenna));
+        out = std::copy_n(whole.row(antenna) + lead, given, out);
+        std::fill_n(out, length - given, Complex{});
+    }
+    return samples;
+}
+
+} // namespace gr::oulp
