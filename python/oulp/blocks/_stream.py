@@ -186,6 +186,8 @@ class _Worker(Block):
         # enlarge those of other people's blocks. The rate has no other effect here.
         self.gateway.set_output_multiple(1)
         self.gateway.set_relative_rate(1, self._input_items // 2)
+        # Left alone, this follows a user's maximum buffer size, which may be less than one step.
+        self.gateway.set_max_noutput_items(2**30)
         # A turn is as short as the fewest items that an output can take, whatever their size.
         most = min(max(shape.buffer_items for shape in self._outputs), Ports(1).buffer_items)
         for port, shape in enumerate(self._outputs):
