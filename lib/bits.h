@@ -23,11 +23,14 @@ inline void spread_byte(Bit byte, Bit* bits)
 // The number that 1 to 8 bits spell.
 inline Bit gather_bits(const Bit* bits, Index count)
 {
-    if (count == 6) { // a word read from two smaller stores would stall
-        return gather_bits(bits, 4) << 2U | gather_bits(bits + 4, 2);
-    }
-    std::uint64_t word = 0;
-    std::memcpy(&word, bits, count);
+    const auto word_at = [bits](Index first, Index length) {
+        std::uint64_t word = 0;
+        std::memcpy(&word, bits + first, length);
+        return word;
+    };
+    // A word read back from two smaller stores would stall.
+    const std::uint64_t word =
+        count == 6 ? word_at(0, 4) | word_at(4, 2) << 32U : word_at(0, count);
     return static_cast<Bit>((word & lowest_bits) * staircase >> (64 - count));
 }
 

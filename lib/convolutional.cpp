@@ -13,9 +13,9 @@ constexpr std::array<unsigned, 2> generators{0b1101101, 0b1001111};
 constexpr float mean_soft_bit = 32;
 constexpr float largest_soft_bit = 255;
 
-constexpr Bit code_bit(std::size_t output, Index history)
+constexpr bool code_bit(std::size_t output, Index history)
 {
-    return __builtin_parity(generators[output] & static_cast<unsigned>(history));
+    return __builtin_parity(generators[output] & static_cast<unsigned>(history)) != 0;
 }
 
 void check_placement(View<Bin, 1> placement, Index steps)
@@ -191,7 +191,8 @@ Array<Bit, 1> convolve_bits(View<Bit, 1> data, View<Bin, 1> placement)
         std::array<std::array<Bit, 8>, 256> table{};
         for (Index history = 0; history < 256; ++history) {
             for (Index i = 0; i < 8; ++i) {
-                table[history][i] = code_bit(i / 2 % 2, i < 4 ? history >> 1 : history) ^ (i & 1);
+                const bool bit = code_bit(i / 2 % 2, i < 4 ? history >> 1 : history);
+                table[history][i] = static_cast<Bit>(bit != (i % 2 == 1));
             }
         }
         return table;

@@ -35,12 +35,12 @@ public:
 
 private:
     template <typename Work>
-    void for_each_branch(Index first, Index count, const Work& work) const;
+    void for_each_branch(Index first, Index count, const Work& given) const;
 
     Index size_, length_;
     Array<float, 1> window_; // each tap twice
     Index overlap_ = 0;
-    Index first_tap_ = 0;    // the one that branch 0 meets
+    Index first_tap_ = 0; // the one that branch 0 meets
 };
 
 } // namespace gr::oulp

@@ -10,16 +10,15 @@ Array<Complex, 2> place_rows(View<Complex, 2> known, View<Bin, 1> places, View<C
     require(rows.size(0) == places.size() && rows.size(1) == known.size(1),
             "rows must be (places, the known rows' carriers)");
     Array<Complex, 2> all(known.size(0), known.size(1));
-    const Array<const Complex*, 1> sources(known.size(0));
-    for (Index row = 0; row < known.size(0); ++row) {
-        sources[row] = known.row(row);
-    }
+    Array<Index, 1> sources(known.size(0)); // counted from 1; 0 keeps the known row
+    sources.clear();
     for (Index row = 0; row < places.size(); ++row) {
         require(places[row] >= 0 && places[row] < known.size(0), "places must be known rows");
-        sources[places[row]] = rows.row(row);
+        sources[places[row]] = row + 1;
     }
     for (Index row = 0; row < known.size(0); ++row) {
-        copy_scaled(sources[row], known.size(1), 1, all.row(row));
+        const Complex* from = sources[row] > 0 ? rows.row(sources[row] - 1) : known.row(row);
+        copy_scaled(from, known.size(1), 1, all.row(row));
     }
     return all;
 }

@@ -20,8 +20,8 @@ View<Complex, 4> checked(View<Complex, 4> taps, Index precursors, Index rx, Inde
 FrontEnd::FrontEnd(View<Complex, 2> samples, View<float, 1> window, Index subchannels,
                    View<Complex, 4> taps, Index precursors, float ridge, View<Bin, 1> bins,
                    Index first_slot)
-    : samples_(samples), taps_(taps), first_slot_(first_slot & 3),
-      bank_(window, subchannels), size_(subchannels), half_(size_ / 2), before_(precursors),
+    : samples_(samples), taps_(taps), first_slot_(first_slot & 3), bank_(window, subchannels),
+      size_(subchannels), half_(size_ / 2), before_(precursors),
       after_(std::min(taps.size(3) - 1, half_) - std::clamp<Index>(precursors, 0, half_)),
       forward_(size_, Direction::forward), inverse_(size_, Direction::inverse),
       to_bins_(half_, Direction::forward), carriers_(bins, half_),

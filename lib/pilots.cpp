@@ -224,8 +224,9 @@ Array<Complex, 4> spread_groups(View<Complex, 3> groups, View<Complex, 2> colour
 
 std::tuple<Array<Complex, 4>, double>
 estimate_taps(View<Complex, 2> samples, View<Bin, 1> starts, Index slot_samples, Index lead,
-              View<Complex, 2> projector, View<Complex, 2> colouring, View<float, 1> noise, float noise_scale,
-              Index tx_antennas, View<Bin, 1> first, View<float, 2> weights, double centre)
+              View<Complex, 2> projector, View<Complex, 2> colouring, View<float, 1> noise,
+              float noise_scale, Index tx_antennas, View<Bin, 1> first, View<float, 2> weights,
+              double centre)
 {
     const auto [groups, turn] = smooth_groups(
         project_pilots(samples, starts, slot_samples, lead, projector), starts, noise, noise_scale);

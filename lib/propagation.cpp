@@ -54,7 +54,8 @@ Array<Complex, 2> propagate(View<Complex, 2> samples, View<Complex, 5> terms, In
                 for (Index n = 0; n < count; n += convolution_block) {
                     Convolution block;
                     for (Index t = 0; t < tx; ++t) {
-                        block.add(padded.row(t) + first + n, terms.row(r, t, slot, term), tap_count);
+                        block.add(padded.row(t) + first + n, terms.row(r, t, slot, term),
+                                  tap_count);
                     }
                     block.write(echo.data + n);
                 }

@@ -31,7 +31,8 @@ Array<Complex, 4> correlate_slots(View<Complex, 2> residual, View<Complex, 2> se
             for (Index tx = 0; tx < sent.size(0); ++tx) {
                 for (Index n = 0; n < count; n += convolution_block) {
                     Convolution block;
-                    block.add(padded.row(tx) + lead + slot * slot_samples + n, reversed.data, slot_samples);
+                    block.add(padded.row(tx) + lead + slot * slot_samples + n, reversed.data,
+                              slot_samples);
                     block.write(by_lag.data + n);
                 }
                 std::reverse_copy(by_lag.data, by_lag.data + count, sums.row(rx, tx, slot));

@@ -23,6 +23,8 @@ constexpr Index lanes = Floats::size;
 static_assert(lanes == 4 || lanes == 8);
 constexpr float pi = 3.14159265358979F;
 
+OULP_INLINE bool usually(bool condition) { return __builtin_expect(condition ? 1 : 0, 1) != 0; }
+
 constexpr Index round_up(Index count, Index step) { return (count + step - 1) / step * step; }
 constexpr Index modulo(Index value, Index size) { return (value % size + size) % size; }
 
@@ -61,7 +63,7 @@ OULP_INLINE Mask first_lanes(Index count)
 
 OULP_INLINE Floats load(const float* from, Index left = lanes)
 {
-    if (__builtin_expect(left >= lanes, 1)) {
+    if (usually(left >= lanes)) {
         return Floats::load_unaligned(from);
     }
 #ifdef __AVX2__
@@ -77,7 +79,7 @@ OULP_INLINE Floats load(const float* from, Index left = lanes)
 
 OULP_INLINE void store(float* to, Floats values, Index left = lanes)
 {
-    if (__builtin_expect(left >= lanes, 1)) {
+    if (usually(left >= lanes)) {
         values.store_unaligned(to);
         return;
     }
@@ -197,7 +199,7 @@ OULP_INLINE Complexes match(Complexes a, Complexes b)
 
 OULP_INLINE Complexes load(const Complex* from, Index left = lanes)
 {
-    const bool whole = __builtin_expect(left >= lanes, 1);
+    const bool whole = usually(left >= lanes);
     const Floats low = whole ? load(floats(from)) : load(floats(from), 2 * left);
     const Floats high = whole ? load(floats(from) + lanes)
                               : load(floats(from) + std::min(lanes, 2 * left), 2 * left - lanes);
@@ -208,7 +210,7 @@ OULP_INLINE void store(Complex* to, Complexes values, Index left = lanes)
 {
     const Floats low = pick<pattern::zip_low>(values.re, values.im);
     const Floats high = pick<pattern::zip_high>(values.re, values.im);
-    if (__builtin_expect(left >= lanes, 1)) {
+    if (usually(left >= lanes)) {
         store(floats(to), low);
         store(floats(to) + lanes, high);
     } else if (2 * left <= lanes) {
@@ -268,7 +270,8 @@ OULP_INLINE void copy_scaled(const Complex* from, Index count, float scale, Comp
 OULP_INLINE void add_scaled(const Complex* from, Index count, float scale, Complex* to)
 {
     for_each_vector(2 * count, [=](Index i, Index left) {
-        store(floats(to) + i, load(floats(to) + i, left) + load(floats(from) + i, left) * scale, left);
+        store(floats(to) + i, load(floats(to) + i, left) + load(floats(from) + i, left) * scale,
+              left);
     });
 }
 
