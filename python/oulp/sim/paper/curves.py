@@ -32,7 +32,7 @@ _RECEIVER_CASES = (
     (128, 2, 2, 80e-6, 20, 124, 300),
     (128, 2, 2, 80e-6, 30, 124, 300),
     (256, 2, 2, 80e-6, 30, 124, 100),
-    (512, 2, 2, 80e-6, 30, 124, 50),
+    (512, 2, 2, 80e-6, 30, 124, 200),
 )
 
 
@@ -42,12 +42,11 @@ class Sweep(NamedTuple):
     draw: Callable[[Sequence[Point], Path, str], None]
 
 
-def _rivals(subchannels: int, antennas: int) -> Iterator[dict[str, Any]]:
+def _rivals(antennas: int) -> Iterator[dict[str, Any]]:
     yield from ({"scheme": "oulp", "receiver": name} for name in ("paper", "iterative"))
     for scheme in "ofdm", "ofdm-fair":
         yield from ({"scheme": scheme, "receiver": name} for name in ("paper", "pair")[:antennas])
-    # Longer blocks only lose more to fading, and cost most of a run's time at the larger sizes.
-    for block_size in BLOCK_SIZES if subchannels == SIZES[0] else BLOCK_SIZES[:1]:
+    for block_size in BLOCK_SIZES:
         yield {"scheme": "fft-fbmc", "block_size": block_size}
     yield {"scheme": "oqam"}
 
@@ -60,9 +59,9 @@ def _figure(
     draws: tuple[int, int],
     effort: Effort,
 ) -> Iterator[Scenario]:
-    """`draws` are the rule to stop: `error_draws`, and `max_draws` at the smallest size."""
+    """`draws` are the rule to stop: `error_draws` and `max_draws`."""
     for subchannels in sizes:
-        for rival, time, snr_db in product(_rivals(subchannels, antennas), times, snrs_db):
+        for rival, time, snr_db in product(_rivals(antennas), times, snrs_db):
             yield Scenario(
                 **rival,
                 snr_db=snr_db,
@@ -140,7 +139,7 @@ def closed_form(scenario: Scenario, snr_db: float, tx_antennas: int | None = Non
 
 
 def _diversity(effort: Effort) -> Iterator[Scenario]:
-    rule = {"error_draws": effort.draws(60), "max_draws": effort.draws(300), "seed": effort.seed}
+    rule = {"error_draws": effort.draws(200), "max_draws": effort.draws(1000), "seed": effort.seed}
     for antennas, snr_db in product((1, 2, 3, 4), range(0, 17, 4)):
         yield flat_rayleigh(antennas, snr_db, **rule)
 
@@ -170,14 +169,14 @@ def _against_snr(
 
 def _against_time(number: int, size: int) -> Sweep:
     title = f"Figure {number}: 16-QAM, 2×2 Alamouti, SNR 30 dB"
-    return Sweep(title, partial(_figure, [size], 2, _COHERENCE_TIMES, [30], (30, 400)), plot)
+    return Sweep(title, partial(_figure, [size], 2, _COHERENCE_TIMES, [30], (50, 2000)), plot)
 
 
 SWEEPS = {
-    "figure8": _against_snr(8, 1, 80e-3, 40, (150, 600)),
-    "figure9": _against_snr(9, 2, 80e-3, 20, (60, 400)),
-    "figure10": _against_snr(10, 2, 800e-6, 30, (40, 250)),
-    "figure11": _against_snr(11, 2, 80e-6, 30, (40, 300)),
+    "figure8": _against_snr(8, 1, 80e-3, 40, (150, 1500)),
+    "figure9": _against_snr(9, 2, 80e-3, 20, (60, 1500)),
+    "figure10": _against_snr(10, 2, 800e-6, 30, (50, 1500)),
+    "figure11": _against_snr(11, 2, 80e-6, 30, (50, 1500)),
     "figure12": _against_time(12, 128),
     "figure13": _against_time(13, 256),
     "figure14": _against_time(14, 512),

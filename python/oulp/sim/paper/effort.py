@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..._checks import whole_number
 
-_QUICK_DIVISOR = 30
+_QUICK_DIVISOR = 60
 
 
 @dataclass(frozen=True)
