@@ -97,15 +97,15 @@ class Waveform:
 
 def _own_taps(prototype: ArrayLike, subchannels: int) -> tuple[float, ...]:
     taps = np.asarray(prototype)
-    if taps.ndim != 1 or taps.dtype.kind not in "iuf" or not np.isfinite(taps).all():
-        raise ValueError(
-            f"prototype must be one of {', '.join(PROTOTYPES)}, or a row of finite real taps"
-        )
+    if taps.ndim != 1 or taps.dtype.kind not in "iuf":
+        raise ValueError(f"prototype must be one of {', '.join(PROTOTYPES)}, or a row of real taps")
     if len(taps) % subchannels or not 1 <= len(taps) // subchannels <= MAX_OVERLAP:
         raise ValueError(
             f"prototype must have K·{subchannels} taps, with K from 1 to {MAX_OVERLAP}; "
             f"got {len(taps)}"
         )
+    if not np.isfinite(taps).all():
+        raise ValueError("prototype must have finite taps")
     branches = np.roll(taps.astype(float), subchannels // 4 - len(taps) // 2) ** 2
     energy = branches.reshape(-1, subchannels).sum(axis=0)
     if energy[: subchannels // 2].min() <= 1e-9 * energy.max():
