@@ -38,6 +38,12 @@ Array<Complex, 3> encode(View<Complex, 2> symbols, View<Complex, 3> dispersion)
     require(symbols.size(0) % rows == 0, "symbols must fill whole blocks of the code");
     const Index blocks = symbols.size(0) / rows;
     Array<Complex, 3> sent(dispersion.size(2), blocks * slots, symbols.size(1));
+    if (is_plain(dispersion)) {
+        for (Index row = 0; row < blocks; ++row) {
+            copy_scaled(symbols.row(row), symbols.size(1), 1, sent.row(0, row));
+        }
+        return sent;
+    }
     with_code(dispersion, [&](auto code) {
         for (Index block = 0; block < blocks; ++block) {
             encode_block(code, symbols.slice(0, block * rows, rows),

@@ -21,6 +21,9 @@ struct Code {
     }
 };
 
+using PlainCode = Code<Fixed<2>, Fixed<1>>;
+using PairCode = Code<Fixed<4>, Fixed<2>>;
+
 inline void check_code(View<Complex, 3> dispersion)
 {
     const auto [parts, slots, antennas] = dispersion.shape;
@@ -29,18 +32,22 @@ inline void check_code(View<Complex, 3> dispersion)
             "dispersion must be (2, 4, 6 or 8 parts, 1 to 4 slots, 1 to 4 antennas)");
 }
 
+// Whether the code sends each symbol as it is, from one antenna.
+inline bool is_plain(View<Complex, 3> dispersion)
+{
+    return dispersion.shape == std::array<Index, 3>{2, 1, 1} && *dispersion.row(0) == Complex(1) &&
+           *dispersion.row(1) == Complex(0, 1);
+}
+
 // Calls work(code).
 template <typename Work>
-void with_code(View<Complex, 3> dispersion, const Work& work)
+auto with_code(View<Complex, 3> dispersion, const Work& work)
 {
     const auto [parts, slots, antennas] = dispersion.shape;
-    if (parts == 2 && slots == 1 && antennas == 1) {
-        work(Code<Fixed<2>, Fixed<1>>{{}, {}, {}, dispersion});
-    } else if (parts == 4 && slots == 2 && antennas == 2) {
-        work(Code<Fixed<4>, Fixed<2>>{{}, {}, {}, dispersion});
-    } else {
-        work(Code<Index, Index>{parts, slots, antennas, dispersion});
+    if (parts == 4 && slots == 2 && antennas == 2) {
+        return work(PairCode{{}, {}, {}, dispersion});
     }
+    return work(Code<Index, Index>{parts, slots, antennas, dispersion});
 }
 
 } // namespace gr::oulp

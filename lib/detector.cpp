@@ -17,6 +17,11 @@ struct Block {
     Index antennas, left;
     float noise_var;
 
+    OULP_INLINE Block from(Index column) const
+    {
+        return {chi + column, response + column, chi_strides, response_strides,
+                antennas,     left - column,     noise_var};
+    }
     OULP_INLINE Complexes seen(Index rx, Index slot) const
     {
         return load(chi + rx * chi_strides[0] + slot * chi_strides[1], left);
@@ -87,7 +92,7 @@ public:
         Floats total(0.F);
         for (Index slot = 0; slot < code.slots; ++slot) {
             const Entry& entry = entries_[slot][part];
-            const Index tx = code.antennas == 1 ? 0 : entry.antenna;
+            const Index tx = entry.antenna;
             total += dot(Complexes::all(entry.weight), sums[slot].matched[tx]);
         }
         return total;
@@ -100,8 +105,7 @@ public:
         Floats total(0.F);
         for (Index slot = 0; slot < code.slots; ++slot) {
             const Pair& pair = entries_[slot][i].pairs[j];
-            const auto& all = sums[slot].gram;
-            const Complexes& links = code.antennas == 1 ? all[0][0] : all[pair.row][pair.column];
+            const Complexes& links = sums[slot].gram[pair.row][pair.column];
             total +=
                 i == j ? links.re * pair.weight.real() : dot(Complexes::all(pair.weight), links);
         }
@@ -184,6 +188,23 @@ struct MatchedFilter : Weights {
     }
 };
 
+// With no code, both parts of a symbol have one gain, and there are no weights to apply.
+struct MaximumRatio {
+    template <typename AnyCode>
+    OULP_INLINE void operator()(const AnyCode& /*code*/, const Block& block, Parts& parts) const
+    {
+        Complexes matched = Complexes::zero();
+        Floats gain(0.F);
+        for (Index rx = 0; rx < block.antennas; ++rx) {
+            const Complexes channel = block.channel(rx, 0, 0);
+            matched += match(channel, block.seen(rx, 0));
+            gain += power(channel);
+        }
+        parts[0] = unbias(matched.re, gain, Floats(block.noise_var));
+        parts[1] = unbias(matched.im, gain, Floats(block.noise_var));
+    }
+};
+
 struct Mmse : Weights {
     using Weights::Weights;
 
@@ -214,55 +235,108 @@ struct Mmse : Weights {
     }
 };
 
+// Whether the code has two symbols and each slot sends either both or both conjugates, as
+// Alamouti's does. Re(A†A) is then a complex 2×2 matrix in disguise.
+bool is_complex_pair(View<Complex, 3> dispersion)
+{
+    const auto follows = [&](Index slot, Complex turn) {
+        for (Index tx = 0; tx < dispersion.size(2); ++tx) {
+            for (const Index part : {0, 2}) {
+                if (dispersion.row(part + 1, slot)[tx] != turn * dispersion.row(part, slot)[tx]) {
+                    return false;
+                }
+            }
+        }
+        return true;
+    };
+    const auto fits = [&](Index slot) {
+        return follows(slot, {0, 1}) || follows(slot, {0, -1});
+    };
+    return dispersion.shape == std::array<Index, 3>{4, 2, 2} && fits(0) && fits(1);
+}
+
+// Mmse for such a code.
+struct PairMmse : Weights {
+    using Weights::Weights;
+
+    OULP_INLINE void operator()(const PairCode& code, const Block& block, Parts& parts) const
+    {
+        BlockSums sums;
+        sum_over_antennas<true>(code, block, sums);
+        const std::array own{gram(code, sums, 0, 0), gram(code, sums, 2, 2)};
+        const Complexes cross{gram(code, sums, 2, 0), gram(code, sums, 3, 0)};
+        const std::array<Complexes, 2> seen{{{matched(code, sums, 0), matched(code, sums, 1)},
+                                             {matched(code, sums, 2), matched(code, sums, 3)}}};
+        const Floats ridge = ridge_for((own[0] + own[1]) * 2.F, block.noise_var);
+        Matrix<Complexes, 2> inverse;
+        inverse[0][0].re = own[0] + ridge;
+        inverse[1][1].re = own[1] + ridge;
+        inverse[1][0] = cross;
+        invert_two(inverse);
+        for (Index i = 0; i < 2; ++i) {
+            const Floats diagonal = inverse[i][i].re;
+            const Complexes estimate = seen[i] * diagonal + inverse[i][1 - i] * seen[1 - i];
+            const Floats gain = diagonal * own[i] + dot(inverse[1][0], cross);
+            parts[2 * i] = unbias(estimate.re, gain, ridge * diagonal);
+            parts[2 * i + 1] = unbias(estimate.im, gain, ridge * diagonal);
+        }
+    }
+};
+
 // Runs detect(code, block, parts) on every block and vector of carriers.
-template <typename Detect>
-Estimates combine(View<Complex, 3> chi, View<Complex, 4> response, View<Complex, 3> dispersion,
+template <typename AnyCode, typename Detect>
+Estimates combine(View<Complex, 3> chi, View<Complex, 4> response, AnyCode code,
                   View<float, 1> noise_var, const Detect& detect)
 {
     const Index slots = chi.size(1);
     const Index carriers = chi.size(2);
-    require(slots % dispersion.size(1) == 0, "chi must fill whole blocks of the code");
-    const Index blocks = slots / dispersion.size(1);
-    require(chi.size(0) >= 1 && response.size(0) == chi.size(0) &&
-                response.size(1) == dispersion.size(2) &&
-                (response.size(2) == 1 || response.size(2) == slots) &&
-                response.size(3) == carriers,
-            "response must be (chi's antennas, the code's antennas, slots or 1, carriers)");
+    require(slots % code.slots == 0, "chi must fill whole blocks of the code");
+    const Index blocks = slots / code.slots;
+    require(
+        chi.size(0) >= 1 && response.size(0) == chi.size(0) && response.size(1) == code.antennas &&
+            (response.size(2) == 1 || response.size(2) == slots) && response.size(3) == carriers,
+        "response must be (chi's antennas, the code's antennas, slots or 1, carriers)");
     require(noise_var.size() == 1 || noise_var.size() == blocks,
             "noise_var must have one value, or one for each block");
     if (response.size(2) == 1) {
         response.strides[2] = 0;
     }
-    const Index rows = blocks * dispersion.size(0) / 2;
-    Estimates found{Array<Complex, 2>(rows, carriers), Array<float, 2>(rows, carriers)};
-    with_code(dispersion, [&](auto code) {
-        Complex* symbols = std::get<0>(found).data;
-        float* variances = std::get<1>(found).data;
-        for (Index i = 0; i < blocks; ++i) {
-            Block block{chi.row(0, i * code.slots),
-                        response.row(0, 0, i * code.slots),
-                        {chi.strides[0], chi.strides[1]},
-                        {response.strides[0], response.strides[1], response.strides[2]},
-                        chi.size(0),
-                        carriers,
-                        noise_var[noise_var.size() == 1 ? 0 : i]};
-            for (Index column = 0; column < carriers; column += lanes) {
-                Parts parts;
-                detect(code, block, parts);
-                for (Index row = 0; row < code.parts / 2; ++row) {
-                    const Part re = parts[2 * row];
-                    const Part im = parts[2 * row + 1];
-                    const Index at = (i * code.parts / 2 + row) * carriers + column;
-                    store(symbols + at, {re.value, im.value}, block.left);
-                    store(variances + at, (re.variance + im.variance) * 0.5F, block.left);
-                }
-                block.chi += std::min(lanes, block.left);
-                block.response += std::min(lanes, block.left);
-                block.left -= lanes;
+    const Index rows = code.parts / 2;
+    Estimates found{Array<Complex, 2>(blocks * rows, carriers),
+                    Array<float, 2>(blocks * rows, carriers)};
+    for (Index i = 0; i < blocks; ++i) {
+        Complex* symbols = std::get<0>(found).row(i * rows);
+        float* variances = std::get<1>(found).row(i * rows);
+        const Block whole{chi.row(0, i * code.slots),
+                          response.row(0, 0, i * code.slots),
+                          {chi.strides[0], chi.strides[1]},
+                          {response.strides[0], response.strides[1], response.strides[2]},
+                          chi.size(0),
+                          carriers,
+                          noise_var[noise_var.size() == 1 ? 0 : i]};
+        for (Index column = 0; column < carriers; column += lanes) {
+            const Block block = whole.from(column);
+            Parts parts;
+            detect(code, block, parts);
+            for (Index row = 0; row < rows; ++row) {
+                const Part re = parts[2 * row];
+                const Part im = parts[2 * row + 1];
+                const Index at = row * carriers + column;
+                store(symbols + at, {re.value, im.value}, block.left);
+                store(variances + at, (re.variance + im.variance) * 0.5F, block.left);
             }
         }
-    });
+    }
     return found;
+}
+
+template <typename Detect>
+Estimates combine_any(View<Complex, 3> chi, View<Complex, 4> response, View<Complex, 3> dispersion,
+                      View<float, 1> noise_var)
+{
+    const Detect detect(dispersion);
+    return with_code(dispersion,
+                     [&](auto code) { return combine(chi, response, code, noise_var, detect); });
 }
 
 } // namespace
@@ -270,13 +344,20 @@ Estimates combine(View<Complex, 3> chi, View<Complex, 4> response, View<Complex,
 Estimates combine_still(View<Complex, 3> chi, View<Complex, 4> response,
                         View<Complex, 3> dispersion, View<float, 1> noise_var)
 {
-    return combine(chi, response, dispersion, noise_var, MatchedFilter(dispersion));
+    if (is_plain(dispersion)) {
+        return combine(chi, response, PlainCode{{}, {}, {}, dispersion}, noise_var, MaximumRatio());
+    }
+    return combine_any<MatchedFilter>(chi, response, dispersion, noise_var);
 }
 
 Estimates combine_moving(View<Complex, 3> chi, View<Complex, 4> response,
                          View<Complex, 3> dispersion, View<float, 1> noise_var)
 {
-    return combine(chi, response, dispersion, noise_var, Mmse(dispersion));
+    if (is_complex_pair(dispersion)) {
+        return combine(chi, response, PairCode{{}, {}, {}, dispersion}, noise_var,
+                       PairMmse(dispersion));
+    }
+    return combine_any<Mmse>(chi, response, dispersion, noise_var);
 }
 
 } // namespace gr::oulp

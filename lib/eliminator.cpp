@@ -22,6 +22,16 @@ void with_antennas(Index rx, Index tx, const Work& work)
     }
 }
 
+void copy_even(const Complex* from, Index count, Complex* to)
+{
+    for_each_vector(2 * count, [=](Index i, Index left) {
+        const Floats low = load(floats(from) + 2 * i, 2 * left);
+        const Floats high =
+            load(floats(from) + 2 * i + std::min(lanes, 2 * left), 2 * left - lanes);
+        store(floats(to) + i, pick<pattern::even_pairs>(low, high), left);
+    });
+}
+
 } // namespace
 
 BinnedChannel::BinnedChannel(View<Complex, 4> taps, Index precursors, float ridge, Index size)
@@ -29,6 +39,7 @@ BinnedChannel::BinnedChannel(View<Complex, 4> taps, Index precursors, float ridg
       fft_(size, Direction::forward),
       circles_(moving_ ? Fft::batch : 1, taps.size(0), taps.size(1), size),
       response_(circles_.size(0), taps.size(0), taps.size(1), size),
+      on_carriers_(circles_.size(0), taps.size(0), taps.size(1), size / 2),
       inverse_(circles_.size(0), round_up(size, lanes) / lanes, taps.size(1), taps.size(0))
 {
     circles_.clear();
@@ -58,6 +69,7 @@ void BinnedChannel::prepare(const Batch& slots)
         }
     }
     fft_(circles_.data, response_.data, count * rx * tx);
+    copy_even(response_.data, count * rx * tx * size_ / 2, on_carriers_.data);
     for (Index slot = 0; slot < count; ++slot) {
         with_antennas(std::min(rx, tx), std::max(rx, tx),
                       [&](auto rank, auto others) { invert(slot, rank, others); });
@@ -101,13 +113,14 @@ void BinnedChannel::invert(Index slot, Rank rank, Count others)
             for (Index j = 0; j < rank; ++j) {
                 gram[i][j] = gram[i][j] * scale;
             }
-            gram[i][i].im = Floats(0.F);
         }
         for (Index i = 0; i < rank; ++i) {
             for (Index k = 0; k < others; ++k) {
-                Complexes total = gram[i][0] * a[0][k];
-                for (Index j = 1; j < rank; ++j) {
-                    total += gram[i][j] * a[j][k];
+                Complexes total = a[i][k] * gram[i][i].re;
+                for (Index j = 0; j < rank; ++j) {
+                    if (j != i) {
+                        total += gram[i][j] * a[j][k];
+                    }
                 }
                 out[wide ? k * rank + i : i * others + k] = wide ? conj(total) : total;
             }

@@ -15,9 +15,10 @@ public:
     // Prepares a batch; for a static channel there is nothing to do.
     void move_to(const Batch& slots);
 
-    const Complex* response(Index rx, Index tx, Index slot) const
+    // H on the M carriers, which are the even ones of the L bins.
+    const Complex* on_carriers(Index rx, Index tx, Index slot) const
     {
-        return response_.row(moving_ ? slot : 0, rx, tx);
+        return on_carriers_.row(moving_ ? slot : 0, rx, tx);
     }
 
     // Each takes and gives (antennas, slots of the batch, L). The estimate is divided by L, for the
@@ -37,6 +38,7 @@ private:
     bool moving_;
     Fft fft_;
     Array<Complex, 4> circles_, response_; // (slots, rx, tx, L)
+    Array<Complex, 4> on_carriers_;        // (slots, rx, tx, M)
     Array<Complexes, 4> inverse_;          // (slots, vectors of bins, tx, rx)
 };
 

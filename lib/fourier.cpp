@@ -26,19 +26,6 @@ void Carriers::gather(const Complex* spectrum, float scale, Complex* carriers) c
     }
 }
 
-void Carriers::gather_even(const Complex* spectrum, Complex* carriers) const
-{
-    for (const Run run : runs_) {
-        const float* from = floats(spectrum + 2 * run.bin);
-        float* to = floats(carriers + run.column);
-        for_each_vector(2 * run.count, [=](Index i, Index left) {
-            const Floats low = load(from + 2 * i, 2 * left);
-            const Floats high = load(from + 2 * i + std::min(lanes, 2 * left), 2 * left - lanes);
-            store(to + i, pick<pattern::even_pairs>(low, high), left);
-        });
-    }
-}
-
 void Carriers::scatter(const Complex* carriers, float scale, Complex* spectrum) const
 {
     for (const Run run : runs_) {

@@ -13,8 +13,6 @@ public:
     Carriers(View<Bin, 1> bins, Index size);
 
     void gather(const Complex* spectrum, float scale, Complex* carriers) const;
-    // The same from every other bin of a spectrum twice the size.
-    void gather_even(const Complex* spectrum, Complex* carriers) const;
     void scatter(const Complex* carriers, float scale, Complex* spectrum) const;
 
 private:

@@ -1,7 +1,9 @@
 // A burst's samples before the shaping filter.
-#include "simd.h"
+#include "codes.h"
 
 #include <gnuradio/oulp/burst.h>
+
+#include <optional>
 
 namespace gr::oulp {
 
@@ -29,7 +31,11 @@ Array<Complex, 2> send_rows(View<Complex, 2> preamble, View<Complex, 2> rows,
 {
     require(preamble.size(0) == dispersion.size(2), "preamble must have the code's antennas");
     require(tail >= 0 && tail <= max_length, "tail must not be negative");
-    const Array<Complex, 3> sent = encode(rows, dispersion);
+    std::optional<Array<Complex, 3>> encoded;
+    View<Complex, 3> sent{rows.data, {1, rows.size(0), rows.size(1)}, {0, rows.strides[0], 1}};
+    if (!is_plain(dispersion)) {
+        sent = encoded.emplace(encode(rows, dispersion));
+    }
     const Array<Complex, 2> whole = map_and_synthesise(sent, bins, pre_equaliser, window, 0);
     const Index size = pre_equaliser.size();
     const Index lead = (window.size() - size) / 2;

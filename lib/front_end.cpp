@@ -24,7 +24,8 @@ FrontEnd::FrontEnd(View<Complex, 2> samples, View<float, 1> window, Index subcha
       size_(subchannels), half_(size_ / 2), before_(precursors),
       after_(std::min(taps.size(3) - 1, half_) - std::clamp<Index>(precursors, 0, half_)),
       forward_(size_, Direction::forward), inverse_(size_, Direction::inverse),
-      to_bins_(half_, Direction::forward), carriers_(bins, half_),
+      to_bins_(half_, Direction::forward), from_bins_(half_, Direction::inverse),
+      carriers_(bins, half_),
       channel_(checked(taps, precursors, samples.size(0), slot_count(), size_), precursors, ridge,
                size_),
       branches_(taps.size(0), Fft::batch, size_), spectra_(taps.size(0), Fft::batch, size_),
@@ -53,8 +54,10 @@ void FrontEnd::run(const Batch& slots, Span<Complex, 3> chi)
         inverse_(equalised_.row(tx), estimate_.row(tx), count);
     }
     const Index taps = taps_.size(3);
-    if (taps + lanes <= half_ && taps * taps <= 48 * half_) {
+    if (taps + lanes <= half_ && taps * taps * taps_.size(1) <= 12 * half_) {
         subtract_at_edges(slots);
+    } else if (taps - 1 <= half_) {
+        subtract_on_carriers(count);
     } else {
         subtract_everywhere(count);
     }
@@ -113,6 +116,39 @@ void FrontEnd::subtract_at_edges(const Batch& slots)
     }
 }
 
+// The same circular convolution by DFTs of M points. The fold drops what is not wanted of it.
+void FrontEnd::subtract_on_carriers(Index count)
+{
+    const Index half = half_;
+    const Index antennas = taps_.size(1);
+    for (Index tx = 0; tx < antennas; ++tx) {
+        for (Index i = 0; i < count; ++i) {
+            copy_scaled(estimate_.row(tx, i) + half, half, 1 / static_cast<float>(half),
+                        folded_.row(i));
+        }
+        to_bins_(folded_.data, equalised_.row(tx), count);
+    }
+    const View<Complex, 3> sent = equalised_;
+    for (Index rx = 0; rx < taps_.size(0); ++rx) {
+        for (Index i = 0; i < count; ++i) {
+            const Complex* response = channel_.on_carriers(rx, 0, i);
+            Complex* out = folded_.row(i);
+            for_each_vector(2 * half, [=](Index n, Index left) {
+                Floats total(0.F);
+                for (Index tx = 0; tx < antennas; ++tx) {
+                    total += times(load(floats(response + tx * half) + n, left),
+                                   load(floats(sent.row(tx) + i * half) + n, left));
+                }
+                store(floats(out) + n, total, left);
+            });
+        }
+        from_bins_(folded_.data, spectra_.data, count);
+        for (Index i = 0; i < count; ++i) {
+            add_scaled(spectra_.data + i * half, half, -1, branches_.row(rx, i) + half);
+        }
+    }
+}
+
 void FrontEnd::subtract_everywhere(Index count)
 {
     for (Index tx = 0; tx < taps_.size(1); ++tx) {
@@ -129,13 +165,12 @@ void FrontEnd::subtract_everywhere(Index count)
     }
 }
 
-// The M carriers are the even ones of the L bins.
 void FrontEnd::response(Span<Complex, 4> out) const
 {
     for (Index rx = 0; rx < out.size(0); ++rx) {
         for (Index tx = 0; tx < out.size(1); ++tx) {
             for (Index i = 0; i < out.size(2); ++i) {
-                carriers_.gather_even(channel_.response(rx, tx, i), out.row(rx, tx, i));
+                carriers_.gather(channel_.on_carriers(rx, tx, i), 1, out.row(rx, tx, i));
             }
         }
     }

@@ -24,7 +24,9 @@ public:
     void response(Span<Complex, 4> out) const;
 
 private:
+    // Three ways to eq. (30), from the cheapest for a short channel to one that suits any.
     void subtract_at_edges(const Batch& slots);
+    void subtract_on_carriers(Index count);
     void subtract_everywhere(Index count);
 
     View<Complex, 2> samples_;
@@ -32,7 +34,7 @@ private:
     Index first_slot_;
     Polyphase bank_;
     Index size_, half_, before_, after_;
-    Fft forward_, inverse_, to_bins_;
+    Fft forward_, inverse_, to_bins_, from_bins_;
     Carriers carriers_;
     BinnedChannel channel_;
     Array<Complex, 3> branches_, spectra_, equalised_; // (antennas, batch, L)

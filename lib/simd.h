@@ -77,6 +77,15 @@ OULP_INLINE Floats load(const float* from, Index left = lanes)
 #endif
 }
 
+// Keeps GCC from loading a value anew for each of its uses.
+OULP_INLINE Floats in_register(Floats values)
+{
+#ifdef __AVX2__
+    asm("" : "+x"(values.data));
+#endif
+    return values;
+}
+
 OULP_INLINE void store(float* to, Floats values, Index left = lanes)
 {
     if (usually(left >= lanes)) {
@@ -125,6 +134,8 @@ constexpr int odds(int lane) { return 2 * lane + 1; }
 constexpr int even_pairs(int lane) { return 2 * lane - lane % 2; }
 constexpr int zip_low(int lane) { return lane / 2 + lane % 2 * static_cast<int>(lanes); }
 constexpr int zip_high(int lane) { return zip_low(lane) + static_cast<int>(lanes) / 2; }
+constexpr int first_of_pair(int lane) { return lane & ~1; }
+constexpr int second_of_pair(int lane) { return lane | 1; }
 constexpr int swap_pairs(int lane) { return lane ^ 1; }
 constexpr int swap_twos(int lane) { return lane ^ 2; }
 constexpr int swap_fours(int lane) { return lane ^ 4; }
@@ -226,6 +237,13 @@ OULP_INLINE Floats times_j(Floats pairs)
 {
     const Floats signs = pick<pattern::zip_low>(Floats(-1.F), Floats(1.F));
     return pick<pattern::swap_pairs>(pairs, pairs) * signs;
+}
+
+// The products of two such vectors.
+OULP_INLINE Floats times(Floats a, Floats b)
+{
+    return pick<pattern::first_of_pair>(a, a) * b +
+           pick<pattern::second_of_pair>(a, a) * times_j(b);
 }
 
 // A constant that multiplies such a vector.

@@ -74,9 +74,13 @@ struct Span {
 template <typename T, std::size_t N>
 using View = Span<const T, N>;
 
+struct GiveBack {
+    void operator()(void* block) const;
+};
+
 // Memory that starts on a cache line.
 struct Memory {
-    std::unique_ptr<void, void (*)(void*)> owner{nullptr, nullptr};
+    std::unique_ptr<void, GiveBack> owner;
     void* start = nullptr;
 };
 

@@ -10,6 +10,17 @@
 
 namespace pybind11::detail {
 
+// NumPy's description of T, which lives as long as NumPy does.
+template <typename T>
+PyObject* numpy_type()
+{
+    static PyObject* type = nullptr; // guarded by the GIL
+    if (type == nullptr) {
+        type = dtype::of<T>().release().ptr();
+    }
+    return type;
+}
+
 // Only an array of another type, or one whose rows are not contiguous, is copied.
 template <typename T, std::size_t N>
 struct type_caster<gr::oulp::View<T, N>> {
@@ -18,7 +29,7 @@ struct type_caster<gr::oulp::View<T, N>> {
 
     bool load(handle source, bool /*convert*/)
     {
-        if (isinstance<array_t<T>>(source) && look_at(reinterpret_borrow<array>(source))) {
+        if (has_own_type(source) && look_at(reinterpret_borrow<array>(source))) {
             return true;
         }
         constexpr int layout = array::c_style | array::forcecast | npy_api::NPY_ARRAY_ALIGNED_;
@@ -30,6 +41,12 @@ struct type_caster<gr::oulp::View<T, N>> {
     }
 
 private:
+    // Comparing the types by address is quick, and nearly always tells.
+    static bool has_own_type(handle source)
+    {
+        return array::check_(source) && array_proxy(source.ptr())->descr == numpy_type<T>();
+    }
+
     bool look_at(const array& source)
     {
         if (source.ndim() != N) {
@@ -67,9 +84,20 @@ struct type_caster<gr::oulp::Array<T, N>> {
     static handle cast(gr::oulp::Array<T, N>&& source, return_value_policy /*policy*/,
                        handle /*parent*/)
     {
-        const capsule owner(source.memory.owner.get(), source.memory.owner.get_deleter());
+        // Through NumPy's own functions: pybind11's array takes three allocations more.
+        const npy_api& api = npy_api::get();
+        auto result = reinterpret_steal<object>(api.PyArray_NewFromDescr_(
+            api.PyArray_Type_, handle(numpy_type<T>()).inc_ref().ptr(), N, source.shape.data(),
+            nullptr, source.data, npy_api::NPY_ARRAY_WRITEABLE_, nullptr));
+        if (!result) {
+            throw error_already_set();
+        }
+        capsule owner(source.memory.owner.get(), nullptr, [](PyObject* held) {
+            gr::oulp::GiveBack()(PyCapsule_GetPointer(held, nullptr));
+        });
         static_cast<void>(source.memory.owner.release());
-        return array_t<T>(source.shape, source.data, owner).release();
+        api.PyArray_SetBaseObject_(result.ptr(), owner.release().ptr());
+        return result.release();
     }
 };
 

@@ -61,7 +61,7 @@ class Demodulator:
         attempt = self._attempt(slots, layout, plan.codec, lock.snr)
         for _ in range(_RETIMINGS):
             if _intact(attempt):
-                break
+                return Payload(attempt, 0)
             drift = clock_drift(attempt.taps, size)
             if abs(drift) * slots.shape[1] < 1:
                 break

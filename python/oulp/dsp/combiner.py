@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -106,23 +108,26 @@ class Combiner:
     def _disturbance(self, taps: Complex) -> Real:
         """The variance of Ψ in each block: noise, and what echoes and motion leave behind."""
         rx, tx, slots, count = taps.shape
-        delay = (
-            abs(np.arange(count, dtype=np.float32) - self.precursors) / self.waveform.slot_samples
-        )
-        if self._eliminated:
-            # Eq. (22) takes the prototype to be the same τ samples later, and the eliminator
-            # can tell no more transmitters apart than it has antennas.
-            unresolved = max(0, 1 - rx / tx)
-            cost = delay**2 / 2 + 2 * unresolved * delay
-        else:
-            cost = 2 * delay
+        # The eliminator can tell no more transmitters apart than it has antennas.
+        unresolved = max(0, 1 - rx / tx) if self._eliminated else None
+        cost = _echo_cost(count, self.precursors, self.waveform.slot_samples, unresolved)
         before = taps[:, :, :1] if self._last_taps is None else self._last_taps
-        echoes = channel_leak(taps, before, np.minimum(cost, 2))
+        echoes = channel_leak(taps, before, cost)
         self._last_taps = taps[:, :, -1:].copy()
         if slots > 1:
             echoes = echoes.reshape(-1, self.code.slots).mean(axis=1)
         noise: Real = (self.noise_var * self._noise_gain + echoes).astype(np.float32)
         return noise
+
+
+@lru_cache(maxsize=16)
+def _echo_cost(count: int, precursors: int, slot_samples: int, unresolved: float | None) -> Real:
+    """The share of each tap's power that leaks. `unresolved` is None with no eliminator."""
+    delay = abs(np.arange(count, dtype=np.float32) - precursors) / slot_samples
+    # The square is from eq. (22), which takes the prototype to be the same τ samples later.
+    cost = 2 * delay if unresolved is None else delay**2 / 2 + 2 * unresolved * delay
+    limited: Real = np.minimum(cost, 2)
+    return limited
 
 
 @kernel
