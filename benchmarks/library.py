@@ -14,8 +14,13 @@ from gnuradio.oulp.burst.convolutional import TAIL_BITS, convolve_bits, viterbi
 PACKETS = 2000
 
 
-def burst_receiver(scale: float, mcs: str = "qam16", antennas: int = 1) -> Trial:
-    sent = payloads(scaled(PACKETS // antennas**2, scale, 4), 1000)
+def burst_receiver(
+    scale: float, mcs: str = "qam16", antennas: int = 1, mixed_lengths: bool = False
+) -> Trial:
+    sent = payloads(scaled(PACKETS // antennas**2, scale, 4), 1500 if mixed_lengths else 1000)
+    if mixed_lengths:
+        lengths = np.random.default_rng(0).integers(40, 1501, len(sent))
+        sent = [payload[:length] for payload, length in zip(sent, lengths, strict=True)]
     samples = bursts(sent, mcs, antennas)
 
     def trial() -> float:

@@ -79,6 +79,9 @@ BACK_ENDS: dict[str, Measurement] = {
     "`burst.Transmitter`, 1×1, `qam16`": library.burst_transmitter,
     "`burst.Receiver`, 1×1, `qam16`": library.burst_receiver,
     "`burst.Receiver`, 1×1, `qam16-1/2`": partial(library.burst_receiver, mcs="qam16-1/2"),
+    "The same with 40 to 1500 bytes at random": partial(
+        library.burst_receiver, mcs="qam16-1/2", mixed_lengths=True
+    ),
     "`burst.Receiver`, 2×2, `qam16-1/2`, fading": partial(
         library.burst_receiver, mcs="qam16-1/2", antennas=2
     ),

@@ -7,7 +7,8 @@ import os
 
 import numpy as np
 import pytest
-from kernel_cases import CASES, Draw
+from draws import Draw
+from kernel_cases import CASES
 from test_twins import TOLERANCES, USUAL_TOLERANCE, as_tuple, assert_same
 
 ROUNDS = int(os.environ.get("OULP_FUZZ_ROUNDS", "60"))

@@ -4,8 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from draws import Draw
 from gnuradio.oulp.dsp.backend import numpy_kernels
-from kernel_cases import CASES, Draw
+from kernel_cases import CASES
 
 SEEDS = range(40)
 # The largest error allowed, as a share of the largest value in the twin's result. Bits, bytes and

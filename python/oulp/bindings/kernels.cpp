@@ -73,6 +73,7 @@ void define_kernels(pybind11::module_& module)
     KERNEL(match_preamble);
     KERNEL(mean_distance);
     KERNEL(measure_preamble);
+    KERNEL(place_code_bits);
     KERNEL(place_rows);
     KERNEL(project_pilots);
     KERNEL(scramble_bytes);

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -35,10 +36,12 @@ class Codec:
         self._width = self.constellation.bits_per_symbol
         self._scrambler = random_bits(rows * carriers * self._width)
         if self.coded:
-            sent = np.flatnonzero(np.resize(rate.kept, 2 * (8 * byte_count + TAIL_BITS)))
-            # Room that is left over repeats the code bits from their start.
-            source = sent[_interleaver(rows, carriers * self._width) % len(sent)]
-            self._placement: Bins = (2 * source + self._scrambler).astype(np.int32)
+            self._placement = place_code_bits(
+                np.array(rate.kept, np.uint8),
+                2 * (8 * byte_count + TAIL_BITS),
+                _first_row(rows, carriers * self._width),
+                self._scrambler,
+            )
 
     def modulate(self, data: bytes) -> Complex:
         """The symbols that carry `data`."""
@@ -62,8 +65,9 @@ class Codec:
         return mean_distance(symbols, self.modulate(data))
 
 
-def _interleaver(rows: int, row_bits: int) -> Bins:
-    """For each place on the air, row by row, the bit of the punctured stream that goes there.
+@lru_cache(maxsize=256)
+def _first_row(rows: int, row_bits: int) -> Bins:
+    """The interleaver: for each place in the first row, the bit of the punctured stream there.
 
     Golden-section steps put neighbouring bits far apart in frequency and in time.
     """
@@ -73,8 +77,19 @@ def _interleaver(rows: int, row_bits: int) -> Bins:
     row_step = rows * 618 // 1000
     # Bit a·row_bits + b goes to the column b·column_step of the row a + b·row_step.
     b = np.arange(row_bits) * pow(column_step, -1, row_bits) % row_bits
-    a = (np.arange(rows)[:, None] - b * row_step) % rows
-    return (a * row_bits + b).astype(np.int32).ravel()
+    return (-b * row_step % rows * row_bits + b).astype(np.int32)
+
+
+@kernel
+def place_code_bits(kept: Bits, code_bits: int, first_row: Bins, scrambler: Bits) -> Bins:
+    """The `placement` of convolutional.py, for as many places as `scrambler` has bits.
+
+    Each row takes the bits that lie one row further on than the last one's, round a circle. Room
+    that is left over repeats the kept bits from their start.
+    """
+    sent = np.flatnonzero(np.tile(kept, code_bits // len(kept) + 1)[:code_bits])
+    source = (np.arange(0, len(scrambler), len(first_row))[:, None] + first_row) % len(scrambler)
+    return (2 * sent[source.ravel() % len(sent)] + scrambler).astype(np.int32)
 
 
 @kernel

@@ -72,7 +72,7 @@ class Frame:
         self.header_codec = Codec(rate, HEADER_BYTES, rows, carriers)
         self.header_layout = self._extend(np.zeros(1, np.int32), rows, "high")
         self.plan = lru_cache(maxsize=32)(self._plan)
-        self._layout = lru_cache(maxsize=128)(self._whole_layout)
+        self._layout = lru_cache(maxsize=256)(self._whole_layout)
 
     def baseband(self, rows: Complex) -> Complex:
         """Rows of symbols to a whole burst (tx, n) before the shaping filter."""

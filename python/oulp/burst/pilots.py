@@ -33,7 +33,7 @@ class PilotEstimator:
         self.before = min(max(size // 8, min(8, size // 2)), 16)
         self.after = min(max(size * 11 // 32, min(22, 2 * size - 1 - self.before)), 112)
         self._fit = lru_cache(maxsize=None)(self._design_fit)
-        self._interpolation = lru_cache(maxsize=128)(self._design_interpolation)
+        self._interpolation = lru_cache(maxsize=256)(self._design_interpolation)
 
     def estimate(self, samples: Complex, layout: Layout, snr: float) -> tuple[Complex, float]:
         """Taps (rx, tx, slots, taps), and the carrier offset left in them in radians per slot.

@@ -15,7 +15,7 @@ _PERIOD = np.unpackbits(np.frombuffer(hashlib.shake_128(b"OULP").digest(4096), n
 
 def random_bits(count: int, start: int = 0) -> Bits:
     """p[start], p[start + 1], … of the sequence, which repeats after 32,768 bits."""
-    return np.resize(np.roll(_PERIOD, -start), count)
+    return np.tile(_PERIOD, (start + count) // len(_PERIOD) + 1)[start : start + count]
 
 
 def random_symbols(rows: int, columns: int, start: int) -> Complex:

@@ -49,7 +49,8 @@ class Backlog:
 
     def append(self, items: Complex) -> None:
         """Add a copy of `items`, since the caller may reuse its array."""
-        self.items = np.concatenate([self.items, items], self._axis)
+        if items.shape[self._axis]:
+            self.items = np.concatenate([self.items, items], self._axis)
 
     def pad_to(self, length: int) -> None:
         """Add zeros until there are `length` items."""
