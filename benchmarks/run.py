@@ -126,10 +126,13 @@ def print_row(*cells: str) -> None:
     print("|", " | ".join(cells), "|", flush=True)
 
 
-def print_header(*cells: str) -> None:
-    print()
-    print_row(*cells)
-    print("|---" * len(cells) + "|")
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    for index, row in enumerate(rows):
+        if not index:
+            print()
+            print_row(*header)
+            print("|---" * len(header) + "|")
+        print_row(*row)
 
 
 def print_machine() -> None:
@@ -144,29 +147,38 @@ def print_machine() -> None:
 
 
 def print_tables(scale: float, rounds: int, wanted: Callable[[str], bool]) -> None:
-    print_header("One antenna, MS per CPU second", "gr-oulp", "Peer", "Its speed", "Ratio")
-    for label, ours, peer_label, peer in COMPARISONS:
-        if wanted(label):
-            own, theirs = run_rounds([ours(scale), peer(scale)], rounds) / 1e6
-            medians = digits(np.median(own)), digits(np.median(theirs))
-            print_row(label, medians[0], peer_label, medians[1], spread(own / theirs, "×"))
+    def against_peer(comparison: Comparison) -> Sequence[str]:
+        label, ours, peer_label, peer = comparison
+        own, theirs = run_rounds([ours(scale), peer(scale)], rounds) / 1e6
+        medians = digits(np.median(own)), digits(np.median(theirs))
+        return label, medians[0], peer_label, medians[1], spread(own / theirs, "×")
 
-    print_header("2×2 flowgraph, by the wall clock", "MS/s per antenna")
-    for label in filter(wanted, REAL_TIME):
-        print_row(label, spread(run_rounds([REAL_TIME[label](scale)], rounds)[0] / 1e6))
+    def by_itself(measurement: Measurement) -> str:
+        return spread(run_rounds([measurement(scale)], rounds)[0] / 1e6)
 
-    print_header("MS per CPU second and antenna", "C++", "NumPy")
-    for label in filter(wanted, BACK_ENDS):
-        native = run_rounds([BACK_ENDS[label](scale)], rounds)[0]
+    def on_both_back_ends(label: str) -> Sequence[str]:
         numpy, _ = in_new_process(label, max(NUMPY_SCALE * scale, QUICK_SCALE), "numpy")
-        print_row(label, spread(native / 1e6), digits(numpy / 1e6))
+        return label, by_itself(BACK_ENDS[label]), digits(numpy / 1e6)
 
-    if wanted(LONG_RUN):
-        print_header("2×2 `packet_rx`, length of the stream", "CPU seconds", "Peak memory, MB")
-        for times in (1, 10):
-            print_row(
-                f"{times}×", *map(digits, in_new_process(LONG_RUN, times * scale, dsp.BACKEND))
-            )
+    def long_run(times: int) -> Sequence[str]:
+        return f"{times}×", *map(digits, in_new_process(LONG_RUN, times * scale, dsp.BACKEND))
+
+    print_table(
+        ("One antenna, MS per CPU second", "gr-oulp", "Peer", "Its speed", "Ratio"),
+        (against_peer(row) for row in COMPARISONS if wanted(row.label)),
+    )
+    print_table(
+        ("2×2 flowgraph, by the wall clock", "MS/s per antenna"),
+        ((label, by_itself(REAL_TIME[label])) for label in filter(wanted, REAL_TIME)),
+    )
+    print_table(
+        ("MS per CPU second and antenna", "C++", "NumPy"),
+        map(on_both_back_ends, filter(wanted, BACK_ENDS)),
+    )
+    print_table(
+        ("2×2 `packet_rx`, length of the stream", "CPU seconds", "Peak memory, MB"),
+        map(long_run, (1, 10) if wanted(LONG_RUN) else ()),
+    )
     if wanted("delay"):
         delays = run_rounds([flowgraphs.delay(scale)], rounds)[0] * 1e3
         print(f"\nFrom a burst's last sample to its PDU: {spread(delays, ' ms')}.")
@@ -175,7 +187,7 @@ def print_tables(scale: float, rounds: int, wanted: Callable[[str], bool]) -> No
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="only check that everything runs")
-    parser.add_argument("--rounds", type=int, default=7, help="times to repeat each measurement")
+    parser.add_argument("--rounds", type=int, default=15, help="times to repeat each measurement")
     parser.add_argument("--only", default="", metavar="WORD", help="just the rows that hold WORD")
     parser.add_argument("--child", nargs=2, help=argparse.SUPPRESS)
     args = parser.parse_args()

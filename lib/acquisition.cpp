@@ -1,6 +1,7 @@
 // What a preamble tells: timing, carrier offset, DC, noise and level.
 #include "fft.h"
 #include "preamble.h"
+#include "stretch.h"
 #include "tone.h"
 
 #include <gnuradio/oulp/burst.h>
@@ -13,26 +14,6 @@ namespace {
 constexpr float strong_path = 0.25F;
 constexpr double highest_snr = 1e5;
 constexpr float sample_limit = 1000;
-
-// Which of `count` samples from `start` exist: those from the first index up to the second.
-std::pair<Index, Index> inside(View<Complex, 2> samples, Index start, Index count)
-{
-    require(start >= -max_length && start <= max_length, "start is out of range");
-    const Index first = std::clamp<Index>(-start, 0, count);
-    return {first, std::clamp(samples.size(1) - start, first, count)};
-}
-
-// `count` samples from `start`, with zeros where that lies outside.
-Array<Complex, 2> stretch(View<Complex, 2> samples, Index start, Index count)
-{
-    const auto [first, end] = inside(samples, start, count);
-    Array<Complex, 2> part(samples.size(0), count);
-    part.clear();
-    for (Index antenna = 0; first < end && antenna < samples.size(0); ++antenna) {
-        std::copy_n(samples.row(antenna) + start + first, end - first, part.row(antenna) + first);
-    }
-    return part;
-}
 
 // What takes the carrier offset and the signs off a preamble, as (periods, vectors).
 Array<Complexes, 2> unwinder(double turn, Index period)

@@ -40,6 +40,17 @@ void Polyphase::for_each_branch(Index first, Index count, const Work& given) con
     });
 }
 
+void Polyphase::weigh(View<float, 1> gains)
+{
+    const Array<float, 1> twice = doubled(gains);
+    for_each_branch(
+        0, gains.size(), [&](Index branch, Index tap, Index left, auto overlap, Index step) {
+            for (Index k = 0; k < overlap; ++k, tap += step) {
+                store(&window_[tap], load(&window_[tap], left) * load(&twice[branch], left), left);
+            }
+        });
+}
+
 void Polyphase::synthesise(const Complex* branches, Index first, Index count, Index slot,
                            Complex* samples) const
 {

@@ -8,17 +8,14 @@
 namespace gr::oulp {
 namespace {
 
-// Calls use(antenna, slot, half) with IDFT_M(Q)/v of every slot.
+// Calls use(antenna, slot, half) with IDFT_M(Q) of every slot.
 template <typename Use>
-void for_each_half(View<Complex, 3> symbols, View<Bin, 1> bins, View<float, 1> pre_equaliser,
-                   const Use& use)
+void for_each_half(View<Complex, 3> symbols, View<Bin, 1> bins, Index size, const Use& use)
 {
     require(symbols.size(2) == bins.size(), "symbols must have a column for each of the bins");
-    const Index size = pre_equaliser.size();
     const Fft idft(size, Direction::inverse);
     const Carriers carriers(bins, size);
     const float scale = unitary(size);
-    const Array<float, 1> gains = doubled(pre_equaliser);
     Array<Complex, 2> spectra(Fft::batch, size);
     const Array<Complex, 2> halves(Fft::batch, size);
     spectra.clear();
@@ -29,10 +26,6 @@ void for_each_half(View<Complex, 3> symbols, View<Bin, 1> bins, View<float, 1> p
             }
             idft(spectra.data, halves.data, count);
             for (Index i = 0; i < count; ++i) {
-                float* half = floats(halves.row(i));
-                for (Index n = 0, left = 2 * size; left > 0; n += lanes, left -= lanes) {
-                    store(half + n, load(half + n, left) * load(&gains[n], left), left);
-                }
                 use(antenna, first + i, halves.row(i));
             }
         });
@@ -46,9 +39,13 @@ Array<Complex, 3> map_slots(View<Complex, 3> symbols, View<Bin, 1> bins,
 {
     const Index size = pre_equaliser.size();
     Array<Complex, 3> branches(symbols.size(0), symbols.size(1), 2 * size);
-    for_each_half(symbols, bins, pre_equaliser, [&](Index antenna, Index i, const Complex* half) {
+    const Array<float, 1> gains = doubled(pre_equaliser);
+    for_each_half(symbols, bins, size, [&](Index antenna, Index i, const Complex* half) {
         const Index own = own_half((first_slot & 3) + i, 2 * size);
-        std::copy_n(half, size, branches.row(antenna, i) + own);
+        float* out = floats(branches.row(antenna, i) + own);
+        for_each_vector(2 * size, [&](Index n, Index left) {
+            store(out + n, load(floats(half) + n, left) * load(&gains[n], left), left);
+        });
         std::fill_n(branches.row(antenna, i) + size - own, size, Complex{});
     });
     return branches;
@@ -60,10 +57,11 @@ Array<Complex, 2> map_and_synthesise(View<Complex, 3> symbols, View<Bin, 1> bins
                                      Index first_slot)
 {
     const Index size = pre_equaliser.size();
-    const Polyphase bank(window, 2 * size);
+    Polyphase bank(window, 2 * size);
+    bank.weigh(pre_equaliser);
     Array<Complex, 2> samples(symbols.size(0), bank.samples_for(symbols.size(1)));
     samples.clear();
-    for_each_half(symbols, bins, pre_equaliser, [&](Index antenna, Index i, const Complex* half) {
+    for_each_half(symbols, bins, size, [&](Index antenna, Index i, const Complex* half) {
         bank.synthesise(half, 0, size, (first_slot & 3) + i, samples.row(antenna) + i * size);
     });
     return samples;

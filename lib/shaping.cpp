@@ -1,5 +1,6 @@
 // The filters between the waveform and the air, each split into its polyphase branches.
 #include "simd.h"
+#include "stretch.h"
 
 #include <gnuradio/oulp/burst.h>
 
@@ -32,32 +33,58 @@ OULP_INLINE void add_shared(Totals& totals, const Complex* in, const float* taps
     }
 }
 
-// out[n] = Σ_i taps[i·step]·in[n + tap_count − 1 − i], for n below `count`.
-void filter(const Complex* in, const float* taps, Index step, Index tap_count, Index count,
-            Complex* out)
+// How many of 0 … count − 1 are `phase` modulo `factor`.
+Index in_phase(Index count, Index phase, Index factor)
 {
-    Array<float, 1> reversed(round_up(tap_count, tap_block));
-    reversed.clear();
-    for (Index i = 0; i < tap_count; ++i) {
-        reversed[tap_count - 1 - i] = taps[i * step];
+    return (count - phase + factor - 1) / factor;
+}
+
+// Every factor-th tap from `phase` on, last first, and zeros up to a whole block.
+struct Branch {
+    Index length;
+    Array<float, 1> reversed;
+
+    Branch(View<float, 1> taps, Index phase, Index factor)
+        : length(in_phase(taps.size(), phase, factor)), reversed(round_up(length, tap_block))
+    {
+        reversed.clear();
+        for (Index i = 0; i < length; ++i) {
+            reversed[length - 1 - i] = taps[phase + i * factor];
+        }
     }
+};
+
+// out[n] = Σ_i reversed[i]·in[n + i], for n below `count`.
+void filter(const Complex* in, const Branch& taps, Index count, Complex* out)
+{
     for (Index n = 0; n < count; n += filter_block) {
         Totals totals;
         totals.fill(Floats(0.F));
-        for (Index first = 0; first < tap_count; first += tap_block) {
+        for (Index first = 0; first < taps.length; first += tap_block) {
 #pragma GCC unroll 1
             for (Index i = first; i < first + per_vector; ++i) {
-                add_shared(totals, in + n + i, &reversed[i]);
+                add_shared(totals, in + n + i, &taps.reversed[i]);
             }
         }
         store(floats(out + n), totals, 2 * (count - n));
     }
 }
 
-// How many of 0 … count − 1 are `phase` modulo `factor`.
-Index in_phase(Index count, Index phase, Index factor)
+// The first `count` outputs for one antenna's samples with zeros around them. Only the two ends
+// are copied to add those.
+void filter_with_tails(View<Complex, 2> samples, const Branch& taps, Index count, Complex* out)
 {
-    return (count - phase + factor - 1) / factor;
+    const Index history = taps.length - 1;
+    const Index head = std::min(count, round_up(history, filter_block));
+    const Index tail = std::clamp(samples.size(1) - filter_margin, head, count);
+    for (const auto& [first, end] : {std::pair{Index{0}, head}, {tail, count}}) {
+        const auto padded =
+            stretch(samples, first - history, end - first + history + filter_margin);
+        filter(padded.data, taps, end - first, out + first);
+    }
+    if (head < tail) {
+        filter(samples.data + head - history, taps, tail - head, out + head);
+    }
 }
 
 void check_filter(View<float, 1> taps, Index factor)
@@ -84,21 +111,14 @@ void limit_peak(Array<Complex, 2>& samples, float peak)
 Array<Complex, 2> shape(View<Complex, 2> samples, View<float, 1> taps, Index factor, float peak)
 {
     check_filter(taps, factor);
-    const Index longest = in_phase(taps.size(), 0, factor);
-    const Index count = samples.size(1);
-    Array<Complex, 2> shaped(samples.size(0), count * factor + taps.size() - 1);
-    const Array<Complex, 1> padded(count + 2 * longest + filter_margin);
-    const Array<Complex, 1> branch(factor > 1 ? count + longest : 0);
-    std::fill_n(padded.data, longest, Complex{});
-    std::fill_n(padded.data + longest + count, longest + filter_margin, Complex{});
+    Array<Complex, 2> shaped(samples.size(0), samples.size(1) * factor + taps.size() - 1);
+    const Array<Complex, 1> branch(factor > 1 ? in_phase(shaped.size(1), 0, factor) : 0);
     for (Index antenna = 0; antenna < samples.size(0); ++antenna) {
-        std::copy_n(samples.row(antenna), count, padded.data + longest);
         Complex* out = shaped.row(antenna);
         for (Index phase = 0; phase < factor; ++phase) {
-            const Index tap_count = in_phase(taps.size(), phase, factor);
             const Index outputs = in_phase(shaped.size(1), phase, factor);
-            filter(padded.data + longest - (tap_count - 1), &taps[phase], factor, tap_count,
-                   outputs, factor > 1 ? branch.data : out);
+            filter_with_tails(samples.slice(0, antenna, 1), Branch(taps, phase, factor), outputs,
+                              factor > 1 ? branch.data : out);
             for (Index n = 0; factor > 1 && n < outputs; ++n) {
                 out[n * factor + phase] = branch[n];
             }
@@ -119,12 +139,12 @@ Array<Complex, 2> decimate(View<Complex, 2> samples, View<float, 1> taps, Index 
     const Array<Complex, 1> branch(count);
     for (Index antenna = 0; count > 0 && antenna < samples.size(0); ++antenna) {
         for (Index phase = 0; phase < factor; ++phase) {
-            const Index tap_count = in_phase(taps.size(), phase, factor);
+            const Branch own(taps, phase, factor);
             const Complex* oldest = samples.row(antenna) + (taps.size() - 1 - phase) % factor;
-            for (Index n = 0; n < count + tap_count - 1; ++n) {
+            for (Index n = 0; n < count + own.length - 1; ++n) {
                 spaced[n] = oldest[n * factor];
             }
-            filter(spaced.data, &taps[phase], factor, tap_count, count, branch.data);
+            filter(spaced.data, own, count, branch.data);
             add_scaled(branch.data, count, 1, output.row(antenna));
         }
     }
