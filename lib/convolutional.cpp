@@ -74,6 +74,7 @@ using Metrics = xsimd::batch<std::int16_t>;
 constexpr Index metric_lanes = Metrics::size;
 constexpr Index butterflies = states / 2 / metric_lanes; // vectors of them
 
+constexpr int first_lane(int /*lane*/) { return 0; }
 constexpr int merge_low(int lane) { return lane / 2 + lane % 2 * static_cast<int>(metric_lanes); }
 constexpr int merge_high(int lane) { return merge_low(lane) + static_cast<int>(metric_lanes) / 2; }
 
@@ -103,17 +104,12 @@ public:
 
     OULP_INLINE Trellis()
     {
-        std::array<std::int16_t, metric_lanes> row;
-        for (std::size_t output = 0; output < 2; ++output) {
-            for (Index lane = 0; lane < metric_lanes; ++lane) {
-                row[lane] = code_bit(output, 2 * lane) ? -1 : 1;
-            }
-            signs_[output] = Metrics::load_unaligned(row.data());
-        }
         constexpr std::int16_t unreachable = -12000;
+#pragma GCC unroll 8
         for (Index v = 1; v < 2 * butterflies; ++v) {
             metrics_[v] = Metrics(unreachable);
         }
+        std::array<std::int16_t, metric_lanes> row;
         row.fill(unreachable);
         row[0] = 0;
         metrics_[0] = Metrics::load_unaligned(row.data());
@@ -139,7 +135,8 @@ public:
             next[2 * v] = pick<merge_low>(even, odd);
             next[2 * v + 1] = pick<merge_high>(even, odd);
         }
-        for (Index v = 0; v < 2 * butterflies; ++v) { // one by one, they stay in registers
+#pragma GCC unroll 8
+        for (Index v = 0; v < 2 * butterflies; ++v) {
             metrics_[v] = next[v];
         }
         return choices;
@@ -147,7 +144,8 @@ public:
 
     OULP_INLINE void level()
     {
-        const Metrics reference(as_vector(metrics_[0])[0]);
+        const Metrics reference = pick<first_lane>(metrics_[0], metrics_[0]);
+#pragma GCC unroll 8
         for (Index v = 0; v < 2 * butterflies; ++v) {
             metrics_[v] -= reference;
         }
@@ -159,7 +157,17 @@ private:
         return from_vector<Metrics>(as_vector(a) > as_vector(b));
     }
 
-    std::array<Metrics, 2> signs_;
+    static Metrics signs_of(std::size_t output)
+    {
+        std::array<std::int16_t, metric_lanes> row;
+        for (Index lane = 0; lane < metric_lanes; ++lane) {
+            row[lane] = code_bit(output, 2 * lane) ? -1 : 1;
+        }
+        return Metrics::load_unaligned(row.data());
+    }
+
+    // Every loop over these is unrolled, or they would live in memory.
+    std::array<Metrics, 2> signs_{signs_of(0), signs_of(1)};
     std::array<Metrics, 2 * butterflies> metrics_;
 };
 
