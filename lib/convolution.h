@@ -26,7 +26,8 @@ public:
         for (Index tap = 0; tap < tap_count; ++tap) {
             const Complexes weight = Complexes::all(taps[tap]);
             for (Index v = 0; v < vectors; ++v) {
-                const Floats pairs = load(floats(in + tap_count - 1 - tap) + v * lanes);
+                const Floats pairs =
+                    in_register(load(floats(in + tap_count - 1 - tap) + v * lanes));
                 by_real_[v] += pairs * weight.re;
                 by_imaginary_[v] += pairs * weight.im;
             }

@@ -40,7 +40,7 @@ public:
             const Complexes* operand = operands_.data;
             for (Index i = 0; i < length; i += lanes, ++operand) {
                 for (Index row = 0; row < lanes / 2; ++row) {
-                    const Floats entries = load(rows[row] + i, length - i);
+                    const Floats entries = in_register(load(rows[row] + i, length - i));
                     totals[2 * row] += entries * operand->re;
                     totals[2 * row + 1] += entries * operand->im;
                 }
