@@ -3,6 +3,7 @@
 #include "filterbank.h"
 #include "fourier.h"
 #include "linear.h"
+#include "tone.h"
 
 #include <gnuradio/oulp/dsp.h>
 
@@ -34,9 +35,11 @@ void copy_even(const Complex* from, Index count, Complex* to)
 
 } // namespace
 
-BinnedChannel::BinnedChannel(View<Complex, 4> taps, Index precursors, float ridge, Index size)
+BinnedChannel::BinnedChannel(View<Complex, 4> taps, Index precursors, float ridge, Index size,
+                             Bins order)
     : taps_(taps), precursors_(precursors), size_(size), ridge_(ridge), moving_(taps.size(2) != 1),
-      fft_(size, Direction::forward),
+      order_(order), fft_(order == Bins::even_first ? size / 2 : size, Direction::forward),
+      tap_turns_(tone_table(-step_of(size), -precursors, taps.size(3))), turned_(taps.size(3)),
       circles_(moving_ ? Fft::batch : 1, taps.size(0), taps.size(1), size),
       response_(circles_.size(0), taps.size(0), taps.size(1), size),
       on_carriers_(circles_.size(0), taps.size(0), taps.size(1), size / 2),
@@ -63,17 +66,32 @@ void BinnedChannel::prepare(const Batch& slots)
     for (Index slot = 0; slot < count; ++slot) {
         for (Index r = 0; r < rx; ++r) {
             for (Index t = 0; t < tx; ++t) {
-                wrap_taps(taps_.row(r, t, slots[slot]), taps_.size(3), precursors_, size_,
-                          circles_.row(slot, r, t));
+                lay_out(taps_.row(r, t, slots[slot]), circles_.row(slot, r, t));
             }
         }
     }
-    fft_(circles_.data, response_.data, count * rx * tx);
-    copy_even(response_.data, count * rx * tx * size_ / 2, on_carriers_.data);
+    if (order_ == Bins::even_first) {
+        fft_(circles_.data, response_.data, 2 * count * rx * tx);
+    } else {
+        fft_(circles_.data, response_.data, count * rx * tx);
+        copy_even(response_.data, count * rx * tx * size_ / 2, on_carriers_.data);
+    }
     for (Index slot = 0; slot < count; ++slot) {
         with_antennas(std::min(rx, tx), std::max(rx, tx),
                       [&](auto rank, auto others) { invert(slot, rank, others); });
     }
+}
+
+void BinnedChannel::lay_out(const Complex* taps, Complex* circle) const
+{
+    const Index count = taps_.size(3);
+    if (order_ == Bins::in_order) {
+        wrap_taps(taps, count, precursors_, size_, circle);
+        return;
+    }
+    multiply(taps, tap_turns_.data, count, turned_.data);
+    wrap_taps(taps, count, precursors_, size_ / 2, circle);
+    wrap_taps(turned_.data, count, precursors_, size_ / 2, circle + size_ / 2);
 }
 
 // With A = H for fewer rx antennas than tx, and A = H† otherwise, A·A† is the smaller Gram matrix,
@@ -186,7 +204,7 @@ Array<Complex, 3> eliminate(View<Complex, 3> received, View<Complex, 4> taps, In
     require(size % 2 == 0, "received must have an even number of subchannels");
     const Fft forward(size, Direction::forward);
     const Fft inverse(size, Direction::inverse);
-    BinnedChannel channel(taps, precursors, ridge, size);
+    BinnedChannel channel(taps, precursors, ridge, size, Bins::in_order);
     Array<Complex, 3> cleaned(received.size(0), received.size(1), size);
     const Array<Complex, 3> spectra(tx, Fft::batch, size);
     const Array<Complex, 2> branches(Fft::batch, size);

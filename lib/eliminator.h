@@ -6,11 +6,17 @@
 
 namespace gr::oulp {
 
+// How the L bins are laid out: in order, or the M even ones and then the M odd ones.
+enum class Bins { in_order, even_first };
+
+// The angle of one step round the circle of a DFT.
+inline double step_of(Index size) { return 6.283185307179586 / static_cast<double>(size); }
+
 // A channel's response H on the L bins and its regularised inverse H⁺, for one batch of slots.
 class BinnedChannel {
 public:
     // taps: (rx, tx, slots or 1, taps), already checked.
-    BinnedChannel(View<Complex, 4> taps, Index precursors, float ridge, Index size);
+    BinnedChannel(View<Complex, 4> taps, Index precursors, float ridge, Index size, Bins order);
 
     // Prepares a batch; for a static channel there is nothing to do.
     void move_to(const Batch& slots);
@@ -18,7 +24,8 @@ public:
     // H on the M carriers, which are the even ones of the L bins.
     const Complex* on_carriers(Index rx, Index tx, Index slot) const
     {
-        return on_carriers_.row(moving_ ? slot : 0, rx, tx);
+        return (order_ == Bins::even_first ? response_ : on_carriers_)
+            .row(moving_ ? slot : 0, rx, tx);
     }
 
     // Each takes and gives (antennas, slots of the batch, L). The estimate is divided by L, for the
@@ -29,6 +36,7 @@ public:
 
 private:
     void prepare(const Batch& slots);
+    void lay_out(const Complex* taps, Complex* circle) const;
     template <typename Rank, typename Count>
     void invert(Index slot, Rank rank, Count others);
 
@@ -36,7 +44,9 @@ private:
     Index precursors_, size_;
     float ridge_;
     bool moving_;
+    Bins order_;
     Fft fft_;
+    Array<Complex, 1> tap_turns_, turned_; // for the odd bins
     Array<Complex, 4> circles_, response_; // (slots, rx, tx, L)
     Array<Complex, 4> on_carriers_;        // (slots, rx, tx, M)
     Array<Complexes, 4> inverse_;          // (slots, vectors of bins, tx, rx)

@@ -2,6 +2,7 @@
 #include "front_end.h"
 #include "convolution.h"
 #include "purifier.h"
+#include "tone.h"
 
 #include <gnuradio/oulp/dsp.h>
 
@@ -23,19 +24,29 @@ FrontEnd::FrontEnd(View<Complex, 2> samples, View<float, 1> window, Index subcha
     : samples_(samples), taps_(taps), first_slot_(first_slot & 3), bank_(window, subchannels),
       size_(subchannels), half_(size_ / 2), before_(precursors),
       after_(std::min(taps.size(3) - 1, half_) - std::clamp<Index>(precursors, 0, half_)),
-      forward_(size_, Direction::forward), inverse_(size_, Direction::inverse),
-      to_bins_(half_, Direction::forward), from_bins_(half_, Direction::inverse),
-      carriers_(bins, half_),
+      method_(method_for(taps, half_)), forward_(size_, Direction::forward),
+      inverse_(size_, Direction::inverse), to_bins_(half_, Direction::forward),
+      from_bins_(half_, Direction::inverse), carriers_(bins, half_),
       channel_(checked(taps, precursors, samples.size(0), slot_count(), size_), precursors, ridge,
-               size_),
+               size_, method_ == Method::on_carriers ? Bins::even_first : Bins::in_order),
       branches_(taps.size(0), Fft::batch, size_), spectra_(taps.size(0), Fft::batch, size_),
       equalised_(taps.size(1), Fft::batch, size_),
       estimate_(taps.size(1), Fft::batch + 1 + round_up(convolution_block, size_) / size_, size_),
-      folded_(Fft::batch, half_), kept_(size_)
+      folded_(Fft::batch, half_), down_(tone_table(-step_of(size_), 0, half_)),
+      up_(tone_table(step_of(size_), 0, half_, 1 / static_cast<float>(half_))), kept_(size_)
 {
     kept_.clear();
     std::fill_n(kept_.data, 2 * after_, 1);
     std::fill_n(kept_.data + size_ - 2 * before_, 2 * before_, 1);
+}
+
+FrontEnd::Method FrontEnd::method_for(View<Complex, 4> taps, Index half)
+{
+    const Index count = taps.size(3);
+    if (count + lanes <= half && count * count <= 8 * half / std::max<Index>(taps.size(1), 1)) {
+        return Method::at_edges;
+    }
+    return count - 1 <= half ? Method::on_carriers : Method::everywhere;
 }
 
 void FrontEnd::run(const Batch& slots, Span<Complex, 3> chi)
@@ -47,19 +58,20 @@ void FrontEnd::run(const Batch& slots, Span<Complex, 3> chi)
             bank_.analyse(samples_.row(rx) + slots[i] * half_, 0, size_, first_slot_ + slots[i],
                           branches_.row(rx, i));
         }
-        forward_(branches_.row(rx), spectra_.row(rx), count);
     }
-    channel_.equalise(spectra_.slice(1, 0, count), equalised_);
-    for (Index tx = 0; tx < taps_.size(1); ++tx) {
-        inverse_(equalised_.row(tx), estimate_.row(tx), count);
-    }
-    const Index taps = taps_.size(3);
-    if (taps + lanes <= half_ && taps * taps * taps_.size(1) <= 12 * half_) {
+    switch (method_) {
+    case Method::at_edges:
+        estimate(count);
         subtract_at_edges(slots);
-    } else if (taps - 1 <= half_) {
+        break;
+    case Method::on_carriers:
+        estimate_on_carriers(count);
         subtract_on_carriers(count);
-    } else {
+        break;
+    case Method::everywhere:
+        estimate(count);
         subtract_everywhere(count);
+        break;
     }
     const Index length = size_;
     const float* kept = kept_.data;
@@ -76,6 +88,18 @@ void FrontEnd::run(const Batch& slots, Span<Complex, 3> chi)
         for (Index i = 0; i < count; ++i) {
             carriers_.gather(spectra_.data + i * half_, unitary(half_), chi.row(rx, i));
         }
+    }
+}
+
+// Eq. (27), as the L branches of each transmitter.
+void FrontEnd::estimate(Index count)
+{
+    for (Index rx = 0; rx < taps_.size(0); ++rx) {
+        forward_(branches_.row(rx), spectra_.row(rx), count);
+    }
+    channel_.equalise(spectra_.slice(1, 0, count), equalised_);
+    for (Index tx = 0; tx < taps_.size(1); ++tx) {
+        inverse_(equalised_.row(tx), estimate_.row(tx), count);
     }
 }
 
@@ -116,18 +140,47 @@ void FrontEnd::subtract_at_edges(const Batch& slots)
     }
 }
 
-// The same circular convolution by DFTs of M points. The fold drops what is not wanted of it.
+// Eq. (27) as the DFT of the estimate's other half, over M. The even bins of L are the DFT of the
+// halves' sum, and the odd ones that of their difference turned by half a carrier. So the even
+// bins are half of the answer as they stand, and only the odd ones go through time and back.
+void FrontEnd::estimate_on_carriers(Index count)
+{
+    const Index length = size_; // of a half, in floats
+    const float* down = floats(down_.data);
+    for (Index rx = 0; rx < taps_.size(0); ++rx) {
+        for (Index i = 0; i < count; ++i) {
+            const float* in = floats(branches_.row(rx, i));
+            float* out = floats(equalised_.row(0, i));
+            for_each_vector(length, [=](Index n, Index left) {
+                const Floats own = load(in + n, left);
+                const Floats other = load(in + length + n, left);
+                store(out + n, own + other, left);
+                store(out + length + n, times(load(down + n, left), own - other), left);
+            });
+        }
+        to_bins_(equalised_.data, spectra_.row(rx), 2 * count);
+    }
+    channel_.equalise(spectra_.slice(1, 0, count), equalised_);
+    for (Index tx = 0; tx < taps_.size(1); ++tx) {
+        for (Index i = 0; i < count; ++i) {
+            copy_scaled(equalised_.row(tx, i) + half_, half_, 1, folded_.row(i));
+        }
+        from_bins_(folded_.data, spectra_.data, count);
+        for (Index i = 0; i < count; ++i) {
+            multiply(up_.data, spectra_.data + i * half_, half_, folded_.row(i));
+        }
+        to_bins_(folded_.data, spectra_.data, count);
+        for (Index i = 0; i < count; ++i) {
+            add_scaled(spectra_.data + i * half_, half_, -1, equalised_.row(tx, i));
+        }
+    }
+}
+
+// The circular convolution of subtract_at_edges. The fold drops what is not wanted of it.
 void FrontEnd::subtract_on_carriers(Index count)
 {
     const Index half = half_;
     const Index antennas = taps_.size(1);
-    for (Index tx = 0; tx < antennas; ++tx) {
-        for (Index i = 0; i < count; ++i) {
-            copy_scaled(estimate_.row(tx, i) + half, half, 1 / static_cast<float>(half),
-                        folded_.row(i));
-        }
-        to_bins_(folded_.data, equalised_.row(tx), count);
-    }
     const View<Complex, 3> sent = equalised_;
     for (Index rx = 0; rx < taps_.size(0); ++rx) {
         for (Index i = 0; i < count; ++i) {
@@ -136,8 +189,8 @@ void FrontEnd::subtract_on_carriers(Index count)
             for_each_vector(2 * half, [=](Index n, Index left) {
                 Floats total(0.F);
                 for (Index tx = 0; tx < antennas; ++tx) {
-                    total += times(load(floats(response + tx * half) + n, left),
-                                   load(floats(sent.row(tx) + i * half) + n, left));
+                    total += times(load(floats(response + 2 * tx * half) + n, left),
+                                   load(floats(sent.row(tx, i)) + n, left));
                 }
                 store(floats(out) + n, total, left);
             });

@@ -24,22 +24,29 @@ public:
     void response(Span<Complex, 4> out) const;
 
 private:
-    // Three ways to eq. (30), from the cheapest for a short channel to one that suits any.
+    // Three ways through eqs. (27) to (30), from the cheapest for a short channel to one for any.
+    enum class Method { at_edges, on_carriers, everywhere };
+    static Method method_for(View<Complex, 4> taps, Index half);
+
+    void estimate(Index count);
     void subtract_at_edges(const Batch& slots);
-    void subtract_on_carriers(Index count);
     void subtract_everywhere(Index count);
+    void estimate_on_carriers(Index count);
+    void subtract_on_carriers(Index count);
 
     View<Complex, 2> samples_;
     View<Complex, 4> taps_;
     Index first_slot_;
     Polyphase bank_;
     Index size_, half_, before_, after_;
+    Method method_;
     Fft forward_, inverse_, to_bins_, from_bins_;
     Carriers carriers_;
     BinnedChannel channel_;
     Array<Complex, 3> branches_, spectra_, equalised_; // (antennas, batch, L)
     Array<Complex, 3> estimate_;                       // likewise, with spare rows
     Array<Complex, 2> folded_;                         // (batch, M)
+    Array<Complex, 1> down_, up_;                      // exp(−j2πn/L), and its conjugate over M
     Array<float, 1> kept_; // 1 for each float of the other half that the fold keeps
 };
 

@@ -293,6 +293,13 @@ OULP_INLINE void add_scaled(const Complex* from, Index count, float scale, Compl
     });
 }
 
+OULP_INLINE void multiply(const Complex* a, const Complex* b, Index count, Complex* to)
+{
+    for_each_vector(2 * count, [=](Index i, Index left) {
+        store(floats(to) + i, times(load(floats(a) + i, left), load(floats(b) + i, left)), left);
+    });
+}
+
 // Each weight twice, to meet the two parts of a complex number.
 inline Array<float, 1> doubled(View<float, 1> weights)
 {

@@ -35,4 +35,15 @@ private:
     Complexes ramp_;
 };
 
+// scale·exp(j·turn·m), for `count` values of m from `first` on.
+inline Array<Complex, 1> tone_table(double turn, Index first, Index count, float scale = 1)
+{
+    Array<Complex, 1> table(count);
+    Tone tone(turn, first);
+    for (Index m = 0; m < count; m += lanes) {
+        store(table.data + m, tone.next() * Floats(scale), count - m);
+    }
+    return table;
+}
+
 } // namespace gr::oulp

@@ -23,7 +23,7 @@ from .search import LOOK_AHEAD_STEPS, STEPS_PER_PERIOD, THRESHOLD, find_preamble
 from .shaping import SHAPING_DELAY, Decimator
 
 # Samples taken in at a time, so that memory does not grow with a chunk and the cache holds them.
-_PIECE = 1 << 15
+_PIECE = 1 << 14
 
 
 class _Burst(NamedTuple):
