@@ -14,7 +14,8 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -39,6 +40,7 @@ class Comparison(NamedTuple):
     ours: Measurement
     peer_label: str
     peer: Measurement
+    one_thread: bool = True
 
 
 COMPARISONS = (
@@ -54,7 +56,13 @@ COMPARISONS = (
         "liquid-dsp",
         partial(peers.liquid, receive=False),
     ),
-    Comparison("`packet_rx`, `qpsk`, 500 bytes", flowgraphs.packet_rx, "`ofdm_rx`", peers.ofdm_rx),
+    Comparison(
+        "`packet_rx`, `qpsk`, 500 bytes",
+        flowgraphs.packet_rx,
+        "`ofdm_rx`",
+        peers.ofdm_rx,
+        one_thread=False,
+    ),
     *(
         Comparison(
             f"The paper's receiver, static, L = {size}",
@@ -100,6 +108,17 @@ def run_rounds(trials: Sequence[Trial], rounds: int) -> np.ndarray:
         figures.append([trial() for trial in trials])
     faulthandler.cancel_dump_traceback_later()
     return np.transpose(figures)
+
+
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    """A peer runs in a process of its own, and would else meet another core's load than we do."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(cores)])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def in_new_process(label: str, scale: float, backend: str) -> list[float]:
@@ -148,8 +167,9 @@ def print_machine() -> None:
 
 def print_tables(scale: float, rounds: int, wanted: Callable[[str], bool]) -> None:
     def against_peer(comparison: Comparison) -> Sequence[str]:
-        label, ours, peer_label, peer = comparison
-        own, theirs = run_rounds([ours(scale), peer(scale)], rounds) / 1e6
+        label, ours, peer_label, peer, one_thread = comparison
+        with on_one_core() if one_thread else nullcontext():
+            own, theirs = run_rounds([ours(scale), peer(scale)], rounds) / 1e6
         medians = digits(np.median(own)), digits(np.median(theirs))
         return label, medians[0], peer_label, medians[1], spread(own / theirs, "×")
 
