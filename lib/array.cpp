@@ -1,7 +1,6 @@
 // The memory behind the kernels' arrays.
 #include <gnuradio/oulp/array.h>
 
-#include <cstdlib>
 #include <new>
 #include <stdexcept>
 #include <utility>
@@ -9,84 +8,86 @@
 namespace gr::oulp {
 namespace {
 
-// The sanitizer gets exact sizes and no reuse, either of which could hide a fault from it.
-#ifdef __SANITIZE_ADDRESS__
-constexpr bool sanitized = true;
-#else
-constexpr bool sanitized = false;
-#endif
+constexpr std::size_t cache_line = 64;
+
+void* new_memory(std::size_t bytes) { return operator new (bytes, std::align_val_t{cache_line}); }
+void delete_memory(void* start) { operator delete (start, std::align_val_t{cache_line}); }
 
 // A packet takes some fifty arrays. malloc is slow at their sizes, and hands the larger ones back
 // to the system, whose pages then fault anew. So each thread keeps a few freed blocks.
 class Pool {
 public:
-    // It precedes its bytes.
-    struct Block {
-        Block* next;
-        std::size_t bytes;
-    };
-
     ~Pool()
     {
-        for (Block*& list : free_) {
+        for (Header*& list : free_) {
             while (list != nullptr) {
-                std::free(std::exchange(list, list->next));
+                delete_memory(std::exchange(list, list->next));
             }
         }
-        held_ = most_held; // whatever is given back from now on is freed
+        held_ = most_held; // whatever is given back from now on is deleted
     }
 
-    Block* take(std::size_t bytes)
+    void* take(std::size_t bytes)
     {
-        if (is_pooled(bytes)) {
+        if (size_class(bytes) < classes) {
             bytes = std::size_t{1} << size_class(bytes);
-            if (Block*& list = free_[size_class(bytes)]; list != nullptr) {
+            if (Header*& list = free_[size_class(bytes)]; list != nullptr) {
                 held_ -= bytes;
-                return std::exchange(list, list->next);
+                return std::exchange(list, list->next) + 1;
             }
         }
-        void* memory = std::malloc(sizeof(Block) + bytes);
-        if (memory == nullptr) {
-            throw std::bad_alloc();
-        }
-        return new (memory) Block{nullptr, bytes};
+        return new (new_memory(sizeof(Header) + bytes)) Header{nullptr, bytes} + 1;
     }
 
-    void give_back(Block* block)
+    void give_back(void* start)
     {
-        if (is_pooled(block->bytes) && held_ + block->bytes <= most_held) {
+        Header* block = static_cast<Header*>(start) - 1;
+        if (size_class(block->bytes) < classes && held_ + block->bytes <= most_held) {
             held_ += block->bytes;
             block->next = std::exchange(free_[size_class(block->bytes)], block);
         } else {
-            std::free(block);
+            delete_memory(block);
         }
     }
 
 private:
+    struct alignas(cache_line) Header {
+        Header* next;
+        std::size_t bytes;
+    };
+
     static constexpr std::size_t classes = 21; // of 2^n bytes
     static constexpr std::size_t most_held = std::size_t{8} << 20U;
 
-    static bool is_pooled(std::size_t bytes) { return !sanitized && size_class(bytes) < classes; }
     static std::size_t size_class(std::size_t bytes)
     {
-        return 64 - __builtin_clzll((bytes - 1) | 1U);
+        return 64 - __builtin_clzll((bytes - 1) | (cache_line - 1));
     }
 
-    std::array<Block*, classes> free_{};
+    std::array<Header*, classes> free_{};
     std::size_t held_ = 0;
 };
 
 thread_local Pool pool;
 
+// The pool's spare bytes and reuse would hide faults from the sanitizer.
+#ifdef __SANITIZE_ADDRESS__
+constexpr bool pooled = false;
+#else
+constexpr bool pooled = true;
+#endif
+
 } // namespace
 
-void GiveBack::operator()(void* block) const { pool.give_back(static_cast<Pool::Block*>(block)); }
+void GiveBack::operator()(void* start) const
+{
+    pooled ? pool.give_back(start) : delete_memory(start);
+}
 
 void refuse(const char* reason) { throw std::invalid_argument(reason); }
 
 Memory allocate(const Index* shape, std::size_t axes, std::size_t item_bytes)
 {
-    constexpr std::size_t alignment = sanitized ? 1 : 64;
     auto bytes = static_cast<Index>(item_bytes);
     bool empty = false;
     for (std::size_t axis = 0; axis < axes; ++axis) {
@@ -96,11 +97,7 @@ Memory allocate(const Index* shape, std::size_t axes, std::size_t item_bytes)
                 "the result would be too large");
     }
     const std::size_t needed = empty ? 1 : static_cast<std::size_t>(bytes);
-    std::size_t space = needed + alignment - 1;
-    Pool::Block* block = pool.take(space);
-    Memory memory{{block, GiveBack()}, block + 1};
-    std::align(alignment, needed, memory.start, space);
-    return memory;
+    return Memory(pooled ? pool.take(needed) : new_memory(needed));
 }
 
 } // namespace gr::oulp

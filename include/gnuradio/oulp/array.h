@@ -75,14 +75,11 @@ template <typename T, std::size_t N>
 using View = Span<const T, N>;
 
 struct GiveBack {
-    void operator()(void* block) const;
+    void operator()(void* start) const;
 };
 
 // Memory that starts on a cache line.
-struct Memory {
-    std::unique_ptr<void, GiveBack> owner;
-    void* start = nullptr;
-};
+using Memory = std::unique_ptr<void, GiveBack>;
 
 Memory allocate(const Index* shape, std::size_t axes, std::size_t item_bytes);
 
@@ -96,7 +93,7 @@ struct Array : Span<T, N> {
     {
         this->shape = {static_cast<Index>(sizes)...};
         memory = allocate(this->shape.data(), N, sizeof(T));
-        this->data = static_cast<T*>(memory.start);
+        this->data = static_cast<T*>(memory.get());
         Index stride = 1;
         for (std::size_t axis = N; axis-- > 0;) {
             this->strides[axis] = stride;

@@ -92,10 +92,10 @@ struct type_caster<gr::oulp::Array<T, N>> {
         if (!result) {
             throw error_already_set();
         }
-        capsule owner(source.memory.owner.get(), nullptr, [](PyObject* held) {
+        capsule owner(source.memory.get(), nullptr, [](PyObject* held) {
             gr::oulp::GiveBack()(PyCapsule_GetPointer(held, nullptr));
         });
-        static_cast<void>(source.memory.owner.release());
+        static_cast<void>(source.memory.release());
         api.PyArray_SetBaseObject_(result.ptr(), owner.release().ptr());
         return result.release();
     }
