@@ -1,6 +1,7 @@
 """The transmitter's promises, the code, the formats, and stored bursts."""
 
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +68,15 @@ def test_bursts_of_earlier_versions_decode(entry):
     receiver = burst.Receiver(burst.Format.from_dict(entry["format"]), entry["rx_antennas"])
     found = [[packet.mcs, packet.payload.decode()] for packet in receiver.process(samples)]
     assert found == entry["packets"]
+
+
+def test_a_packet_survives_pickling_and_holds_little_but_its_symbols():
+    fmt = burst.Format(2)
+    receiver = burst.Receiver(fmt, 2)
+    (packet,) = receiver.process(burst.Transmitter(fmt).modulate(bytes(1000)))
+    stored = pickle.dumps(packet)
+    np.testing.assert_array_equal(pickle.loads(stored).channel, packet.channel)
+    assert len(stored) < packet.symbols.nbytes + 4000
 
 
 def test_a_format_survives_json():

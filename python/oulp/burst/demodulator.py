@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -74,12 +76,11 @@ class Demodulator:
                 return Payload(better, passes)
         return None
 
-    def response(self, taps: Complex) -> Complex:
-        """The middle slot's channel on all M carriers, (rx, tx, M)."""
-        size, middle = self._frame.waveform.slot_samples, taps.shape[2] // 2
-        every = np.arange(size, dtype=np.int32)
-        one = taps[:, :, middle : middle + 1]
-        return frequency_response(one, self.estimator.before, size, every)[:, :, 0]
+    def response(self, taps: Complex) -> Callable[[], Complex]:
+        """What gives the middle slot's channel on demand. It keeps no more than that slot."""
+        middle = taps[:, :, taps.shape[2] // 2, None].copy()
+        size = self._frame.waveform.slot_samples
+        return partial(_on_all_carriers, middle, self.estimator.before, size)
 
     def _slots(self, samples: Complex, lock: Lock, layout: Layout) -> Complex:
         """The samples of a layout's slots, free of DC and carrier offset, at unit gain."""
@@ -132,6 +133,10 @@ def equalise_slots(
     combine = combine_moving if dispersion.shape[1] > 1 else combine_still
     symbols, variance = combine(chi[:, wanted], response, dispersion, np.full(1, noise_var, "f4"))
     return symbols, variance + leak
+
+
+def _on_all_carriers(taps: Complex, precursors: int, size: int) -> Complex:
+    return frequency_response(taps, precursors, size, np.arange(size, dtype=np.int32))[:, :, 0]
 
 
 def _intact(attempt: Attempt) -> bool:

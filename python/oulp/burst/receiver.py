@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -192,5 +191,5 @@ class Receiver:
             10 * math.log10(plan.codec.error_power(attempt.symbols, attempt.data) + 1e-20),
             payload.passes,
             attempt.symbols.ravel(),
-            partial(self._demodulator.response, attempt.taps),
+            self._demodulator.response(attempt.taps),
         )
