@@ -25,3 +25,7 @@ def __getattr__(name: str) -> Any:
     if name in blocks.__all__:
         return getattr(blocks, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBPACKAGES, *import_module(".blocks", __name__).__all__, "__version__"]
