@@ -6,9 +6,12 @@ import errno
 import os
 import secrets
 import shutil
+import stat
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 
 @contextmanager
@@ -19,23 +22,53 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     suffix, for writers that choose a format by it. A symbolic link is followed and permissions
     are kept. A pipe or device, such as /dev/null, cannot be replaced and is yielded itself.
     """
-    named = Path(path)
-    if named.is_dir():
-        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(named))
-    if named.exists() and not named.is_file():
-        yield named
+    target = _file_behind(path)
+    if target is None:
+        yield Path(path)
         return
 
-    target = named.resolve()
-    draft = target.with_name(f".oulp-{secrets.token_hex(6)}{named.suffix}")
+    draft = target.with_name(f".oulp-{secrets.token_hex(6)}{Path(path).suffix}")
     try:
-        try:
+        with _blaming(path):
             draft.touch(exist_ok=False)
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, str(named)) from None
         if target.exists():
             shutil.copymode(target, draft)
         yield draft
         draft.replace(target)
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+
+
+def scratch_beside(path: str | os.PathLike[str]) -> IO[bytes]:
+    """Open a nameless file on the disk where `path` will be, since /tmp may be memory."""
+    target = _file_behind(path)
+    with _blaming(path):
+        return tempfile.TemporaryFile(dir=target.parent if target else None)
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise, before any long work, the OSError that `replacing(path)` would raise after it."""
+    scratch_beside(path).close()
+
+
+def _file_behind(path: str | os.PathLike[str]) -> Path | None:
+    """Return the file that writing to `path` makes or replaces, or None for a pipe or device."""
+    name = os.fspath(path)
+    if name.endswith("/") or Path(name).is_dir():
+        raise IsADirectoryError(errno.EISDIR, "is a folder; name the file to write", name or ".")
+    with suppress(FileNotFoundError):
+        if not stat.S_ISREG(Path(name).stat().st_mode):
+            return None
+        if not os.access(name, os.W_OK):  # renaming alone would pass over the protection
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), name)
+    return Path(name).resolve()
+
+
+@contextmanager
+def _blaming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Name `path` in errors, rather than the temporary file."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None

@@ -90,6 +90,10 @@ def test_when_nothing_arrives_an_earlier_copy_is_left_alone(loopback, tmp_path):
         ("--antennas 4x4", "--known-channel"),
         ("--constellation qam256", "--known-channel"),
         ("--constellation qpsk --mcs qam64", "--mcs"),
+        ("--constellation qpsk --mcs qam16-1/2", "--mcs"),
+        ("--known-channel --mcs qam16-1/2", "--mcs"),
+        ("--packet-bytes 0", "packet_bytes"),
+        ("--out a.png --plot ./a.png", "different files"),
         ("--known-channel --mobility high", "--mobility"),
         ("--known-channel --antennas 2x2 --code ostbc4", "alamouti or multiplex2"),
         ("--snr nan", "--snr"),
@@ -104,6 +108,12 @@ def test_bad_options_are_refused_before_anything_is_written(loopback, tmp_path, 
     status, _, complaint = loopback(options)
     assert (status, [path.name for path in tmp_path.iterdir()]) == (2, ["file"])
     assert cause in complaint
+
+
+def test_the_copy_does_not_replace_the_channels_profile(loopback, tmp_path):
+    (tmp_path / "copy").write_text("delay_ns,power_db\n0,0\n")
+    status, _, complaint = loopback("--channel copy")
+    assert (status, "is an input" in complaint) == (2, True)
 
 
 @pytest.mark.parametrize("options", [[], ["--known-channel"]])

@@ -119,3 +119,12 @@ def test_replacing_leaves_a_pipe_a_pipe(tmp_path):
     with replacing(tmp_path / "pipe") as path:
         assert path == tmp_path / "pipe"
     assert Path(path).is_fifo()
+
+
+def test_a_write_protected_file_is_not_replaced(tmp_path, monkeypatch):
+    path = tmp_path / "precious"
+    path.write_text("old")
+    monkeypatch.setattr(os, "access", lambda *_: False)  # chmod would not bind root
+    with pytest.raises(PermissionError, match="precious"), replacing(path):
+        pass
+    assert path.read_text() == "old"

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.oulp import burst
+from gnuradio.oulp import burst, recording
 
 OULP = [sys.executable, "-m", "gnuradio.oulp"]
 DATA = random.Random(4).randbytes(4000)  # five packets, of 986 bytes but the last
@@ -188,6 +188,8 @@ def test_useless_samples_are_explained(oulp, make, cause):
         ("rx absent copy", "absent: No such file"),
         ("rx a.cf32 nowhere/copy", "nowhere/copy: No such file"),
         ("rx a.cf32 .", "is a folder"),
+        ("rx a.cf32 new/", "is a folder"),
+        ("tx file new.cf32/", "is a folder"),
         ("rx file file", "is an input"),
         ("rx a.cf32 b.cf32", "looks like a recording"),
         ("rx a.cf32 copy --channels 5", "channels must be a whole number from 1 to 4"),
@@ -211,3 +213,48 @@ def test_a_recording_made_by_the_first_release(oulp):
     result = oulp("rx first copy")
     assert (result.status, result.err) == (0, "")
     assert Path("copy").read_bytes() == bytes(range(256))
+
+
+@pytest.mark.parametrize("line", ["tx file loop.raw", "rx file loop.raw"])
+def test_a_link_to_itself_is_refused(oulp, line):
+    Path("loop.raw").symlink_to("loop.raw")
+    result = oulp(line)
+    assert (result.status, "loop.raw: Too many levels" in result.err) == (2, True)
+
+
+def test_samples_that_the_metadata_names_are_not_replaced(oulp):
+    oulp("tx file r")
+    document = json.loads(Path("r.sigmf-meta").read_text())
+    document["global"]["core:dataset"] = "capture.wav"
+    Path("r.sigmf-meta").write_text(json.dumps(document))
+    Path("r.sigmf-data").rename("capture.wav")
+    assert "is an input" in oulp("rx r capture.wav").err
+    assert oulp("rx r copy").status == 0
+
+
+def test_the_file_behind_standard_input_is_not_replaced(oulp):
+    oulp("tx file r.raw")
+    with Path("r.raw").open("rb") as file:
+        result = subprocess.run(
+            [*OULP, "rx", "-", "r.raw"], stdin=file, capture_output=True, text=True, check=False
+        )
+    assert (result.returncode, "is an input" in result.stderr) == (2, True)
+
+
+def test_both_files_of_a_pair_are_one_recording(oulp):
+    oulp("tx file r")
+    with recording.read(["r.sigmf-data", "r.sigmf-meta"]) as reader:
+        assert (reader.files, reader.channels) == (["r.sigmf-data"], 1)
+
+
+def test_a_zip_archive_whose_name_is_not_text(oulp):
+    assert oulp("tx file \udcff.sigmf.zip").status == 0
+    assert oulp("rx \udcff.sigmf.zip copy").status == 0
+
+
+def test_metadata_whose_whole_numbers_gained_a_point(oulp):
+    oulp("tx file r --subchannels 64")
+    meta = Path("r.sigmf-meta")
+    meta.write_text(json.dumps(json.loads(meta.read_text(), parse_int=float)))
+    result = oulp("rx r copy")
+    assert (result.status, result.err) == (0, "")

@@ -11,6 +11,7 @@ from typing import Any
 
 from .. import dsp, link, sim
 from .._checks import one_of
+from ..recording.names import PIPE
 from ..sim import plots
 from ..sim.points import MAX_POINTS
 from ..sim.scenario import RECEIVERS
@@ -97,6 +98,8 @@ def run_settings(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def run(args: argparse.Namespace) -> int:
+    if str(args.out) == PIPE:
+        raise ValueError("--out must name a file, since a sweep resumes from it")
     if args.plot:
         plots.check_picture_path(args.plot)
     console.refuse_overwriting(
@@ -162,6 +165,8 @@ def _snr_range(text: str) -> list[float]:
 def _coherence_times(text: str) -> Sequence[float | None]:
     if text.lower() in ("static", "inf"):
         return [None]
+    if text.count(":") == 1:  # the usual step of 1 would be a second
+        raise argparse.ArgumentTypeError(f"needs a step, as in 40us:200us:40us; got {text!r}")
     return _range([options.duration(part) for part in text.split(":")], text)
 
 

@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext, suppress
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -30,10 +31,14 @@ def summarise(rows: Mapping[str, str], outputs: Sequence[str]) -> None:
 
 
 def refuse_overwriting(inputs: Sequence[str], outputs: Sequence[str]) -> None:
-    """Raise ValueError if one of `outputs` is also an input."""
-    for output in outputs:
-        if output != PIPE and any(_same_file(output, name) for name in inputs):
+    """Raise ValueError if one of `outputs` would replace an input, or another of them."""
+    sources = ["/dev/stdin" if name == PIPE else name for name in inputs]
+    files = [name for name in outputs if name != PIPE]
+    for output in files:
+        if Path(output).is_file() and any(_same_file(output, name) for name in sources):
             raise ValueError(f"{output} is an input; the output needs another name")
+    if len(set(map(os.path.realpath, files))) < len(files):
+        raise ValueError(f"the outputs must be different files; got {', '.join(files)}")
 
 
 def _same_file(one: str, other: str) -> bool:

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 SUMMARY = "Send a file through a flowgraph with a simulated channel; print BER, EVM and speed."
 
 _BLOCK_BYTES = 1 << 20
-_DEFAULT_MCS = "qam16-1/2"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--antennas", type=options.antennas, default="1x1", metavar="TxR", help="such as 2x2 (1x1)")
     add("--constellation", choices=dsp.CONSTELLATIONS, help="picks its most robust rate (qam16)")
     options.add_packet_arguments(parser)
+    parser.set_defaults(mcs=None, packet_bytes=None)  # to tell whether they were given
 
     add = parser.add_argument_group("channel").add_argument
     add("--snr", type=float, default=35, metavar="DB", help="at each receive antenna (%(default)s)")
@@ -53,11 +53,9 @@ def run(args: argparse.Namespace) -> int:
 
     _settle_options(args)
     outputs = [name for name in (args.out, args.plot) if name is not None]
-    console.refuse_overwriting([args.file], outputs)
+    console.refuse_overwriting([args.file, args.channel], outputs)
     if args.plot is not None:
         check_picture_path(args.plot)
-        if args.out is not None and os.path.realpath(args.out) == os.path.realpath(args.plot):
-            raise ValueError("--out and --plot must name different files")
 
     send = loopback_links.send_uncoded if args.known_channel else loopback_links.send_packets
     with (
@@ -84,11 +82,8 @@ def run(args: argparse.Namespace) -> int:
 def _settle_options(args: argparse.Namespace) -> None:
     """Refuse options that would have no effect, and fill in those that follow from others."""
     real_number("--snr", args.snr, -100, 200)
-    if args.out is not None and os.path.isdir(args.out):  # noqa: PTH112
-        raise ValueError(f"{args.out} is a folder; --out must name the file to write")
     if args.known_channel:
-        packets = args.mcs != _DEFAULT_MCS or args.packet_bytes != transfer.DEFAULT_PACKET_BYTES
-        if packets or args.mobility or args.oversampling:
+        if {args.mcs, args.packet_bytes, args.mobility, args.oversampling} != {None}:
             raise ValueError(
                 "--known-channel sends no packets, so it takes no --mcs, --packet-bytes, "
                 "--mobility or --oversampling"
@@ -96,8 +91,10 @@ def _settle_options(args: argparse.Namespace) -> None:
         args.code = _code_for(args.antennas[0], args.code)
     elif args.code or args.receiver or args.antennas[0] > 2:
         raise ValueError("--code, --receiver and over 2 transmit antennas need --known-channel")
-    elif args.constellation:
+    else:
         args.mcs = _rate_for(args.constellation, args.mcs)
+        if args.packet_bytes is None:
+            args.packet_bytes = transfer.DEFAULT_PACKET_BYTES
 
 
 def _code_for(antennas: int, chosen: str | None) -> str:
@@ -107,13 +104,15 @@ def _code_for(antennas: int, chosen: str | None) -> str:
     return chosen or codes[0]
 
 
-def _rate_for(constellation: str, chosen: str) -> str:
+def _rate_for(constellation: str | None, chosen: str | None) -> str:
+    if constellation is None:
+        return chosen or options.DEFAULT_MCS
     rates = [name for name in burst.RATES if name.split("-")[0] == constellation]
     if not rates:
         raise ValueError(f"no packet rate uses {constellation}; it needs --known-channel")
-    if chosen not in (*rates, _DEFAULT_MCS):
+    if chosen not in (None, *rates):
         raise ValueError(f"--mcs with {constellation} must be one of {', '.join(rates)}")
-    return chosen if chosen in rates else rates[0]
+    return chosen or rates[0]
 
 
 def _bit_errors(file: IO[bytes], copy: IO[bytes], outcome: Outcome) -> int:

@@ -66,7 +66,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return EXIT_BROKEN_PIPE
     except OSError as error:
-        report(f"{error.filename}: {error.strerror}" if error.filename else error)
+        report(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error)
     except ModuleNotFoundError as error:
         report(f"{error}; `oulp doctor` says how to install it")
     except (ValueError, ImportError) as error:

@@ -10,6 +10,8 @@ from typing import Any
 from .. import burst
 from . import transfer
 
+DEFAULT_MCS = "qam16-1/2"
+
 _SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 _HERTZ = {
     prefix + unit: scale
@@ -105,9 +107,9 @@ def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--mcs",
         choices=burst.RATES,
-        default="qam16-1/2",
+        default=DEFAULT_MCS,
         metavar="RATE",
-        help=f"constellation and code rate: {', '.join(burst.RATES)} (%(default)s)",
+        help=f"constellation and code rate: {', '.join(burst.RATES)} ({DEFAULT_MCS})",
     )
     parser.add_argument(
         "--packet-bytes",
@@ -115,7 +117,7 @@ def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
         default=transfer.DEFAULT_PACKET_BYTES,
         metavar="N",
         help=f"payload of a packet, {transfer.HEADER_BYTES} bytes of numbering included "
-        "(%(default)s)",
+        f"({transfer.DEFAULT_PACKET_BYTES})",
     )
 
 

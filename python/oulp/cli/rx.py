@@ -44,6 +44,7 @@ def run(args: argparse.Namespace) -> int:
         recording.read(args.inputs, sample_type=args.type, channels=args.channels) as reader,
         transfer.scratch_file(args.file) as draft,
     ):
+        console.refuse_overwriting(reader.files, [args.file])
         reception = _Reception(_format(args, reader.format), reader.channels, draft)
         try:
             reception.listen(reader, swap_iq=args.swap_iq, once=args.once)

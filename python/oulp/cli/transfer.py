@@ -21,7 +21,7 @@ from typing import IO
 
 from .. import burst
 from .._checks import whole_number
-from .._files import replacing
+from .._files import replacing, scratch_beside
 from ..recording.names import PIPE
 
 _HEADER = struct.Struct(">cBIII")
@@ -143,14 +143,7 @@ def open_seekable(name: str) -> Iterator[IO[bytes]]:
 
 def scratch_file(output: str) -> IO[bytes]:
     """Open a nameless file where `output` will be, which shows early whether we can write there."""
-    path = Path(output)
-    if path.is_dir():
-        raise ValueError(f"{output} is a folder; name the file to write")
-    is_stream = output == PIPE or (path.exists() and not path.is_file())
-    try:
-        return tempfile.TemporaryFile(dir=None if is_stream else path.resolve().parent)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, output) from None
+    return scratch_beside(os.devnull if output == PIPE else output)
 
 
 def save(draft: IO[bytes], output: str, intact: bool) -> str:

@@ -107,10 +107,7 @@ def compose(
 def _members(data: bytes, wanted: tuple[str, ...]) -> dict[str, Any]:
     """Parse a JSON object only until the `wanted` members are in: annotations can be gigabytes."""
     text = data.decode(json.detect_encoding(data), errors="replace")
-    # No count is longer, and a longer integer may not even convert to a float.
-    decoder = json.JSONDecoder(
-        parse_int=lambda digits: (int if len(digits) < 21 else float)(digits)
-    )
+    decoder = json.JSONDecoder(parse_int=_number, parse_float=_number)
 
     def expect(marks: str, position: int) -> tuple[str, int]:
         match = re.compile(rf"\s*([{marks}])\s*").match(text, position)
@@ -137,6 +134,14 @@ def _members(data: bytes, wanted: tuple[str, ...]) -> dict[str, Any]:
     return found
 
 
+def _number(text: str) -> float:
+    """JSON has one kind of number, so 2.0 is the count 2. What no count can be stays a float."""
+    value = float(text)
+    if not value.is_integer() or abs(value) > 2 * _MAX_INDEX:
+        return value
+    return int(text) if text.lstrip("-").isdigit() else int(value)
+
+
 def _describe(fields: dict[str, Any], captures: object) -> Description:
     rate, sha512, dataset = (fields.get(f"core:{k}") for k in ("sample_rate", "sha512", "dataset"))
     return Description(
@@ -153,9 +158,7 @@ def _describe(fields: dict[str, Any], captures: object) -> Description:
 
 
 def _count(fields: dict[str, Any], key: str, least: int = 0, most: int = _MAX_INDEX) -> int:
-    value = fields.get(key, least)
-    is_whole_float = isinstance(value, float) and value.is_integer()  # JSON has one kind of number
-    return whole_number(key, int(value) if is_whole_float else value, least, most)
+    return whole_number(key, fields.get(key, least), least, most)
 
 
 def _file_name(name: object) -> str:

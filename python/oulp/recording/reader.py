@@ -20,6 +20,7 @@ class Reader:
     """Iterates once over a recording's samples, as complex64 chunks of shape (channels, n).
 
     Attributes:
+        files: where the samples are; in an archive, "ARCHIVE: MEMBER".
         channels: the number of antennas.
         sample_type: how the samples are stored, such as "cs16". Integers are scaled to ±1.
         sample_count: per channel; None for a pipe.
@@ -29,6 +30,7 @@ class Reader:
 
     def __init__(self, datasets: Sequence[Dataset]) -> None:
         self._datasets = datasets
+        self.files = [dataset.name for dataset in datasets]
         descriptions = [dataset.description for dataset in datasets]
         self.channels = whole_number(
             "channels of all files together",
@@ -88,4 +90,6 @@ def read(
         channels = whole_number("channels", channels, 1, names.MAX_CHANNELS)
     with ExitStack() as stack:
         locator = Locator(stack, stored_as, channels)
-        yield Reader([dataset for name in names.listed(source) for dataset in locator.open(name)])
+        found = [dataset for name in names.listed(source) for dataset in locator.open(name)]
+        # The shell's NAME.* gives both files of a pair, which are not two antennas.
+        yield Reader(list({dataset.name: dataset for dataset in found}.values()))

@@ -7,7 +7,6 @@ import json
 import shutil
 import sys
 import tarfile
-import tempfile
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -20,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from .. import burst
 from .._checks import real_number
-from .._files import replacing
+from .._files import replacing, scratch_beside
 from . import metadata, names
 from .metadata import MAX_HERTZ, Description
 from .sample_types import CF32, SampleType
@@ -127,11 +126,6 @@ def _create(name: str, stack: ExitStack) -> IO[bytes]:
     return stack.enter_context(stack.enter_context(replacing(name)).open("wb"))
 
 
-def _scratch(beside: str, stack: ExitStack) -> IO[bytes]:
-    """Open a nameless file on the disk of the output, since /tmp may be memory."""
-    return stack.enter_context(tempfile.TemporaryFile(dir=Path(beside).parent))
-
-
 class _Output:
     """Raw samples."""
 
@@ -159,7 +153,7 @@ class _Pair(_Output):
         next(metadata.compose(description, None, []))  # what would fail at the end fails now
         self._digest = hashlib.sha512()
         self._open(name, stack)
-        self._annotations = _scratch(name, stack)
+        self._annotations = stack.enter_context(scratch_beside(self.files[0]))
 
     def _open(self, name: str, stack: ExitStack) -> None:
         self.files = [names.stem(name) + suffix for suffix in (names.META, names.DATA)]
@@ -187,12 +181,12 @@ class _Archive(_Pair):
     def _open(self, name: str, stack: ExitStack) -> None:
         self.files = [name]
         self._archive = _create(name, stack)
-        self._meta, self._data = _scratch(name, stack), _scratch(name, stack)
+        self._meta, self._data = (stack.enter_context(scratch_beside(name)) for _ in range(2))
 
     def finish(self, frequency: float | None) -> None:
         super().finish(frequency)
         path = Path(self.files[0])
-        stem = names.stem(path.name)
+        stem = names.stem(path.name).encode(errors="replace").decode()  # zip takes only text
         members = {
             f"{stem}/{stem}{names.META}": self._meta,
             f"{stem}/{stem}{names.DATA}": self._data,

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._checks import one_of
-from .._files import replacing
+from .._files import check_writable, replacing
 from .points import Point
 from .scenario import Scenario
 
@@ -43,6 +43,7 @@ def check_picture_path(path: str | os.PathLike[str]) -> None:
     one_of("a picture's file type", Path(path).suffix.lower(), PICTURE_TYPES)
     if Path(path).is_dir() or not Path(path).parent.is_dir():
         raise ValueError(f"a picture must be a file in a folder that exists; got {path}")
+    check_writable(path)
 
 
 @contextmanager
