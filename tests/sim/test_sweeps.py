@@ -154,6 +154,43 @@ def test_other_results_are_neither_reused_nor_lost(tmp_path, measured):
     assert (tmp_path / "ber.csv.old").read_text() == before != out.read_text()
 
 
+def test_no_copy_replaces_an_earlier_one(tmp_path):
+    out, notes = tmp_path / "ber.csv", ["one line", "another", "another"]
+    for note in notes:
+        out.write_text(note)
+        with pytest.warns(UserWarning, match="old"):
+            sim.sweep(CASES[:1], out=out, workers=1)
+    copies = {path.name: path.read_text() for path in tmp_path.glob("*.old*")}
+    assert copies == {"ber.csv.old": "one line", "ber.csv.old2": "another"}
+
+
+@pytest.mark.parametrize("heading", [",note", ""])
+def test_a_column_added_by_hand_is_kept(expected, tmp_path, measured, heading):
+    out = tmp_path / "ber.csv"
+    points.write_csv(out, [point.row for point in expected])
+    header, rows = out.read_text().split("\n", 1)
+    edited = f"{header}{heading}\n{rows.rstrip()},check this\n"
+    out.write_text(edited)
+    with pytest.warns(UserWarning, match="old"):
+        assert sim.sweep(CASES, out=out, workers=1) == expected
+    assert ((tmp_path / "ber.csv.old").read_text(), measured) == (edited, set())
+
+
+@pytest.mark.parametrize(
+    ("separator", "mark", "encoding"),
+    [(",", ".", "utf-8-sig"), (";", ",", "cp1252"), ("\t", ".", "utf-16")],
+)
+def test_a_file_saved_by_a_spreadsheet_resumes(
+    expected, tmp_path, measured, separator, mark, encoding
+):
+    out = tmp_path / "ber.csv"
+    points.write_csv(out, [point.row for point in expected])
+    text = (out.read_text() + ",,,\n").replace(",", separator).replace(".", mark)
+    out.write_text(text, encoding, newline="\r\n")
+    assert sim.sweep(CASES, out=out, workers=1) == expected
+    assert (measured, list(tmp_path.iterdir())) == (set(), [out])
+
+
 @pytest.mark.parametrize("damage", [lambda text: text[:-30], lambda text: '\0"' + text[::-1]])
 def test_damaged_lines_are_measured_again(expected, tmp_path, damage):
     out = tmp_path / "ber.csv"
@@ -217,3 +254,9 @@ def test_a_bad_scenario_is_refused_when_made(settings, named):
 def test_an_endless_sweep_is_refused():
     with pytest.raises(ValueError, match="10000"):
         sim.sweep(iter(lambda: CASES[0], None))
+
+
+def test_a_folder_that_takes_no_file_is_found_before_measuring(measured):
+    with pytest.raises(OSError, match="/proc/ber"):
+        sim.sweep(CASES, out="/proc/ber.csv", workers=1)
+    assert not measured

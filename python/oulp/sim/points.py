@@ -10,6 +10,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from .. import __version__
 from .._files import replacing
 from .intervals import ber_interval, expected_clump, loss_interval
 from .scenario import Scenario
+from .text import decode
 
 FORMAT_VERSION = 1
 MAX_POINTS = 10_000
@@ -128,32 +130,42 @@ def _as_text(value: object) -> object:
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def read_finished(path: Path, scenarios: Iterable[Scenario]) -> tuple[dict[Scenario, Point], int]:
-    """Return the points of `scenarios` that the file holds, and the number of its other lines."""
+def read_finished(path: Path, scenarios: Iterable[Scenario]) -> tuple[dict[Scenario, Point], bool]:
+    """Return the points of `scenarios` that the file holds, and whether it holds anything else."""
     if not path.is_file():
-        return {}, 0
+        return {}, False
     with path.open("rb") as file:
-        text = file.read(MAX_FILE_BYTES + 1)
-    if len(text) > MAX_FILE_BYTES:
+        data = file.read(MAX_FILE_BYTES + 1)
+    if len(data) > MAX_FILE_BYTES:
         raise ValueError(f"{path} is too large to be a sweep's file; remove it or name another")
     try:
-        rows = list(csv.DictReader(io.StringIO(text.decode("utf-8-sig", "replace"), newline="")))
+        header, *lines = _table(decode(data)) or [[]]
     except csv.Error:
-        return {}, 1
+        return {}, True
+    rows = (dict(zip(header, line, strict=False)) for line in lines)
     by_key = {row.get("key"): row for row in rows}
     found = {}
     for scenario in scenarios:
         if (row := by_key.get(key_of(scenario))) and (point := _parsed(scenario, row)):
             found[scenario] = point
-    return found, max(0, len(rows) - len(found))
+    ours = next(iter(found.values())).row if found else {}
+    columns = zip_longest(header, *lines, fillvalue="")
+    return found, len(lines) > len(found) or any(any(c) and c[0] not in ours for c in columns)
+
+
+def _table(text: str) -> list[list[str]]:
+    """Return the rows that are not blank. A spreadsheet may have changed the separator."""
+    separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
+    return [[cell.strip() for cell in line] for line in reader if "".join(line).strip()]
 
 
 def _parsed(scenario: Scenario, row: Mapping[str, str]) -> Point | None:
     try:
-        counts = int(row["draws"]), int(row["errors"])
-        point = Point(scenario, *counts, float(row["ci_low"]), float(row["ci_high"]))
+        low, high = (float(row[name].replace(",", ".")) for name in ("ci_low", "ci_high"))
+        point = Point(scenario, int(row["draws"]), int(row["errors"]), low, high)
         readable = int(row["format_version"]) == FORMAT_VERSION
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, ValueError):
         return None
     sound = 0 < point.draws <= scenario.max_draws and 0 <= point.errors <= point.bits
-    return point if readable and sound and point.ci_low <= point.ber <= point.ci_high else None
+    return point if readable and sound and 0 <= low <= point.ber <= high <= 1 else None

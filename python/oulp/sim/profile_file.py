@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import math
 import re
@@ -10,6 +9,8 @@ import unicodedata
 from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
+
+from .text import decode
 
 MAX_FILE_BYTES = 64 * 1024
 _MAX_LINE_LENGTH = 2000
@@ -73,19 +74,7 @@ def _lines(data: bytes) -> list[str]:
     """Decode, and fold letter case and the many ways to type a minus, a micro or a space."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError("this is a workbook; save its sheet as CSV")
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif data.count(0) > len(data) // 4:
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    else:
-        encoding = "utf-8"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        # Only digits, signs and units matter, and the common code pages agree on those.
-        text = data.decode("cp1252", errors="replace")
+    text = decode(data)
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)  # DelayNs
     text = re.sub("[\u00b2\u00b3\u00b9\u2070-\u2079]", "^", text)  # NFKC would make digits of these
     text = unicodedata.normalize("NFKC", text).lower()

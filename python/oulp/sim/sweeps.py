@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import filecmp
 import os
 import shutil
 import time
@@ -11,7 +12,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import islice
 from pathlib import Path
 
-from .._files import replacing
+from .._files import check_writable, replacing
 from .points import MAX_POINTS, Point, read_finished, write_csv
 from .scenario import Scenario
 from .trial import count_errors
@@ -34,7 +35,8 @@ def sweep(
     """Measure each scenario, and return the points in the same order.
 
     out: a CSV file, rewritten as points finish. With `resume`, points that it already holds are
-        not measured again. A file that holds anything else is first copied to `<out>.old`.
+        not measured again. A file that holds anything else is first copied to `<out>.old`,
+        or if that is taken to `<out>.old2` and so on.
     workers: processes on this machine; by default one for each core, and 1 starts none.
     scheduler: the address of a Dask scheduler, whose workers then do the work.
     progress: show a bar on standard error.
@@ -136,6 +138,17 @@ def _run(measurements: list[_Measurement], pool: Pool) -> Iterator[list[Point]]:
         active = [item for item in active if not item.finished]
 
 
+def _keep_copy(path: Path) -> Path:
+    """Copy `path` to a name that holds no other copy, and return that."""
+    copy, number = Path(f"{path}.old"), 1
+    while copy.exists() and not filecmp.cmp(path, copy, shallow=False):
+        number += 1
+        copy = Path(f"{path}.old{number}")
+    with replacing(copy) as draft:
+        shutil.copyfile(path, draft)
+    return copy
+
+
 class _Store:
     """The finished points, and the file that follows them closely."""
 
@@ -147,13 +160,13 @@ class _Store:
             return
         if path.is_dir() or not path.parent.is_dir():
             raise ValueError(f"out must be a file in a folder that exists; got {path}")
+        check_writable(path)
         found, others = read_finished(path, order)
         if resume:
             self.points = found
         if others:
-            with replacing(f"{path}.old") as draft:
-                shutil.copyfile(path, draft)
-            warnings.warn(f"{path} held other results; they are kept in {path}.old", stacklevel=3)
+            copy = _keep_copy(path)
+            warnings.warn(f"{path} held other data; it is kept as {copy}", stacklevel=3)
 
     def add(self, points: list[Point]) -> None:
         self.points.update((point.scenario, point) for point in points)
