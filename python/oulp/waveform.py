@@ -113,7 +113,7 @@ def _own_taps(prototype: ArrayLike, subchannels: int) -> tuple[float, ...]:
             "prototype must not vanish within L/4 taps of its centre, index K·L/2: "
             "the pre-equaliser divides by it"
         )
-    return tuple(taps.astype(float).tolist())
+    return tuple(map(float, taps))
 
 
 def _mask(carriers: Iterable[int], size: int) -> tuple[int, ...]:
