@@ -116,7 +116,7 @@ class FadingChannel:
         memory = self.tap_count - 1
         count = max(0, sent.shape[1] - memory)
         received = np.empty((self.rx_antennas, count), np.complex64)
-        means: list[Complex] = [np.zeros((*self._links, 0), np.complex64)]
+        means: list[NDArray[np.complex64]] = [np.zeros((*self._links, 0), np.complex64)]
         for start in range(0, count, _CHUNK):
             part = sent[:, start : start + _CHUNK + memory]
             gains = self._gains(part.shape[1] - memory)
