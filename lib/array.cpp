@@ -10,8 +10,8 @@ namespace {
 
 constexpr std::size_t cache_line = 64;
 
-void* new_memory(std::size_t bytes) { return operator new (bytes, std::align_val_t{cache_line}); }
-void delete_memory(void* start) { operator delete (start, std::align_val_t{cache_line}); }
+void* new_memory(std::size_t bytes) { return operator new(bytes, std::align_val_t(cache_line)); }
+void delete_memory(void* start) { operator delete(start, std::align_val_t(cache_line)); }
 
 // A packet takes some fifty arrays. malloc is slow at their sizes, and hands the larger ones back
 // to the system, whose pages then fault anew. So each thread keeps a few freed blocks.
