@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from flowgraphs import (
     Dripper,
+    finish,
     payloads,
     pdu,
     post,
@@ -106,6 +107,22 @@ def test_ctrl_c_ends_a_waiting_flowgraph():
     )
 
 
+@pytest.mark.parametrize("ending", ["del top", "pass"])
+def test_a_running_flowgraph_may_be_dropped_or_left_at_exit(ending):
+    assert (
+        python(f"""
+        signal.alarm(60)
+        top, store = build(close=False)
+        top.start()
+        while not store.num_messages():
+            threading.Event().wait(0.01)
+        {ending}
+        print("ended")
+    """)
+        == "ended"
+    )
+
+
 def broken(*_):
     raise RuntimeError("a fault for the test")
 
@@ -195,3 +212,34 @@ def test_the_modem_works_after_a_pause(top, pause, mode):
             top.unlock()
     stop(top)
     assert payloads(store) == [b"\1", b"\2", b"\3", b"\4"]
+
+
+@pytest.mark.parametrize("count", [2, 40], ids=["all written", "some waiting"])
+def test_an_unlock_does_not_undo_close(top, count):
+    transmitter = oulp.packet_tx(FORMAT, buffer_samples=2**14)
+    top.connect(transmitter, blocks.throttle(SIZE, 1e3), blocks.null_sink(SIZE))
+    for _ in range(count):
+        transmitter.send(bytes(500))
+    transmitter.close()
+    top.start()
+    wait_for(lambda: transmitter.stats.sent >= 2)
+    top.lock()
+    top.disconnect_all()
+    top.connect(transmitter, blocks.null_sink(SIZE))
+    top.unlock()
+    finish(top, 20)
+    assert transmitter.stats.sent + transmitter.stats.dropped == count
+
+
+def test_a_closed_transmitter_is_open_in_the_next_run(top):
+    transmitter, receiver = oulp.packet_tx(FORMAT), oulp.packet_rx(FORMAT)
+    top.connect(transmitter, receiver)
+    store = store_from(top, receiver)
+    for count in range(1, 5):
+        if count % 2:
+            top.start()
+        transmitter.send(b"again")
+        wait_for(lambda count=count: store.num_messages() == count, 20)
+        if not count % 2:
+            transmitter.close()
+            finish(top)

@@ -42,10 +42,28 @@ def keep_alive(block: object) -> None:
         owner = frame.f_locals.get("self")
         if isinstance(owner, gr.hier_block2):
             if owner is not block:
-                keep_alive_when_connected(owner)
-                vars(owner).setdefault("_oulp_blocks", {})[id(block)] = block
+                _blocks_of(owner)[id(block)] = block
             return
         frame = frame.f_back
+
+
+def _blocks_of(owner: gr.hier_block2) -> dict[int, object]:
+    if "_oulp_blocks" not in vars(owner):
+        owner._oulp_blocks = {}
+        keep_alive_when_connected(owner)
+        if isinstance(owner, gr.top_block):
+            weakref.finalize(owner, _halt, owner._impl)
+    blocks: dict[int, object] = owner._oulp_blocks
+    return blocks
+
+
+def _halt(flowgraph: object) -> None:
+    """Stop a flowgraph that is dropped, or left at exit, while it runs.
+
+    Its destructor would wait for our threads while holding the GIL, which they need to end.
+    """
+    gr.top_block_stop_unlocked(flowgraph)
+    gr.top_block_wait_unlocked(flowgraph)
 
 
 def keep_alive_when_connected(hierarchy: gr.hier_block2) -> None:

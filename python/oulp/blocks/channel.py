@@ -82,7 +82,8 @@ class fading_channel(StreamBlock):
             return _by_port(*self._channel.flush())
 
     def reset(self) -> None:
-        self._channel.reset()
+        with self._turn:
+            self._channel.reset()
 
 
 def _by_port(samples: Array, taps: Array) -> Sequence[Array]:

@@ -89,6 +89,8 @@ class packet_tx(Block):
         self._queue: deque[Pmt] = deque()
         self._burst: Complex = np.zeros((fmt.tx_antennas, 0), np.complex64)  # what is left of it
         self._tags: deque[tuple[int, Pmt, Pmt]] = deque()  # by samples from the burst's end
+        self._closing = False
+        self._ended_in: object = None  # the scheduler's state: a start renews it, an unlock not
         self.listen(PDUS, self._accept)
         self._ask_for_buffers()
 
@@ -107,6 +109,7 @@ class packet_tx(Block):
 
     def close(self) -> None:
         """End the stream once every PDU so far has left."""
+        self._closing = True
         self.gateway._post(*_DONE)
 
     def restart(self) -> None:
@@ -114,6 +117,8 @@ class packet_tx(Block):
         self._burst = self._burst[:, :0]
         self._tags.clear()
         self._timetable.reset()
+        if self._closing or self._ended_in is self.gateway.detail():
+            self.close()  # the scheduler has forgotten it
 
     def stop(self) -> bool:
         self._ask_for_buffers()
@@ -132,6 +137,8 @@ class packet_tx(Block):
         if written:
             return written
         if self.gateway.finished():
+            if self._closing:
+                self._closing, self._ended_in = False, self.gateway.detail()
             return WORK_DONE
         if self._mode != "continuous":
             return 0
