@@ -84,10 +84,13 @@ asserts:
 - ${ 1 <= rx_antennas <= 4 }
 - ${ noise_var >= 0 }
 - ${ fixed or 1 <= tap_count <= waveform.subchannels }
-- ${ precursors >= 0 and (fixed or precursors < tap_count) }
+- ${ not fixed or (numpy.shape(channel)[:-1][:2] or (1, 1)) == (rx_antennas, 2) }
+- ${ 0 <= precursors < (numpy.shape(channel)[-1] if fixed else tap_count) }
 
 templates:
-    imports: from gnuradio import oulp
+    imports: |-
+        import numpy
+        from gnuradio import oulp
     make: |-
         oulp.alamouti_combiner(
             ${waveform},

@@ -61,6 +61,7 @@ outputs:
 
 asserts:
 - ${ waveform is None or isinstance(waveform, oulp.Waveform) }
+- ${ waveform is None or oulp.fading_channel.span(profile, sample_rate).tap_count >= 1 }
 - ${ 1 <= tx_antennas <= 4 }
 - ${ 1 <= rx_antennas <= 4 }
 - ${ 0 <= doppler_hz <= 0.05 * sample_rate }
@@ -89,7 +90,7 @@ documentation: |-
 
     Waveform: with one, the taps output gives each slot's true impulse response. None suits the packet modem.
 
-    Profile: a preset, the quoted path of a CSV file of delay and power, or a pair (delays in seconds, powers in dB).
+    Profile: a preset, the full path, in quotes, of a CSV file of delay and power, or a pair (delays in seconds, powers in dB).
 
     Doppler: 0.423 over the coherence time; 0 keeps one draw for ever.
 

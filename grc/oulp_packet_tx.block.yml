@@ -34,7 +34,7 @@ parameters:
     label: Pad to Multiple of
     dtype: int
     default: '1'
-    hide: ${ 'part' if pad_multiple == 1 else 'none' }
+    hide: ${ 'part' if pad_multiple == 1 and mode != 'fixed-length' else 'none' }
 -   id: lead_time
     label: Lead Time (s)
     dtype: raw
@@ -74,8 +74,12 @@ outputs:
 
 asserts:
 - ${ isinstance(fmt, oulp.burst.Format) }
-- ${ guard_samples >= 0 }
-- ${ pad_multiple >= (16 if mode == 'fixed-length' else 1) }
+- ${ mcs in oulp.burst.RATES }
+- ${ length_tag != '' or 'length' not in mode }
+- ${ 0 <= guard_samples <= 2**22 }
+- ${ (16 if mode == 'fixed-length' else 1) <= pad_multiple <= 2**22 }
+- ${ sample_rate is None or sample_rate >= 1 }
+- ${ callable(clock) }
 - ${ lead_time is None or (lead_time >= 0 and sample_rate is not None and mode != 'continuous') }
 - ${ 1 <= max_queue <= 2**20 }
 - ${ 2**13 <= buffer_samples <= 2**24 }

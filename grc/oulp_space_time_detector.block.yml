@@ -87,13 +87,17 @@ outputs:
 
 asserts:
 - ${ isinstance(waveform, oulp.Waveform) }
+- ${ code in oulp.dsp.CODES }
 - ${ 1 <= rx_antennas <= 4 }
 - ${ noise_var >= 0 }
 - ${ fixed or 1 <= tap_count <= waveform.subchannels }
-- ${ precursors >= 0 and (fixed or precursors < tap_count) }
+- ${ not fixed or (numpy.shape(channel)[:-1][:2] or (1, 1)) == (rx_antennas, oulp.dsp.space_time_code(code).antennas) }
+- ${ 0 <= precursors < (numpy.shape(channel)[-1] if fixed else tap_count) }
 
 templates:
-    imports: from gnuradio import oulp
+    imports: |-
+        import numpy
+        from gnuradio import oulp
     make: |-
         oulp.space_time_detector(
             ${waveform},

@@ -24,10 +24,12 @@ outputs:
 -   label: Q
     domain: stream
     dtype: complex
-    multiplicity: ${ oulp.dsp.space_time_code(code).antennas }
+    # GRC draws a new block's ports before it has run the block's imports.
+    multiplicity: ${ dict(alamouti=2, multiplex2=2, ostbc3=3, ostbc4=4).get(code, 1) }
 
 asserts:
 - ${ isinstance(waveform, oulp.Waveform) }
+- ${ code in oulp.dsp.CODES }
 
 templates:
     imports: from gnuradio import oulp

@@ -28,6 +28,7 @@ outputs:
 
 asserts:
 - ${ isinstance(waveform, oulp.Waveform) }
+- ${ code in oulp.dsp.CODES }
 
 templates:
     imports: from gnuradio import oulp
