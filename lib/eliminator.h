@@ -7,7 +7,7 @@
 namespace gr::oulp {
 
 // How the L bins are laid out: in order, or the M even ones and then the M odd ones.
-enum class Bins { in_order, even_first };
+enum class Bins : std::uint8_t { in_order, even_first };
 
 // The angle of one step round the circle of a DFT.
 inline double step_of(Index size) { return 6.283185307179586 / static_cast<double>(size); }

@@ -89,7 +89,8 @@ void Fft::operator()(const Complex* from, Complex* to, Index rows) const
     while (rows > 0) {
         const bool aligned = is_aligned(from) && is_aligned(to);
         const Index count = aligned && rows >= batch ? batch : 1;
-        const Plan& plan = count > 1 ? plans_->batch : aligned ? plans_->single : plans_->unaligned;
+        const Plan& single = aligned ? plans_->single : plans_->unaligned;
+        const Plan& plan = count > 1 ? plans_->batch : single;
         fftwf_execute_dft(plan.get(), as_fftw(from), as_fftw(to));
         from += count * size_;
         to += count * size_;

@@ -7,7 +7,7 @@ struct fftwf_plan_s;
 
 namespace gr::oulp {
 
-enum class Direction { forward, inverse };
+enum class Direction : std::uint8_t { forward, inverse };
 
 // Unscaled DFTs of contiguous rows.
 class Fft {

@@ -25,7 +25,7 @@ public:
 
 private:
     // Three ways through eqs. (27) to (30), from the cheapest for a short channel to one for any.
-    enum class Method { at_edges, on_carriers, everywhere };
+    enum class Method : std::uint8_t { at_edges, on_carriers, everywhere };
     static Method method_for(View<Complex, 4> taps, Index half);
 
     void estimate(Index count);

@@ -105,7 +105,7 @@ class packet_tx(Block):
 
     def send(self, payload: bytes) -> None:
         """Post `payload` to this block as a PDU."""
-        self.gateway._post(PDUS, make_pdu(payload))
+        self.gateway._post(PDUS, make_pdu(memoryview(payload).tobytes()))
 
     def close(self) -> None:
         """End the stream once every PDU so far has left."""
