@@ -56,6 +56,8 @@ def replace_radios(antennas):
 
 def run_until(top, condition):
     top.start()
+    if started := vars(top).get("flowgraph_started"):  # 3.10.12's probes wait for main to set it
+        started.set()
     deadline = time.monotonic() + 120
     try:
         while not condition():

@@ -6,8 +6,7 @@ from pathlib import Path
 import pytest
 import yaml
 from gnuradio import gr
-from gnuradio.grc.core.cache import Cache
-from gnuradio.grc.core.platform import Platform
+from gnuradio.grc.core.platform import Cache, Platform
 
 FOLDER = Path(__file__).parents[2] / "grc"
 DEFINITIONS = [yaml.safe_load(path.read_text()) for path in sorted(FOLDER.glob("*.yml"))]
