@@ -2,18 +2,12 @@
 
 import importlib
 import os
-import sys
 
 import pytest
 
 
 def _load(name):
-    # scripts/check-native points this at a build with the sanitizers.
-    if folder := os.environ.get("OULP_TEST_EXTENSIONS"):
-        if folder not in sys.path:
-            sys.path.append(folder)
-        return importlib.import_module(name)
-    if os.environ.get("OULP_BACKEND") == "native":
+    if os.environ.get("OULP_BACKEND") == "native" or os.environ.get("OULP_TEST_EXTENSIONS"):
         return importlib.import_module(f"gnuradio.oulp.{name}")
     return pytest.importorskip(f"gnuradio.oulp.{name}", reason="the C++ kernels are not built")
 

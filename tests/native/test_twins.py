@@ -1,10 +1,12 @@
 """Each C++ kernel against its NumPy twin."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from draws import Draw
+from gnuradio import oulp
 from gnuradio.oulp.dsp.backend import numpy_kernels
 from kernel_cases import CASES
 
@@ -48,6 +50,10 @@ def assert_same(found, expected, tolerance):
 def test_every_kernel_has_a_twin_and_a_case(extension):
     native = {name for name in vars(extension) if not name.startswith("_")} - {"use_avx2"}
     assert native == set(numpy_kernels) == set(CASES)
+
+
+def test_the_build_under_test_is_the_one_asked_for(extension):
+    assert extension.__file__.startswith(os.environ.get("OULP_TEST_EXTENSIONS", oulp.__path__[0]))
 
 
 @pytest.mark.parametrize("name", sorted(CASES))
