@@ -25,30 +25,6 @@ class Setting:
     precursors: int
 
 
-class PaperFrontEnd:
-    """Analysis, eliminator and purifier, on a stretch of samples that holds whole slots."""
-
-    def __init__(self, waveform: Waveform, precursors: int) -> None:
-        self._waveform, self._precursors = waveform, precursors
-        self._window = polyphase_window(waveform)
-        self._sample_power = dsp.sample_power(waveform)
-
-    def __call__(
-        self, samples: Complex, taps: Complex, noise_var: float, first_slot: int
-    ) -> Complex:
-        """Samples (rx, n) and taps (rx, tx, slots or 1, taps) to χ (rx, slots, carriers)."""
-        size, bins = self._waveform.subchannels, self._waveform.carrier_bins
-        ridge = taps.shape[1] * noise_var / self._sample_power
-        return paper_front_end(
-            samples, self._window, size, taps, self._precursors, ridge, bins, first_slot
-        )
-
-    def flat(self, samples: Complex, first_slot: int) -> Complex:
-        """χ with no eliminator and the purifier of eq. (19)."""
-        own = analyse_and_fold(samples, self._window, self._waveform.subchannels, 0, 0, first_slot)
-        return to_carriers(own, self._waveform.carrier_bins)
-
-
 @kernel
 def paper_front_end(
     samples: Complex,
@@ -74,7 +50,8 @@ class OnePass:
 
     def __init__(self, setting: Setting, *, eliminate: bool, per_slot: bool = False) -> None:
         self._setting, self._eliminate = setting, eliminate
-        self._front_end = PaperFrontEnd(setting.waveform, setting.precursors)
+        self._window = polyphase_window(setting.waveform)
+        self._sample_power = dsp.sample_power(setting.waveform)
         self._combiner = dsp.Combiner(**vars(setting), per_slot=per_slot, eliminated=eliminate)
         self.step = self._combiner.code.slots
         # About 32,000 samples at a time stay in the cache from one step to the next.
@@ -88,8 +65,13 @@ class OnePass:
         self, samples: Complex, taps: Complex, first_slot: int, keep: range
     ) -> dsp.Reception:
         """The symbols of every slot in the stretch, which is all of `keep`."""
+        setting, window = self._setting, self._window
+        size, bins = setting.waveform.subchannels, setting.waveform.carrier_bins
         if self._eliminate:
-            chi = self._front_end(samples, taps, self._setting.noise_var, first_slot)
-        else:
-            chi = self._front_end.flat(samples, first_slot)
+            ridge = taps.shape[1] * setting.noise_var / self._sample_power
+            chi = paper_front_end(
+                samples, window, size, taps, setting.precursors, ridge, bins, first_slot
+            )
+        else:  # the purifier of eq. (19)
+            chi = to_carriers(analyse_and_fold(samples, window, size, 0, 0, first_slot), bins)
         return self._combiner.process(chi, taps)
