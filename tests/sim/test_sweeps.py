@@ -2,6 +2,8 @@
 
 import csv
 import shutil
+import threading
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +13,7 @@ from gnuradio.oulp import sim
 from gnuradio.oulp.sim import points, sweeps
 from gnuradio.oulp.sim.intervals import ber_interval, expected_clump, loss_interval
 from gnuradio.oulp.sim.trial import count_errors
+from gnuradio.oulp.sim.workers import open_pool
 from scipy import stats
 
 SAMPLE = Path(__file__).with_name("sweep_v1.csv")
@@ -110,6 +113,18 @@ def test_any_number_of_processes_gives_the_same_numbers(expected):
     assert sim.sweep(CASES, workers=3) == expected
     assert sim.sweep(CASES[1:2], workers=2) == expected[1:2]
     assert sim.sweep([replace(CASES[0], seed=1)], workers=1)[0].errors != expected[0].errors
+
+
+def test_a_pool_left_right_after_a_submit_ends_its_threads_cleanly(monkeypatch):
+    crashes = []
+    monkeypatch.setattr(threading, "excepthook", crashes.append)
+    before = set(threading.enumerate())
+    for _ in range(30):  # both faults are races
+        with open_pool(2, None) as pool:
+            for _ in range(pool.capacity()):
+                pool.submit(time.sleep, 60)
+        assert set(threading.enumerate()) <= before
+    assert not crashes
 
 
 def test_a_dask_cluster_gives_the_same_numbers(expected, tmp_path, measured):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -16,6 +17,7 @@ from .._checks import whole_number
 MAX_WORKERS = 1024
 _CONNECT_SECONDS = 10
 _IDLE_SECONDS = 60  # after which a worker leaves, so that none outlives a killed sweep for long
+_SETTLE_SECONDS = 5
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
@@ -53,18 +55,35 @@ def _processes(workers: int | None) -> Iterator[Pool]:
     # Left to start with the first worker, the tracker would lift the mask that `submit` sets.
     resource_tracker.ensure_running()
     executor = loky.ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, env=environment)
+    other_threads = set(threading.enumerate())
+    newest: Future[Any] | None = None
 
     def submit(function: Callable[..., Any], *args: Any) -> Future[Any]:
+        nonlocal newest
         with _interrupts_held():  # workers start here
-            future: Future[Any] = executor.submit(function, *args)
-        return future
+            job: Future[Any] = executor.submit(function, *args)
+            newest = job
+        return job
 
     try:
         yield Pool(submit, lambda: count + 1)
     except BrokenExecutor:
         raise OSError("a worker died, perhaps for lack of memory; try fewer workers") from None
     finally:
+        # loky's manager thread crashes if it is shut down with a job still in its inbox.
+        _wait_until(lambda: newest is None or newest.running() or newest.done())
         executor.shutdown(kill_workers=True)
+        # Nor does loky wait for the thread that frees its semaphores. If Python exits under that
+        # thread, they are reported as leaked.
+        feeders = {thread for thread in threading.enumerate() if thread.name == "QueueFeederThread"}
+        _wait_until(lambda: not any(thread.is_alive() for thread in feeders - other_threads))
+
+
+def _wait_until(condition: Callable[[], bool]) -> None:
+    """Wait for another thread's next step, but never so long that a sweep seems hung."""
+    deadline = time.monotonic() + _SETTLE_SECONDS
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.001)
 
 
 @contextmanager
