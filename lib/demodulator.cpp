@@ -5,25 +5,28 @@
 
 namespace gr::oulp {
 
-// Slots that are not wanted are never analysed, and the eliminator's DFTs of the taps also serve
-// the combiner.
+// Slots that are not wanted are never analysed, and only the anchors' taps are transformed: each
+// slot's response is interpolated from theirs, and serves the eliminator and the combiner.
 Estimates equalise_slots(View<Complex, 2> samples, View<float, 1> window, Index subchannels,
-                         View<Complex, 4> taps, Index precursors, float ridge, View<Bin, 1> bins,
+                         View<Complex, 4> anchors, View<Bin, 1> first, View<float, 2> weights,
+                         double turn, Index precursors, float ridge, View<Bin, 1> bins,
                          View<Bin, 1> wanted, View<Complex, 3> dispersion, float noise_var,
                          float leak)
 {
-    FrontEnd front_end(samples, window, subchannels, taps, precursors, ridge, bins, 0);
+    const Interpolation interpolation(first, weights, turn, anchors.size(2));
+    FrontEnd front_end(samples, window, subchannels, anchors, precursors, ridge, bins, 0,
+                       &interpolation);
     const Index slots = front_end.slot_count();
-    const Array<Complex, 3> chi(taps.size(0), wanted.size(), bins.size());
-    const Array<Complex, 4> response(taps.size(0), taps.size(1), wanted.size(), bins.size());
-    in_batches(wanted.size(), [&](Index first, Index count) {
+    const Array<Complex, 3> chi(anchors.size(0), wanted.size(), bins.size());
+    const Array<Complex, 4> response(anchors.size(0), anchors.size(1), wanted.size(), bins.size());
+    in_batches(wanted.size(), [&](Index done, Index count) {
         Batch batch{{}, count};
         for (Index i = 0; i < count; ++i) {
-            batch.slots[i] = wanted[first + i];
+            batch.slots[i] = wanted[done + i];
             require(batch[i] >= 0 && batch[i] < slots, "wanted slots must lie within the samples");
         }
-        front_end.run(batch, chi.slice(1, first, count));
-        front_end.response(response.slice(2, first, count));
+        front_end.run(batch, chi.slice(1, done, count));
+        front_end.response(response.slice(2, done, count));
     });
     const auto combine = dispersion.size(1) > 1 ? combine_moving : combine_still;
     Estimates found = combine(chi, response, dispersion, {&noise_var, {1}, {1}});

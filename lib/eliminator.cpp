@@ -36,16 +36,24 @@ void copy_even(const Complex* from, Index count, Complex* to)
 } // namespace
 
 BinnedChannel::BinnedChannel(View<Complex, 4> taps, Index precursors, float ridge, Index size,
-                             Bins order)
-    : taps_(taps), precursors_(precursors), size_(size), ridge_(ridge), moving_(taps.size(2) != 1),
+                             Bins order, const Interpolation* interpolation)
+    : taps_(taps), precursors_(precursors), size_(size), ridge_(ridge),
+      interpolation_(interpolation), moving_(interpolation != nullptr || taps.size(2) != 1),
       order_(order), fft_(order == Bins::even_first ? size / 2 : size, Direction::forward),
-      tap_turns_(tone_table(-step_of(size), -precursors, taps.size(3))), turned_(taps.size(3)),
+      tap_turns_(
+          tone_table(-step_of(size), -precursors, order == Bins::even_first ? taps.size(3) : 0)),
+      turned_(tap_turns_.size()),
       circles_(moving_ ? Fft::batch : 1, taps.size(0), taps.size(1), size),
       response_(circles_.size(0), taps.size(0), taps.size(1), size),
-      on_carriers_(circles_.size(0), taps.size(0), taps.size(1), size / 2),
+      anchors_(interpolation != nullptr ? taps.size(2) : 0, response_.strides[0]),
+      on_carriers_(order == Bins::in_order ? circles_.size(0) : 0, taps.size(0), taps.size(1),
+                   size / 2),
       inverse_(circles_.size(0), round_up(size, lanes) / lanes, taps.size(1), taps.size(0))
 {
     circles_.clear();
+    in_batches(anchors_.size(0), [&](Index first, Index count) {
+        transform(Batch::run(first, count), anchors_.row(first));
+    });
     if (!moving_) {
         prepare(Batch::run(0, 1));
     }
@@ -60,26 +68,34 @@ void BinnedChannel::move_to(const Batch& slots)
 
 void BinnedChannel::prepare(const Batch& slots)
 {
-    const Index count = slots.count;
     const Index rx = taps_.size(0);
     const Index tx = taps_.size(1);
-    for (Index slot = 0; slot < count; ++slot) {
-        for (Index r = 0; r < rx; ++r) {
-            for (Index t = 0; t < tx; ++t) {
-                lay_out(taps_.row(r, t, slots[slot]), circles_.row(slot, r, t));
-            }
-        }
-    }
-    if (order_ == Bins::even_first) {
-        fft_(circles_.data, response_.data, 2 * count * rx * tx);
+    const Index values = response_.strides[0];
+    if (interpolation_ != nullptr) {
+        (*interpolation_)(slots, anchors_, {response_.data, {slots.count, values}, {values, 1}});
     } else {
-        fft_(circles_.data, response_.data, count * rx * tx);
-        copy_even(response_.data, count * rx * tx * size_ / 2, on_carriers_.data);
+        transform(slots, response_.data);
     }
-    for (Index slot = 0; slot < count; ++slot) {
+    if (order_ == Bins::in_order) {
+        copy_even(response_.data, slots.count * values / 2, on_carriers_.data);
+    }
+    for (Index slot = 0; slot < slots.count; ++slot) {
         with_antennas(std::min(rx, tx), std::max(rx, tx),
                       [&](auto rank, auto others) { invert(slot, rank, others); });
     }
+}
+
+void BinnedChannel::transform(const Batch& slots, Complex* response) const
+{
+    for (Index slot = 0; slot < slots.count; ++slot) {
+        for (Index rx = 0; rx < taps_.size(0); ++rx) {
+            for (Index tx = 0; tx < taps_.size(1); ++tx) {
+                lay_out(taps_.row(rx, tx, slots[slot]), circles_.row(slot, rx, tx));
+            }
+        }
+    }
+    const Index circles = slots.count * taps_.size(0) * taps_.size(1);
+    fft_(circles_.data, response, order_ == Bins::even_first ? 2 * circles : circles);
 }
 
 void BinnedChannel::lay_out(const Complex* taps, Complex* circle) const

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "fft.h"
-#include "simd.h"
+#include "interpolation.h"
 
 namespace gr::oulp {
 
@@ -15,8 +15,9 @@ inline double step_of(Index size) { return 6.283185307179586 / static_cast<doubl
 // A channel's response H on the L bins and its regularised inverse H⁺, for one batch of slots.
 class BinnedChannel {
 public:
-    // taps: (rx, tx, slots or 1, taps), already checked.
-    BinnedChannel(View<Complex, 4> taps, Index precursors, float ridge, Index size, Bins order);
+    // taps: (rx, tx, slots or 1, taps), already checked; or the anchors of an `interpolation`.
+    BinnedChannel(View<Complex, 4> taps, Index precursors, float ridge, Index size, Bins order,
+                  const Interpolation* interpolation = nullptr);
 
     // Prepares a batch; for a static channel there is nothing to do.
     void move_to(const Batch& slots);
@@ -36,6 +37,7 @@ public:
 
 private:
     void prepare(const Batch& slots);
+    void transform(const Batch& slots, Complex* response) const;
     void lay_out(const Complex* taps, Complex* circle) const;
     template <typename Rank, typename Count>
     void invert(Index slot, Rank rank, Count others);
@@ -43,11 +45,13 @@ private:
     View<Complex, 4> taps_;
     Index precursors_, size_;
     float ridge_;
+    const Interpolation* interpolation_;
     bool moving_;
     Bins order_;
     Fft fft_;
     Array<Complex, 1> tap_turns_, turned_; // for the odd bins
     Array<Complex, 4> circles_, response_; // (slots, rx, tx, L)
+    Array<Complex, 2> anchors_;            // (anchors, rx·tx·L)
     Array<Complex, 4> on_carriers_;        // (slots, rx, tx, M)
     Array<Complexes, 4> inverse_;          // (slots, vectors of bins, tx, rx)
 };

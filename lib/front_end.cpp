@@ -9,9 +9,12 @@
 namespace gr::oulp {
 namespace {
 
-View<Complex, 4> checked(View<Complex, 4> taps, Index precursors, Index rx, Index slots, Index size)
+View<Complex, 4> checked(View<Complex, 4> taps, Index precursors, Index rx, Index slots, Index size,
+                         const Interpolation* interpolation)
 {
-    check_taps(taps, precursors, rx, slots);
+    check_taps(taps, precursors, rx, interpolation != nullptr ? taps.size(2) : slots);
+    require(interpolation == nullptr || interpolation->slot_count() == slots,
+            "weights must have a row for each slot");
     require(precursors <= size / 2, "precursors must be at most L/2");
     return taps;
 }
@@ -20,15 +23,17 @@ View<Complex, 4> checked(View<Complex, 4> taps, Index precursors, Index rx, Inde
 
 FrontEnd::FrontEnd(View<Complex, 2> samples, View<float, 1> window, Index subchannels,
                    View<Complex, 4> taps, Index precursors, float ridge, View<Bin, 1> bins,
-                   Index first_slot)
+                   Index first_slot, const Interpolation* interpolation)
     : samples_(samples), taps_(taps), first_slot_(first_slot & 3), bank_(window, subchannels),
       size_(subchannels), half_(size_ / 2), before_(precursors),
       after_(std::min(taps.size(3) - 1, half_) - std::clamp<Index>(precursors, 0, half_)),
-      method_(method_for(taps, half_)), forward_(size_, Direction::forward),
-      inverse_(size_, Direction::inverse), to_bins_(half_, Direction::forward),
-      from_bins_(half_, Direction::inverse), carriers_(bins, half_),
-      channel_(checked(taps, precursors, samples.size(0), slot_count(), size_), precursors, ridge,
-               size_, method_ == Method::on_carriers ? Bins::even_first : Bins::in_order),
+      method_(method_for(taps, half_, interpolation != nullptr)),
+      forward_(size_, Direction::forward), inverse_(size_, Direction::inverse),
+      to_bins_(half_, Direction::forward), from_bins_(half_, Direction::inverse),
+      carriers_(bins, half_),
+      channel_(checked(taps, precursors, samples.size(0), slot_count(), size_, interpolation),
+               precursors, ridge, size_,
+               method_ == Method::on_carriers ? Bins::even_first : Bins::in_order, interpolation),
       branches_(taps.size(0), Fft::batch, size_), spectra_(taps.size(0), Fft::batch, size_),
       equalised_(taps.size(1), Fft::batch, size_),
       estimate_(taps.size(1), Fft::batch + 1 + round_up(convolution_block, size_) / size_, size_),
@@ -40,10 +45,11 @@ FrontEnd::FrontEnd(View<Complex, 2> samples, View<float, 1> window, Index subcha
     std::fill_n(kept_.data + size_ - 2 * before_, 2 * before_, 1);
 }
 
-FrontEnd::Method FrontEnd::method_for(View<Complex, 4> taps, Index half)
+FrontEnd::Method FrontEnd::method_for(View<Complex, 4> taps, Index half, bool interpolated)
 {
     const Index count = taps.size(3);
-    if (count + lanes <= half && count * count <= 8 * half / std::max<Index>(taps.size(1), 1)) {
+    if (!interpolated && count + lanes <= half &&
+        count * count <= 8 * half / std::max<Index>(taps.size(1), 1)) {
         return Method::at_edges;
     }
     return count - 1 <= half ? Method::on_carriers : Method::everywhere;

@@ -11,9 +11,10 @@ namespace gr::oulp {
 // passes through the eliminator, so every slot is taken with its own half first.
 class FrontEnd {
 public:
+    // With an `interpolation`, `taps` are its anchors.
     FrontEnd(View<Complex, 2> samples, View<float, 1> window, Index subchannels,
              View<Complex, 4> taps, Index precursors, float ridge, View<Bin, 1> bins,
-             Index first_slot);
+             Index first_slot, const Interpolation* interpolation = nullptr);
 
     Index slot_count() const { return bank_.slots_in(samples_.size(1)); }
 
@@ -26,7 +27,7 @@ public:
 private:
     // Three ways through eqs. (27) to (30), from the cheapest for a short channel to one for any.
     enum class Method : std::uint8_t { at_edges, on_carriers, everywhere };
-    static Method method_for(View<Complex, 4> taps, Index half);
+    static Method method_for(View<Complex, 4> taps, Index half, bool interpolated);
 
     void estimate(Index count);
     void subtract_at_edges(const Batch& slots);

@@ -1,6 +1,6 @@
 // Each slot's taps, from a burst's pilots.
 #include "filterbank.h"
-#include "tone.h"
+#include "interpolation.h"
 
 #include <gnuradio/oulp/burst.h>
 
@@ -11,48 +11,79 @@ namespace {
 
 constexpr Index mean_reach = 6;
 
-// Multiplies one matrix by many vectors.
+// Multiplies one matrix by many vectors, two at a time: reading the matrix is the slow part.
 class MatrixProduct {
 public:
     explicit MatrixProduct(View<Complex, 2> matrix)
-        : matrix_(matrix), operands_(round_up(2 * matrix.size(1), lanes) / lanes)
+        : matrix_(matrix), operands_(round_up(2 * matrix.size(1), lanes) / lanes, 2)
     {
     }
 
-    // out = factor·matrix·vector.
-    void operator()(const Complex* vector, Complex factor, Complex* out) const
+    // out = factor·matrix·vector, by the time that `finish` returns.
+    void add(const Complex* vector, Complex factor, Complex* out)
     {
         const Index length = 2 * matrix_.size(1);
         const Factor scale(factor);
         for (Index i = 0; i < length; i += lanes) {
             const Floats pairs = scale * load(floats(vector) + i, length - i);
             const Floats swapped = pick<pattern::swap_pairs>(pairs, pairs);
-            operands_[i / lanes] = {-times_j(swapped), swapped};
+            operands_.row(i / lanes)[waiting_] = {-times_j(swapped), swapped};
         }
-        for (Index first = 0; first < matrix_.size(0); first += lanes / 2) {
-            const Index left = matrix_.size(0) - first;
-            std::array<const float*, lanes / 2> rows;
-            for (Index row = 0; row < lanes / 2; ++row) {
+        outs_[waiting_++] = out;
+        if (waiting_ == 2) {
+            multiply<2>();
+        }
+    }
+
+    void finish()
+    {
+        if (waiting_ == 1) {
+            multiply<1>();
+        }
+    }
+
+private:
+    template <Index vectors>
+    void multiply()
+    {
+        constexpr Index together = lanes / 2 / vectors; // rows
+        const Index length = 2 * matrix_.size(1);
+        for (Index first = 0; first < matrix_.size(0); first += together) {
+            const Index left = std::min(together, matrix_.size(0) - first);
+            std::array<const float*, together> rows;
+            for (Index row = 0; row < together; ++row) {
                 rows[row] = floats(matrix_.row(first + std::min(row, left - 1)));
             }
             std::array<Floats, lanes> totals;
             totals.fill(Floats(0.F));
             const Complexes* operand = operands_.data;
-            for (Index i = 0; i < length; i += lanes, ++operand) {
-                for (Index row = 0; row < lanes / 2; ++row) {
-                    const Floats entries = in_register(load(rows[row] + i, length - i));
-                    totals[2 * row] += entries * operand->re;
-                    totals[2 * row + 1] += entries * operand->im;
+            for_each_vector(length, [&](Index i, Index rest) {
+#pragma GCC unroll 8
+                for (Index row = 0; row < together; ++row) {
+                    const Floats entries = in_register(load(rows[row] + i, rest));
+                    for (Index v = 0; v < vectors; ++v) {
+                        totals[2 * (v * together + row)] += entries * operand[v].re;
+                        totals[2 * (v * together + row) + 1] += entries * operand[v].im;
+                    }
                 }
+                operand += 2;
+            });
+            const Floats products = sums(totals);
+            store(floats(outs_[0] + first), products, 2 * left);
+            if constexpr (vectors == 2) {
+                store(floats(outs_[1] + first), pick<upper_half>(products, products), 2 * left);
             }
-            store(floats(out + first), sums(totals), 2 * left);
         }
+        waiting_ = 0;
     }
 
-private:
+    static constexpr int upper_half(int lane) { return lane + static_cast<int>(lanes) / 2; }
+
     View<Complex, 2> matrix_;
     // What a row's pairs are multiplied by to give the product's real part, and its imaginary.
-    Array<Complexes, 1> operands_;
+    Array<Complexes, 2> operands_;
+    std::array<Complex*, 2> outs_{};
+    Index waiting_ = 0;
 };
 
 // The steady turn from group to group, in radians per slot.
@@ -127,16 +158,17 @@ Array<Complex, 3> project_pilots(View<Complex, 2> samples, View<Bin, 1> starts, 
     require(slot_samples >= 1 && slot_samples < max_length && lead >= 0 && lead <= max_length,
             "slot_samples must be positive, and lead not negative");
     Array<Complex, 3> groups(samples.size(0), starts.size(), projector.size(0));
-    const MatrixProduct project(projector);
+    MatrixProduct project(projector);
     for (Index group = 0; group < starts.size(); ++group) {
         const Index first = lead + starts[group] * slot_samples;
         require(first >= lead && first + projector.size(1) <= samples.size(1),
                 "each group of pilots must lie within the samples");
         for (Index rx = 0; rx < samples.size(0); ++rx) {
-            project(samples.row(rx) + first, std::conj(power_of_j(starts[group])),
-                    groups.row(rx, group));
+            project.add(samples.row(rx) + first, std::conj(power_of_j(starts[group])),
+                        groups.row(rx, group));
         }
     }
+    project.finish();
     return groups;
 }
 
@@ -175,62 +207,62 @@ std::tuple<Array<Complex, 3>, double> smooth_groups(View<Complex, 3> groups, Vie
     return {std::move(smooth), turn};
 }
 
-Array<Complex, 4> spread_groups(View<Complex, 3> groups, View<Complex, 2> colouring,
-                                Index tx_antennas, View<Bin, 1> first, View<float, 2> weights,
-                                double turn, double centre)
+Array<Complex, 4> colour_groups(View<Complex, 3> groups, View<Complex, 2> colouring,
+                                Index tx_antennas, double phase)
 {
     const auto [antennas, count, coordinates] = groups.shape;
-    const auto [slots, nearest] = weights.shape;
     require(tx_antennas >= 1 && colouring.size(0) % tx_antennas == 0 &&
                 colouring.size(1) == coordinates,
             "colouring must be (tx antennas·taps, the groups' coordinates)");
-    require(first.size() == slots, "first must have an entry for each row of weights");
-    constexpr Index vectors = 8; // of taps at a time
-    const Index length = 2 * colouring.size(0) / tx_antennas;
-    Array<Complex, 3> fitted(antennas, count, colouring.size(0) + vectors * lanes / 2);
-    fitted.clear();
-    const MatrixProduct colour(colouring);
+    const Index length = colouring.size(0) / tx_antennas;
+    Array<Complex, 4> anchors(antennas, tx_antennas, count, length);
+    const auto factor = static_cast<Complex>(phasor(phase));
+    MatrixProduct colour(colouring);
+    const Array<Complex, 3> fitted(antennas, count, colouring.size(0));
     for (Index rx = 0; rx < antennas; ++rx) {
         for (Index group = 0; group < count; ++group) {
-            colour(groups.row(rx, group), 1, fitted.row(rx, group));
+            colour.add(groups.row(rx, group), factor, fitted.row(rx, group));
         }
     }
-    Array<Complex, 4> taps(antennas, tx_antennas, slots, length / 2);
-    std::complex<double> phase = phasor(-turn * centre);
-    const std::complex<double> advance = phasor(turn);
-    for (Index slot = 0; slot < slots; ++slot, phase *= advance) {
-        require(first[slot] >= 0 && first[slot] + nearest <= count,
-                "each slot's nearest groups must exist");
-        const Factor turning(static_cast<Complex>(phase));
-        for (Index rx = 0; rx < antennas; ++rx) {
-            for (Index tx = 0; tx < tx_antennas; ++tx) {
-                for (Index at = 0; at < length; at += vectors * lanes) {
-                    std::array<Floats, vectors> totals;
-                    totals.fill(Floats(0.F));
-                    for (Index i = 0; i < nearest; ++i) {
-                        const float* from = floats(fitted.row(rx, first[slot] + i)) + tx * length;
-                        add_weighted(totals, from + at, weights.row(slot)[i]);
-                    }
-                    for (Floats& total : totals) {
-                        total = turning * total;
-                    }
-                    store(floats(taps.row(rx, tx, slot)) + at, totals, length - at);
-                }
+    colour.finish();
+    for (Index rx = 0; rx < antennas; ++rx) {
+        for (Index tx = 0; tx < tx_antennas; ++tx) {
+            for (Index group = 0; group < count; ++group) {
+                copy_scaled(fitted.row(rx, group) + tx * length, length, 1,
+                            anchors.row(rx, tx, group));
             }
         }
     }
-    return taps;
+    return anchors;
 }
 
 std::tuple<Array<Complex, 4>, double>
-estimate_taps(View<Complex, 2> samples, View<Bin, 1> starts, Index slot_samples, Index lead,
-              View<Complex, 2> projector, View<Complex, 2> colouring, View<float, 1> noise,
-              float noise_scale, Index tx_antennas, View<Bin, 1> first, View<float, 2> weights,
-              double centre)
+fit_anchors(View<Complex, 2> samples, View<Bin, 1> starts, Index slot_samples, Index lead,
+            View<Complex, 2> projector, View<Complex, 2> colouring, View<float, 1> noise,
+            float noise_scale, Index tx_antennas, double centre)
 {
     const auto [groups, turn] = smooth_groups(
         project_pilots(samples, starts, slot_samples, lead, projector), starts, noise, noise_scale);
-    return {spread_groups(groups, colouring, tx_antennas, first, weights, turn, centre), turn};
+    return {colour_groups(groups, colouring, tx_antennas, -turn * centre), turn};
+}
+
+Array<Complex, 4> interpolate_taps(View<Complex, 4> anchors, View<Bin, 1> first,
+                                   View<float, 2> weights, double turn)
+{
+    const Interpolation interpolate(first, weights, turn, anchors.size(2));
+    const Index length = anchors.size(3);
+    Array<Complex, 4> taps(anchors.size(0), anchors.size(1), first.size(), length);
+    for (Index rx = 0; !taps.empty() && rx < anchors.size(0); ++rx) {
+        for (Index tx = 0; tx < anchors.size(1); ++tx) {
+            const View<Complex, 2> link{
+                anchors.row(rx, tx), {anchors.size(2), length}, {anchors.strides[2], 1}};
+            in_batches(first.size(), [&](Index slot, Index count) {
+                interpolate(Batch::run(slot, count), link,
+                            {taps.row(rx, tx, slot), {count, length}, {length, 1}});
+            });
+        }
+    }
+    return taps;
 }
 
 } // namespace gr::oulp

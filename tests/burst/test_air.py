@@ -96,3 +96,13 @@ def test_metadata_tells_the_truth(oversampling):
     assert np.mean([packet.evm_db for packet in packets]) == pytest.approx(-10.3, abs=0.5)
     assert np.mean(abs(packets[0].symbols) ** 2) == pytest.approx(1.1, abs=0.1)
     assert abs(packets[0].channel[0, 0, 1:27]).mean() == pytest.approx(1, abs=0.15)
+
+
+def test_the_reported_channel_is_that_of_mid_burst():
+    fmt = burst.Format()
+    sent = burst.Transmitter(fmt).modulate(bytes(2000), "qpsk-1/2")
+    time = np.linspace(0, 1, sent.shape[1])
+    samples = np.pad(sent * (1 + time), ((0, 0), (200, 200)))
+    (packet,) = burst.Receiver(fmt).process(samples)
+    # The gain counts from the preamble's.
+    assert abs(packet.channel[0, 0, 1:20]) == pytest.approx(1.5, abs=0.06)

@@ -274,23 +274,36 @@ def _(d):
     return groups, starts, d.positive(count), 0.3
 
 
-@case("spread_groups")
+@case("colour_groups")
 def _(d):
-    tx, groups, slots = d.choice(1, 2), d.between(2, 9), d.length()
-    count, nearest = tx * d.length(), d.between(1, min(groups, 6))
-    first = d.integers(groups - nearest + 1, slots, np.int32)
-    colouring, weights = d.complex(count, count), d.real(slots, nearest)
-    return d.complex(d.antennas(), groups, count), colouring, tx, first, weights, 0.07, 0.5
+    tx, count = d.choice(1, 2), d.length()
+    return (
+        d.complex(d.antennas(), d.between(1, 9), count),
+        d.complex(tx * d.length(), count),
+        tx,
+        0.7,
+    )
 
 
-@case("estimate_taps")
+@case("fit_anchors")
 def _(d):
     samples, starts, size, lead, projector = CASES["project_pilots"](d)
-    count, slots, nearest = len(projector), d.length(), min(len(starts), 6)
+    count = len(projector)
     samples = samples / 10 + np.exp(0.5j * np.pi * np.arange(samples.shape[1]) / size).astype("c8")
     fit = projector, d.complex(2 * d.length(), count), d.positive(count)
-    first = d.integers(len(starts) - nearest + 1, slots, np.int32)
-    return samples, starts, size, lead, *fit, 0.3, 2, first, d.real(slots, nearest), 0.5
+    return samples, starts, size, lead, *fit, 0.3, 2, 0.5
+
+
+def _interpolation(d, anchors, slots):
+    nearest = d.between(1, min(anchors, 6))
+    first = d.integers(anchors - nearest + 1, slots, np.int32)
+    return first, (1 + d.real(slots, nearest) / 5) / nearest, 0.07
+
+
+@case("interpolate_taps")
+def _(d):
+    anchors = d.complex(d.antennas(), d.choice(1, 2), d.between(1, 9), d.length())
+    return anchors, *_interpolation(d, anchors.shape[2], d.length())
 
 
 @case("equalise_slots")
@@ -298,11 +311,12 @@ def _(d):
     code, blocks = dsp.space_time_code(d.choice("none", "alamouti")), d.between(1, 7)
     samples, window, size = _stream(d, blocks * code.slots)
     taps, precursors = d.channel(len(samples), 1, size)
-    taps = d.complex(len(samples), code.antennas, blocks * code.slots, taps.shape[3]) / 30
-    taps[:, :, :, precursors] += 1
+    anchors = d.complex(len(samples), code.antennas, d.between(1, 9), taps.shape[3]) / 30
+    anchors[:, :, :, precursors] += 1
+    track = anchors, *_interpolation(d, anchors.shape[2], blocks * code.slots)
     wanted = np.arange(blocks * code.slots, dtype=np.int32).reshape(blocks, -1)
     wanted = d.rng.permutation(wanted)[: d.between(1, blocks)].ravel()
-    front_end = samples, window, size, taps, precursors, 0.1, d.bins(size // 2)
+    front_end = samples, window, size, *track, precursors, 0.1, d.bins(size // 2)
     return *front_end, wanted, code.dispersion, 0.02, 0.003
 
 

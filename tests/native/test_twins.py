@@ -22,7 +22,7 @@ TOLERANCES = {
     "paper_front_end": 3e-5,
     # These take small differences of large values.
     "calibrate_variance": 1e-4,
-    "estimate_taps": 3e-5,
+    "fit_anchors": 3e-5,
     "measure_preamble": 1e-4,
     "smooth_groups": 3e-5,
     "soft_symbols": 1e-4,
@@ -48,7 +48,7 @@ def assert_same(found, expected, tolerance):
 
 
 def test_every_kernel_has_a_twin_and_a_case(extension):
-    native = {name for name in vars(extension) if not name.startswith("_")} - {"use_avx2"}
+    native = {name for name in vars(extension) if not name.startswith("_")} - {"usable_builds"}
     assert native == set(numpy_kernels) == set(CASES)
 
 

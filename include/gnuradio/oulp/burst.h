@@ -50,18 +50,19 @@ Array<Complex, 3> project_pilots(View<Complex, 2> samples, View<Bin, 1> starts, 
                                  Index lead, View<Complex, 2> projector);
 std::tuple<Array<Complex, 3>, double> smooth_groups(View<Complex, 3> groups, View<Bin, 1> starts,
                                                     View<float, 1> noise, float noise_scale);
-Array<Complex, 4> spread_groups(View<Complex, 3> groups, View<Complex, 2> colouring,
-                                Index tx_antennas, View<Bin, 1> first, View<float, 2> weights,
-                                double turn, double centre);
+Array<Complex, 4> colour_groups(View<Complex, 3> groups, View<Complex, 2> colouring,
+                                Index tx_antennas, double phase);
 std::tuple<Array<Complex, 4>, double>
-estimate_taps(View<Complex, 2> samples, View<Bin, 1> starts, Index slot_samples, Index lead,
-              View<Complex, 2> projector, View<Complex, 2> colouring, View<float, 1> noise,
-              float noise_scale, Index tx_antennas, View<Bin, 1> first, View<float, 2> weights,
-              double centre);
+fit_anchors(View<Complex, 2> samples, View<Bin, 1> starts, Index slot_samples, Index lead,
+            View<Complex, 2> projector, View<Complex, 2> colouring, View<float, 1> noise,
+            float noise_scale, Index tx_antennas, double centre);
+Array<Complex, 4> interpolate_taps(View<Complex, 4> anchors, View<Bin, 1> first,
+                                   View<float, 2> weights, double turn);
 
 // demodulator.cpp
 Estimates equalise_slots(View<Complex, 2> samples, View<float, 1> window, Index subchannels,
-                         View<Complex, 4> taps, Index precursors, float ridge, View<Bin, 1> bins,
+                         View<Complex, 4> anchors, View<Bin, 1> first, View<float, 2> weights,
+                         double turn, Index precursors, float ridge, View<Bin, 1> bins,
                          View<Bin, 1> wanted, View<Complex, 3> dispersion, float noise_var,
                          float leak);
 

@@ -24,14 +24,25 @@ private:
 #endif
 };
 
-bool use_avx2()
+pybind11::list usable_builds()
 {
-#ifdef OULP_HAS_AVX2
-    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
-           __builtin_cpu_supports("bmi2");
-#else
-    return false;
+    pybind11::list names;
+    names.append("_native");
+#ifdef OULP_HAS_AVX
+    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma") ||
+        !__builtin_cpu_supports("bmi2")) {
+        return names;
+    }
+    names.append("_native_avx2");
+    // VBMI2 is not used. It tells apart the first CPUs with AVX-512, which lower their clock for
+    // it.
+    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512cd") &&
+        __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw") &&
+        __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512vbmi2")) {
+        names.append("_native_avx512");
+    }
 #endif
+    return names;
 }
 
 void define_kernels(pybind11::module_& module)
@@ -62,14 +73,16 @@ void define_kernels(pybind11::module_& module)
     KERNEL(synthesise);
     KERNEL(to_carriers);
     // burst.h
+    KERNEL(colour_groups);
     KERNEL(convolve_bits);
     KERNEL(correlate_slots);
     KERNEL(decide_bytes);
     KERNEL(decimate);
     KERNEL(derotate);
     KERNEL(equalise_slots);
-    KERNEL(estimate_taps);
     KERNEL(find_preamble);
+    KERNEL(fit_anchors);
+    KERNEL(interpolate_taps);
     KERNEL(match_preamble);
     KERNEL(mean_distance);
     KERNEL(measure_preamble);
@@ -80,15 +93,15 @@ void define_kernels(pybind11::module_& module)
     KERNEL(send_rows);
     KERNEL(shape);
     KERNEL(smooth_groups);
-    KERNEL(spread_groups);
     KERNEL(viterbi);
 #undef KERNEL
-    module.def("use_avx2", &use_avx2, "Whether _native_avx2 is built and this CPU can run it.");
+    module.def("usable_builds", &usable_builds, "The extensions that this CPU can run, best last.");
 }
 
 } // namespace
 } // namespace gr::oulp
 
-// Python calls the entry point that matches the extension's file name, and ignores the other.
+// Python calls the entry point that matches the extension's file name, and ignores the others.
 PYBIND11_MODULE(_native, module) { gr::oulp::define_kernels(module); }
 PYBIND11_MODULE(_native_avx2, module) { gr::oulp::define_kernels(module); }
+PYBIND11_MODULE(_native_avx512, module) { gr::oulp::define_kernels(module); }

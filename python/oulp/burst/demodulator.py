@@ -22,7 +22,7 @@ from .acquisition import Lock, derotate
 from .clock import clock_drift, retime
 from .coding import Codec
 from .frame import Frame, Layout, Plan
-from .pilots import PilotEstimator
+from .pilots import PilotEstimator, Track, interpolate_taps
 from .rescue import Attempt, Rescuer
 
 # The CRC-32 of any bytes followed by their own CRC-32.
@@ -33,10 +33,25 @@ _RETIMINGS = 3
 
 
 class Payload(NamedTuple):
-    """An attempt whose CRC holds, and the passes it took."""
+    """Bytes whose CRC holds, the passes they took, and what they were read from.
 
-    attempt: Attempt
+    turn: the channel's, in radians per slot. response: gives the middle slot's channel.
+    """
+
+    data: bytes
     passes: int
+    symbols: Complex
+    turn: float
+    response: Callable[[], Complex]
+
+
+class _Reading(NamedTuple):
+    """What the cheap receiver makes of some slots."""
+
+    data: bytes
+    symbols: Complex
+    noise_var: Real
+    track: Track
 
 
 class Demodulator:
@@ -53,34 +68,29 @@ class Demodulator:
     def header(self, samples: Complex, lock: Lock) -> bytes:
         """The header's most likely bytes. `lock.start` counts in `samples`."""
         layout, codec = self._frame.header_layout, self._frame.header_codec
-        attempt = self._attempt(self._slots(samples, lock, layout), layout, codec, lock.snr)
-        return attempt.data
+        return self._read(self._slots(samples, lock, layout), layout, codec, lock.snr).data
 
     def payload(self, samples: Complex, lock: Lock, plan: Plan) -> Payload | None:
         """The payload with its CRC, or None if no attempt passes that."""
         layout, size = plan.layout, self._frame.waveform.slot_samples
-        slots = self._slots(samples, lock, layout)
-        attempt = self._attempt(slots, layout, plan.codec, lock.snr)
-        for _ in range(_RETIMINGS):
-            if _intact(attempt):
-                return Payload(attempt, 0)
-            drift = clock_drift(attempt.taps, size)
+        slots, before = self._slots(samples, lock, layout), self.estimator.before
+        for retimings_left in reversed(range(_RETIMINGS + 1)):
+            data, symbols, variance, track = self._read(slots, layout, plan.codec, lock.snr)
+            if _intact(data):
+                response = partial(_response, track.taps_of(layout.slots // 2), before, size)
+                return Payload(data, 0, symbols, track.turn, response)
+            taps = track.taps()
+            drift = clock_drift(taps, size) if retimings_left else 0
             if abs(drift) * slots.shape[1] < 1:
                 break
             slots = retime(slots, drift)
-            attempt = self._attempt(slots, layout, plan.codec, lock.snr)
-        if _intact(attempt):
-            return Payload(attempt, 0)
-        for passes, better in enumerate(self._rescuer.passes(slots, lock, plan, attempt), 1):
-            if _intact(better):
-                return Payload(better, passes)
+        failed = Attempt(data, symbols, variance, taps, track.turn)
+        for passes, better in enumerate(self._rescuer.passes(slots, lock, plan, failed), 1):
+            if _intact(better.data):
+                middle = better.taps[:, :, layout.slots // 2, None].copy()  # lets the rest go
+                response = partial(_response, middle, before, size)
+                return Payload(better.data, passes, better.symbols, better.turn, response)
         return None
-
-    def response(self, taps: Complex) -> Callable[[], Complex]:
-        """What gives the middle slot's channel on demand. It keeps no more than that slot."""
-        middle = taps[:, :, taps.shape[2] // 2, None].copy()
-        size = self._frame.waveform.slot_samples
-        return partial(_on_all_carriers, middle, self.estimator.before, size)
 
     def _slots(self, samples: Complex, lock: Lock, layout: Layout) -> Complex:
         """The samples of a layout's slots, free of DC and carrier offset, at unit gain."""
@@ -89,16 +99,16 @@ class Demodulator:
         count, level = waveform.samples_for(layout.slots), frame.sample_power**0.5
         return derotate(samples, start, count, lock.turn, lock.dc, lock.scale, level)
 
-    def _attempt(self, slots: Complex, layout: Layout, codec: Codec, snr: float) -> Attempt:
+    def _read(self, slots: Complex, layout: Layout, codec: Codec, snr: float) -> _Reading:
         """The paper's receiver on the pilots' taps, with each slot's own in the combiner."""
         frame, waveform = self._frame, self._frame.waveform
-        taps, turn = self.estimator.estimate(slots, layout, snr)
+        track = self.estimator.estimate(slots, layout, snr)
         noise = 1 / snr + _MODEL_ERROR
         symbols, variance = equalise_slots(
             slots,
             self._window,
             waveform.subchannels,
-            taps,
+            *track,
             self.estimator.before,
             frame.code.antennas * noise,
             waveform.carrier_bins,
@@ -110,7 +120,7 @@ class Demodulator:
         if codec.coded:
             width = codec.constellation.bits_per_symbol
             variance = calibrate_variance(symbols, variance, width, frame.code.rows)
-        return Attempt(codec.demodulate(symbols, variance), symbols, variance, taps, turn)
+        return _Reading(codec.demodulate(symbols, variance), symbols, variance, track)
 
 
 @kernel
@@ -118,7 +128,10 @@ def equalise_slots(
     samples: Complex,
     window: Real,
     subchannels: int,
-    taps: Complex,
+    anchors: Complex,
+    first: Bins,
+    weights: Real,
+    turn: float,
     precursors: int,
     ridge: float,
     bins: Bins,
@@ -128,6 +141,7 @@ def equalise_slots(
     leak: float,
 ) -> tuple[Complex, Real]:
     """The symbols of the `wanted` slots, which are whole blocks; their variances plus `leak`."""
+    taps = interpolate_taps(anchors, first, weights, turn)
     chi = paper_front_end(samples, window, subchannels, taps, precursors, ridge, bins, 0)
     response = frequency_response(taps[:, :, wanted], precursors, subchannels // 2, bins)
     combine = combine_moving if dispersion.shape[1] > 1 else combine_still
@@ -135,9 +149,9 @@ def equalise_slots(
     return symbols, variance + leak
 
 
-def _on_all_carriers(taps: Complex, precursors: int, size: int) -> Complex:
+def _response(taps: Complex, precursors: int, size: int) -> Complex:
     return frequency_response(taps, precursors, size, np.arange(size, dtype=np.int32))[:, :, 0]
 
 
-def _intact(attempt: Attempt) -> bool:
-    return zlib.crc32(attempt.data) == _CRC_RESIDUE
+def _intact(data: bytes) -> bool:
+    return zlib.crc32(data) == _CRC_RESIDUE

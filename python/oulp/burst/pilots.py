@@ -6,8 +6,10 @@ for one delay each. So each can be smoothed along the burst by how much it reall
 
 from __future__ import annotations
 
+import cmath
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -24,6 +26,29 @@ _NEAREST_GROUPS = 6
 _MEAN_REACH = 6
 
 
+class Track(NamedTuple):
+    """The channel along a burst, as the arguments of `interpolate_taps`.
+
+    anchors: the taps (rx, tx, groups, taps) at each group of pilots, less their steady turn.
+    turn: the carrier offset left in the channel, in radians per slot.
+    """
+
+    anchors: Complex
+    first: Bins
+    weights: Real
+    turn: float
+
+    def taps(self) -> Complex:
+        """Every slot's taps, (rx, tx, slots, taps)."""
+        return interpolate_taps(*self)
+
+    def taps_of(self, slot: int) -> Complex:
+        """One slot's taps, (rx, tx, 1, taps)."""
+        taps = interpolate_taps(self.anchors, self.first[slot, None], self.weights[slot, None], 0.0)
+        taps *= cmath.rect(1, self.turn * slot)
+        return taps
+
+
 class PilotEstimator:
     """Fits `before` taps ahead of the first strong path and `after` behind it."""
 
@@ -35,13 +60,10 @@ class PilotEstimator:
         self._fit = lru_cache(maxsize=None)(self._design_fit)
         self._interpolation = lru_cache(maxsize=256)(self._design_interpolation)
 
-    def estimate(self, samples: Complex, layout: Layout, snr: float) -> tuple[Complex, float]:
-        """Taps (rx, tx, slots, taps), and the carrier offset left in them in radians per slot.
-
-        samples: (rx, n), as `link.transmit` would place the slots, with a mean gain of 1.
-        """
+    def estimate(self, samples: Complex, layout: Layout, snr: float) -> Track:
+        """From samples (rx, n), as `link.transmit` would place the slots, with a mean gain of 1."""
         frame, waveform = self._frame, self._frame.waveform
-        return estimate_taps(
+        anchors, turn = fit_anchors(
             samples,
             layout.pilot_starts,
             waveform.slot_samples,
@@ -49,9 +71,9 @@ class PilotEstimator:
             *self._fit(min(max(round(math.log10(snr) + 0.2), 1), 4)),
             1 / snr,
             frame.code.antennas,
-            *self._interpolation(layout),
             (len(frame.pilots) - 1) / 2,
         )
+        return Track(anchors, *self._interpolation(layout), turn)
 
     def _design_fit(self, snr_decades: int) -> tuple[Complex, Complex, Real]:
         """Weighted, regularised least squares, split as taps = colouring·(projector·samples).
@@ -105,7 +127,7 @@ def matrix_power(hermitian: np.ndarray, exponent: float) -> np.ndarray:
 
 
 @kernel
-def estimate_taps(
+def fit_anchors(
     samples: Complex,
     starts: Bins,
     slot_samples: int,
@@ -115,14 +137,12 @@ def estimate_taps(
     noise: Real,
     noise_scale: float,
     tx_antennas: int,
-    first: Bins,
-    weights: Real,
     centre: float,
 ) -> tuple[Complex, float]:
-    """The three steps below in a row. Returns the taps and their turn."""
+    """The next three steps in a row, for groups whose middle is `centre` slots from their start."""
     groups = project_pilots(samples, starts, slot_samples, lead, projector)
     groups, turn = smooth_groups(groups, starts, noise, noise_scale)
-    return spread_groups(groups, colouring, tx_antennas, first, weights, turn, centre), turn
+    return colour_groups(groups, colouring, tx_antennas, -turn * centre), turn
 
 
 @kernel
@@ -171,21 +191,16 @@ def smooth_groups(
 
 
 @kernel
-def spread_groups(
-    groups: Complex,
-    colouring: Complex,
-    tx_antennas: int,
-    first: Bins,
-    weights: Real,
-    turn: float,
-    centre: float,
-) -> Complex:
-    """Groups (rx, groups, tx·taps) to taps (rx, tx, slots, taps).
+def colour_groups(groups: Complex, colouring: Complex, tx_antennas: int, phase: float) -> Complex:
+    """exp(j·phase)·colouring·groups, from (rx, groups, coordinates) to (rx, tx, groups, taps)."""
+    taps = groups @ colouring.T * np.complex64(np.exp(1j * phase))
+    return np.ascontiguousarray(taps.reshape(*groups.shape[:2], tx_antennas, -1).swapaxes(1, 2))
 
-    taps[k] = exp(j·turn·(k − centre)) · Σ_i weights[k, i] · colouring·groups[first[k] + i].
-    """
+
+@kernel
+def interpolate_taps(anchors: Complex, first: Bins, weights: Real, turn: float) -> Complex:
+    """taps[k] = exp(j·turn·k) · Σ_i weights[k, i]·anchors[first[k] + i], along the third axis."""
     slots, count = weights.shape
-    near = (groups @ colouring.T)[:, first[:, None] + np.arange(count)]
-    turning = (weights * np.exp(1j * turn * (np.arange(slots) - centre))[:, None]).astype("c8")
-    taps = (turning[:, None] @ near).reshape(len(groups), slots, tx_antennas, -1)
-    return np.ascontiguousarray(taps.swapaxes(1, 2))
+    near = anchors[:, :, first[:, None] + np.arange(count)]
+    turning = (weights * np.exp(1j * turn * np.arange(slots))[:, None]).astype(np.complex64)
+    return np.ascontiguousarray((turning[:, None] @ near)[:, :, :, 0])

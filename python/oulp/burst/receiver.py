@@ -179,17 +179,17 @@ class Receiver:
 
     def _packet(self, burst: _Burst, payload: Payload) -> Packet:
         header, plan = burst.header, burst.plan
-        attempt, lock, factor = payload.attempt, burst.lock, self.format.oversampling
-        turn = lock.turn + attempt.turn / self._frame.waveform.slot_samples
+        lock, factor = burst.lock, self.format.oversampling
+        turn = lock.turn + payload.turn / self._frame.waveform.slot_samples
         return Packet(
-            attempt.data[:-CRC_BYTES],
+            payload.data[:-CRC_BYTES],
             header.mcs,
             self._input_origin + (burst.start - SHAPING_DELAY) * factor,
             (plan.layout.samples + 2 * SHAPING_DELAY) * factor,
             10 * math.log10(lock.snr),
             turn / (2 * math.pi * factor),
-            10 * math.log10(plan.codec.error_power(attempt.symbols, attempt.data) + 1e-20),
+            10 * math.log10(plan.codec.error_power(payload.symbols, payload.data) + 1e-20),
             payload.passes,
-            attempt.symbols.ravel(),
-            self._demodulator.response(attempt.taps),
+            payload.symbols.ravel(),
+            payload.response,
         )
