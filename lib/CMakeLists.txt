@@ -11,15 +11,10 @@ set(sources
 
 set(variants baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
-  list(APPEND variants avx2 avx512)
+  list(APPEND variants avx2)
 endif()
 set(OULP_VARIANTS "${variants}" PARENT_SCOPE)
 set(avx2_flags -mavx2 -mfma -mbmi2)
-set(avx512_flags ${avx2_flags} -mavx512f -mavx512cd -mavx512dq -mavx512bw -mavx512vl)
-# GCC 12 warns of its own header's undefined vectors. The other builds still check our code.
-if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
-  list(APPEND avx512_flags -Wno-uninitialized -Wno-maybe-uninitialized)
-endif()
 
 cmake_path(GET FFTW3f_LIBRARY PARENT_PATH fftw_folder)
 find_library(FFTW3f_THREADS_LIBRARY fftw3f_threads HINTS "${fftw_folder}")

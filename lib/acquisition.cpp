@@ -135,7 +135,7 @@ public:
         const Complex dc = sum(correlation) / sum(energy);
         Floats squares(0.F);
         for (Index v = clean_from_ / lanes; v * lanes < clean_to_; ++v) {
-            for (const Complexes& rest : column(v, dc).unexplained(clean(v)).periods) {
+            for (const Complexes rest : column(v, dc).unexplained(clean(v)).periods) {
                 squares += power(rest);
             }
         }
@@ -158,7 +158,7 @@ public:
         Floats drift(0.F);
         for (Index v = 0; v < unwind_.size(1); ++v) {
             const Column values = column(v, dc);
-            for (const Complexes& value : values.periods) {
+            for (const Complexes value : values.periods) {
                 total += power(value);
             }
             const auto [mean, slope] = values.mean_and_slope();

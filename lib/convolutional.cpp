@@ -78,27 +78,19 @@ constexpr int first_lane(int /*lane*/) { return 0; }
 constexpr int merge_low(int lane) { return lane / 2 + lane % 2 * static_cast<int>(metric_lanes); }
 constexpr int merge_high(int lane) { return merge_low(lane) + static_cast<int>(metric_lanes) / 2; }
 
-// Bit 2l says whether lane l of `even` is above that of `even_low`, and bit 2l + 1 likewise.
-OULP_INLINE std::uint64_t choice_bits(Metrics even, Metrics even_low, Metrics odd, Metrics odd_low)
+// Bit 2l is lane l of `even`, and bit 2l + 1 is lane l of `odd`. Lanes are all ones or all zeros.
+OULP_INLINE std::uint64_t merged_bits(Metrics even, Metrics odd)
 {
-#if defined(__AVX512F__)
-    constexpr std::uint64_t even_bits = 0x5555555555555555;
-    return _pdep_u64(_mm512_cmpgt_epi16_mask(even, even_low), even_bits) |
-           _pdep_u64(_mm512_cmpgt_epi16_mask(odd, odd_low), even_bits << 1U);
-#else
-    const auto evens = from_vector<Metrics>(as_vector(even) > as_vector(even_low));
-    const auto odds = from_vector<Metrics>(as_vector(odd) > as_vector(odd_low));
 #if defined(__AVX2__)
-    const __m256i bytes = _mm256_blendv_epi8(odds, evens, _mm256_set1_epi16(0xFF));
+    const __m256i bytes = _mm256_blendv_epi8(odd, even, _mm256_set1_epi16(0xFF));
     return static_cast<std::uint32_t>(_mm256_movemask_epi8(bytes));
 #else
     static constexpr std::array<std::int16_t, 8> places{1, 4, 16, 64, 256, 1024, 4096, 16384};
     const Metrics place = Metrics::load_unaligned(places.data());
-    Metrics bits = (evens & place) | (odds & (place + place));
+    Metrics bits = (even & place) | (odd & (place + place));
     bits |= pick<pattern::swap_fours>(bits, bits);
     bits |= pick<pattern::swap_twos>(bits, bits);
     return static_cast<std::uint16_t>(as_vector(bits | pick<pattern::swap_pairs>(bits, bits))[0]);
-#endif
 #endif
 }
 
@@ -139,7 +131,7 @@ public:
             const Metrics high = metrics_[v + butterflies];
             const Metrics even = max(low + branch, high - branch);
             const Metrics odd = max(low - branch, high + branch);
-            choices |= choice_bits(even, low + branch, odd, low - branch) << state;
+            choices |= merged_bits(above(even, low + branch), above(odd, low - branch)) << state;
             next[2 * v] = pick<merge_low>(even, odd);
             next[2 * v + 1] = pick<merge_high>(even, odd);
         }
@@ -160,6 +152,11 @@ public:
     }
 
 private:
+    OULP_INLINE static Metrics above(Metrics a, Metrics b)
+    {
+        return from_vector<Metrics>(as_vector(a) > as_vector(b));
+    }
+
     static Metrics signs_of(std::size_t output)
     {
         std::array<std::int16_t, metric_lanes> row;

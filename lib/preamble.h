@@ -12,8 +12,8 @@ inline void check_preamble(View<Complex, 2> samples, Index period)
 {
     require(samples.size(0) >= 1 && samples.size(0) <= max_antennas,
             "samples must have 1 to 4 antennas");
-    require(period >= 64 && period <= 1 << 16 && period % 64 == 0,
-            "period must be a multiple of 64 up to 2^16");
+    require(period >= 32 && period <= 1 << 16 && period % 32 == 0,
+            "period must be a multiple of 32 up to 2^16");
 }
 
 } // namespace gr::oulp

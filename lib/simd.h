@@ -20,7 +20,7 @@ namespace gr::oulp {
 using Floats = xsimd::batch<float>;
 using Mask = xsimd::batch_bool<float>;
 constexpr Index lanes = Floats::size;
-static_assert(lanes == 4 || lanes == 8 || lanes == 16);
+static_assert(lanes == 4 || lanes == 8);
 constexpr float pi = 3.14159265358979F;
 
 OULP_INLINE bool usually(bool condition) { return __builtin_expect(condition ? 1 : 0, 1) != 0; }
@@ -52,8 +52,7 @@ OULP_INLINE Batch from_vector(Vector values)
 
 OULP_INLINE Floats lane_numbers()
 {
-    static constexpr std::array<float, 16> numbers{0, 1, 2,  3,  4,  5,  6,  7,
-                                                   8, 9, 10, 11, 12, 13, 14, 15};
+    static constexpr std::array<float, 8> numbers{0, 1, 2, 3, 4, 5, 6, 7};
     return Floats::load_unaligned(numbers.data());
 }
 
@@ -62,21 +61,12 @@ OULP_INLINE Mask first_lanes(Index count)
     return lane_numbers() < Floats(static_cast<float>(count));
 }
 
-#ifdef __AVX512F__
-OULP_INLINE __mmask16 lane_bits(Index count)
-{
-    return static_cast<__mmask16>((1U << std::max<Index>(count, 0)) - 1);
-}
-#endif
-
 OULP_INLINE Floats load(const float* from, Index left = lanes)
 {
     if (usually(left >= lanes)) {
         return Floats::load_unaligned(from);
     }
-#if defined(__AVX512F__)
-    return _mm512_maskz_loadu_ps(lane_bits(left), from);
-#elif defined(__AVX2__)
+#ifdef __AVX2__
     return _mm256_maskload_ps(from, _mm256_castps_si256(first_lanes(left)));
 #else
     std::array<float, lanes> some{};
@@ -91,7 +81,7 @@ OULP_INLINE Floats load(const float* from, Index left = lanes)
 OULP_INLINE Floats in_register(Floats values)
 {
 #ifdef __AVX2__
-    asm("" : "+v"(values.data));
+    asm("" : "+x"(values.data));
 #endif
     return values;
 }
@@ -102,10 +92,7 @@ OULP_INLINE void store(float* to, Floats values, Index left = lanes)
         values.store_unaligned(to);
         return;
     }
-#ifdef __AVX512F__
-    _mm512_mask_storeu_ps(to, lane_bits(left), values);
-#else
-    // In pieces, since AVX2's masked store is slow on AMD.
+    // In pieces, since a masked store is slow on AMD.
     const auto all = as_vector(values);
     std::array<float, 4> rest{all[0], all[1], all[2], all[3]};
     if (lanes > 4 && left >= 4) {
@@ -119,7 +106,6 @@ OULP_INLINE void store(float* to, Floats values, Index left = lanes)
     if ((left & 1) != 0) {
         to[left & 2] = (left & 2) != 0 ? rest[2] : rest[0];
     }
-#endif
 }
 
 // Lane i of the result is lane pattern(i) of `low` followed by `high`.
@@ -153,16 +139,12 @@ constexpr int second_of_pair(int lane) { return lane | 1; }
 constexpr int swap_pairs(int lane) { return lane ^ 1; }
 constexpr int swap_twos(int lane) { return lane ^ 2; }
 constexpr int swap_fours(int lane) { return lane ^ 4; }
-constexpr int swap_eights(int lane) { return lane ^ 8; }
 } // namespace pattern
 
 template <typename Combine>
 OULP_INLINE float reduce_lanes(Floats values, Combine combine)
 {
-    if constexpr (lanes >= 16) {
-        values = combine(values, pick<pattern::swap_eights>(values, values));
-    }
-    if constexpr (lanes >= 8) {
+    if constexpr (lanes == 8) {
         values = combine(values, pick<pattern::swap_fours>(values, values));
     }
     values = combine(values, pick<pattern::swap_twos>(values, values));
@@ -176,28 +158,7 @@ OULP_INLINE float largest(Floats values)
 }
 
 // Lane i of the result is the sum of vector i.
-OULP_INLINE Floats sums(std::array<Floats, lanes> vectors)
-{
-    if constexpr (lanes < 16) {
-        return haddp(vectors.data());
-    }
-#pragma GCC unroll 15
-    for (std::size_t i = 0; i < lanes - 1; ++i) { // a tree: each sum joins the end of the queue
-        const Floats low = vectors[2 * i % lanes];
-        const Floats high = vectors[(2 * i + 1) % lanes];
-        vectors[i] = pick<pattern::evens>(low, high) + pick<pattern::odds>(low, high);
-    }
-    return vectors[lanes - 2];
-}
-
-// Several vectors in a row, which keep more multiply-adds in flight than one.
-template <std::size_t count>
-OULP_INLINE void add_weighted(std::array<Floats, count>& totals, const float* from, float weight)
-{
-    for (std::size_t v = 0; v < count; ++v) {
-        totals[v] += load(from + v * lanes) * weight;
-    }
-}
+OULP_INLINE Floats sums(const std::array<Floats, lanes>& vectors) { return haddp(vectors.data()); }
 
 template <std::size_t count>
 OULP_INLINE void store(float* to, const std::array<Floats, count>& values, Index left)

@@ -12,8 +12,8 @@ def _load(name):
     return pytest.importorskip(f"gnuradio.oulp.{name}", reason="the C++ kernels are not built")
 
 
-@pytest.fixture(params=["_native", "_native_avx2", "_native_avx512"])
+@pytest.fixture(params=["_native", "_native_avx2"])
 def extension(request):
-    if request.param not in _load("_native").usable_builds():
-        pytest.skip("this CPU cannot run that build")
+    if request.param == "_native_avx2" and not _load("_native").use_avx2():
+        pytest.skip("this CPU has no AVX2")
     return _load(request.param)

@@ -48,7 +48,7 @@ def assert_same(found, expected, tolerance):
 
 
 def test_every_kernel_has_a_twin_and_a_case(extension):
-    native = {name for name in vars(extension) if not name.startswith("_")} - {"usable_builds"}
+    native = {name for name in vars(extension) if not name.startswith("_")} - {"use_avx2"}
     assert native == set(numpy_kernels) == set(CASES)
 
 

@@ -1,5 +1,5 @@
-# One extension for each build of the kernels: _native for any CPU, _native_avx2 and
-# _native_avx512. They share the bindings, which are compiled once.
+# One extension for each build of the kernels: _native for any CPU, and _native_avx2. They share
+# the bindings, which are compiled once.
 
 add_library(oulp_bindings OBJECT kernels.cpp)
 target_include_directories(oulp_bindings PRIVATE "${PROJECT_SOURCE_DIR}/include")
@@ -7,7 +7,7 @@ target_link_libraries(oulp_bindings PRIVATE pybind11::module)
 target_compile_options(oulp_bindings PRIVATE -Wall -Wextra $<$<CONFIG:Release>:-O2>)
 set_target_properties(oulp_bindings PROPERTIES CXX_VISIBILITY_PRESET hidden)
 if(avx2 IN_LIST OULP_VARIANTS)
-  target_compile_definitions(oulp_bindings PRIVATE OULP_HAS_AVX)
+  target_compile_definitions(oulp_bindings PRIVATE OULP_HAS_AVX2)
 endif()
 
 foreach(variant IN LISTS OULP_VARIANTS)

@@ -24,25 +24,14 @@ private:
 #endif
 };
 
-pybind11::list usable_builds()
+bool use_avx2()
 {
-    pybind11::list names;
-    names.append("_native");
-#ifdef OULP_HAS_AVX
-    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma") ||
-        !__builtin_cpu_supports("bmi2")) {
-        return names;
-    }
-    names.append("_native_avx2");
-    // VBMI2 is not used. It tells apart the first CPUs with AVX-512, which lower their clock for
-    // it.
-    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512cd") &&
-        __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw") &&
-        __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512vbmi2")) {
-        names.append("_native_avx512");
-    }
+#ifdef OULP_HAS_AVX2
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+           __builtin_cpu_supports("bmi2");
+#else
+    return false;
 #endif
-    return names;
 }
 
 void define_kernels(pybind11::module_& module)
@@ -95,13 +84,12 @@ void define_kernels(pybind11::module_& module)
     KERNEL(smooth_groups);
     KERNEL(viterbi);
 #undef KERNEL
-    module.def("usable_builds", &usable_builds, "The extensions that this CPU can run, best last.");
+    module.def("use_avx2", &use_avx2, "Whether _native_avx2 is built and this CPU can run it.");
 }
 
 } // namespace
 } // namespace gr::oulp
 
-// Python calls the entry point that matches the extension's file name, and ignores the others.
+// Python calls the entry point that matches the extension's file name, and ignores the other.
 PYBIND11_MODULE(_native, module) { gr::oulp::define_kernels(module); }
 PYBIND11_MODULE(_native_avx2, module) { gr::oulp::define_kernels(module); }
-PYBIND11_MODULE(_native_avx512, module) { gr::oulp::define_kernels(module); }

@@ -29,8 +29,8 @@ def _load_extension() -> ModuleType | None:
     if choice == "numpy":
         return None
     try:
-        best = import_module(".._native", __package__).usable_builds()[-1]
-        return import_module(f"..{best}", __package__)
+        baseline = import_module(".._native", __package__)
+        return import_module(".._native_avx2", __package__) if baseline.use_avx2() else baseline
     except ImportError as error:
         reason = f"the C++ kernels are not built ({error}); {_HOW_TO_BUILD}"
         if choice == "native":
