@@ -289,7 +289,8 @@ def _(d):
 def _(d):
     samples, starts, size, lead, projector = CASES["project_pilots"](d)
     count = len(projector)
-    samples = samples / 10 + np.exp(0.5j * np.pi * np.arange(samples.shape[1]) / size).astype("c8")
+    turn = np.pi / 2 + 0.1  # per slot: the pilots' own, and a carrier offset to be found
+    samples = samples / 10 + np.exp(1j * turn * np.arange(samples.shape[1]) / size).astype("c8")
     fit = projector, d.complex(2 * d.length(), count), d.positive(count)
     return samples, starts, size, lead, *fit, 0.3, 2, 0.5
 
