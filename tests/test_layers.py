@@ -8,7 +8,10 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "python" / "oulp"
 SOURCES = sorted(PACKAGE.rglob("*.py"))
-LAYERS = ("waveform", "dsp", "link", "burst", "recording", "sim", "blocks", "cli", "__main__")
+LAYERS = (
+    *("waveform", "dsp", "link", "fec", "burst", "mac"),
+    *("recording", "sim", "blocks", "cli", "__main__"),
+)
 
 
 def height(name):
