@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from common import KnownLink, Trial, bursts, check, chunks, noise, payloads, scaled, seconds
 from gnuradio.oulp import burst, link
-from gnuradio.oulp.burst.convolutional import TAIL_BITS, convolve_bits, viterbi
+from gnuradio.oulp.fec.convolutional import TAIL_BITS, convolve_bits, viterbi
 
 PACKETS = 2000
 

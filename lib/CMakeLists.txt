@@ -1,13 +1,12 @@
 # The kernels, as one static library for each instruction set in OULP_VARIANTS.
 
-set(sources
-    array.cpp fft.cpp
-    # The paper's steps
-    codes.cpp combiner.cpp detector.cpp eliminator.cpp filterbank.cpp fourier.cpp front_end.cpp
-    mapper.cpp propagation.cpp purifier.cpp qam.cpp samples.cpp variance.cpp
-    # The packet modem
-    acquisition.cpp coding.cpp convolutional.cpp demodulator.cpp frame.cpp pilots.cpp
-    refinement.cpp search.cpp shaping.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" *.cpp)
+# A folder is one translation unit. It reads xsimd once, which more than halves the build's time.
+foreach(source IN LISTS sources)
+  cmake_path(GET source PARENT_PATH folder)
+  string(MAKE_C_IDENTIFIER "${folder}" group)
+  set_source_files_properties("${source}" PROPERTIES UNITY_GROUP "${group}")
+endforeach()
 
 set(variants baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
@@ -23,7 +22,7 @@ mark_as_advanced(FFTW3f_THREADS_LIBRARY)
 foreach(variant IN LISTS variants)
   set(target oulp_${variant})
   add_library(${target} STATIC ${sources})
-  target_include_directories(${target} PUBLIC "${PROJECT_SOURCE_DIR}/include")
+  target_include_directories(${target} PUBLIC "${PROJECT_SOURCE_DIR}/include" PRIVATE .)
   target_link_libraries(${target} PRIVATE xsimd FFTW3f::FFTW3f)
   if(FFTW3f_THREADS_LIBRARY)
     target_link_libraries(${target} PRIVATE "${FFTW3f_THREADS_LIBRARY}")
@@ -32,7 +31,6 @@ foreach(variant IN LISTS variants)
   # Sums keep their order, and NaN its meaning: nothing here is -ffast-math.
   target_compile_options(${target} PRIVATE ${${variant}_flags} -Wall -Wextra -Wno-psabi
     -ffp-contract=fast -fno-math-errno -fno-trapping-math $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
-  # One translation unit reads xsimd once, which more than halves the build's time.
   set_target_properties(${target} PROPERTIES
-    UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 CXX_VISIBILITY_PRESET hidden)
+    UNITY_BUILD ON UNITY_BUILD_MODE GROUP CXX_VISIBILITY_PRESET hidden)
 endforeach()

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import scipy.signal
 from gnuradio.oulp import burst
-from gnuradio.oulp.burst.convolutional import convolve_bits, viterbi
-from gnuradio.oulp.burst.sequence import random_bits
+from gnuradio.oulp.fec.convolutional import convolve_bits, viterbi
+from gnuradio.oulp.fec.scrambler import random_bits
 
 RECORDED = Path(__file__).with_name("recorded")
 

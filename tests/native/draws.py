@@ -49,6 +49,13 @@ class Draw:
     def window(self, size):
         return self.real(size * self.choice(1, 2, 3, 4, 4, 5))
 
+    def stream(self, slots):
+        """Samples that hold so many slots, their window and the number of subchannels."""
+        size = self.subchannels()
+        window = self.window(size)
+        count = len(window) + (slots - 1) * size // 2 + self.between(0, size // 2 - 1)
+        return self.complex(self.antennas(), count), window, size
+
     def channel(self, rx, slots, size):
         """Taps and their precursors."""
         count = min(self.choice(1, 2, 5, 14, 17, 31, size // 2, size // 2 + 1, size), size)

@@ -8,8 +8,8 @@ import os
 import numpy as np
 import pytest
 from draws import Draw
-from kernel_cases import CASES
-from test_twins import TOLERANCES, USUAL_TOLERANCE, as_tuple, assert_same
+from kernel_cases import CASES, TOLERANCES, kernel_of
+from test_twins import as_tuple, assert_same
 
 ROUNDS = int(os.environ.get("OULP_FUZZ_ROUNDS", "60"))
 WILD_INTEGERS = (-(2**63), -(2**40), -(2**31), -3, -1, 0, 1, 2, 3, 5, 1000, 2**40, 2**63 - 1)
@@ -66,16 +66,16 @@ def spoilt(draw, argument):
 
 
 def test_layout_in_memory_changes_nothing(extension, name):
-    kernel = getattr(extension, name)
+    kernel = kernel_of(vars(extension), name)
     for seed in range(ROUNDS // 3):
         draw = Draw(seed)
         arguments = CASES[name](draw)
         found = kernel(*(relaid(draw, argument) for argument in arguments))
-        assert_same(found, kernel(*arguments), TOLERANCES.get(name, USUAL_TOLERANCE))
+        assert_same(found, kernel(*arguments), TOLERANCES[name])
 
 
 def test_spoilt_arguments_give_a_result_or_a_value_error(extension, name):
-    kernel, refusals = getattr(extension, name), []
+    kernel, refusals = kernel_of(vars(extension), name), []
     for seed in range(ROUNDS):
         draw = Draw(seed)
         valid = CASES[name](draw)
@@ -93,7 +93,8 @@ def test_spoilt_arguments_give_a_result_or_a_value_error(extension, name):
 
 
 def test_an_array_of_the_wrong_rank_or_kind_is_refused(extension, name):
-    first, *rest = CASES[name](Draw(0))
-    for wrong in (first[None], None, "text", [[1], [2, 3]]):
+    arguments = list(CASES[name](Draw(0)))
+    place, array = next(item for item in enumerate(arguments) if isinstance(item[1], np.ndarray))
+    for arguments[place] in (array[None], None, "text", [[1], [2, 3]]):
         with pytest.raises(ValueError, match="expected an array"):
-            getattr(extension, name)(wrong, *rest)
+            kernel_of(vars(extension), name)(*arguments)

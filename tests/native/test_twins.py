@@ -1,32 +1,20 @@
 """Each C++ kernel against its NumPy twin."""
 
 import os
+import platform
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
 from draws import Draw
 from gnuradio import oulp
 from gnuradio.oulp.dsp.backend import numpy_kernels
-from kernel_cases import CASES
+from kernel_cases import CASES, TOLERANCES, kernel_of
 
 SEEDS = range(40)
-# The largest error allowed, as a share of the largest value in the twin's result. Bits, bytes and
-# indices must be equal.
-USUAL_TOLERANCE = 5e-6
-TOLERANCES = {
-    # These invert matrices, which magnifies the rounding.
-    "combine_moving": 1e-4,
-    "eliminate": 3e-5,
-    "equalise_slots": 1e-4,
-    "paper_front_end": 3e-5,
-    # These take small differences of large values.
-    "calibrate_variance": 1e-4,
-    "fit_anchors": 3e-5,
-    "measure_preamble": 1e-4,
-    "smooth_groups": 3e-5,
-    "soft_symbols": 1e-4,
-}
 ERASED = 1e12
 
 
@@ -49,7 +37,7 @@ def assert_same(found, expected, tolerance):
 
 def test_every_kernel_has_a_twin_and_a_case(extension):
     native = {name for name in vars(extension) if not name.startswith("_")} - {"use_avx2"}
-    assert native == set(numpy_kernels) == set(CASES)
+    assert native == set(numpy_kernels) == {name.partition(".")[0] for name in CASES}
 
 
 def test_the_build_under_test_is_the_one_asked_for(extension):
@@ -60,21 +48,9 @@ def test_the_build_under_test_is_the_one_asked_for(extension):
 def test_kernel_agrees_with_its_twin(extension, name):
     for seed in SEEDS:
         arguments = CASES[name](Draw(seed))
-        found = getattr(extension, name)(*arguments)
-        expected = numpy_kernels[name](*arguments)
-        assert_same(found, expected, TOLERANCES.get(name, USUAL_TOLERANCE))
-
-
-def test_viterbi_keeps_its_metrics_in_range_over_the_longest_packet(extension):
-    """Blocks of ratios at the limit, between weak ones, move the 16-bit metrics fastest."""
-    draw, count = Draw(0), 4100
-    placement = np.arange(0, 4 * (8 * count + 6), 2, dtype=np.int32)
-    bits = numpy_kernels["convolve_bits"](draw.integers(256, count), placement)
-    strong = np.arange(len(bits)) % 2000 < 200
-    llr = np.where(strong, 100 - 200.0 * bits, draw.real(len(bits))).astype(np.float32)
-    np.testing.assert_array_equal(
-        extension.viterbi(llr, placement, count), numpy_kernels["viterbi"](llr, placement, count)
-    )
+        found = kernel_of(vars(extension), name)(*arguments)
+        expected = kernel_of(numpy_kernels, name)(*arguments)
+        assert_same(found, expected, TOLERANCES[name])
 
 
 def test_threads_share_more_fft_sizes_than_the_cache_holds(extension):
@@ -85,8 +61,26 @@ def test_threads_share_more_fft_sizes_than_the_cache_holds(extension):
         np.testing.assert_allclose(spectrum, np.fft.fft(row, norm="ortho"), atol=1e-5)
 
 
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="only x86 is slow with denormals")
 def test_denormals_are_flushed_inside_a_kernel_only(extension):
-    extension.dft(np.ones((1, 1, 4), np.complex64), False)
+    denormals = np.full((1, 1, 4), 1e-40, np.complex64)
+    assert not extension.dft(denormals, False).any()
     with pytest.raises(ValueError, match="DFT"):
         extension.dft(np.ones((1, 1, 0), np.complex64), False)
-    assert np.float32(1e-38) * np.float32(0.01) > 0
+    assert (denormals * np.float32(2)).all()
+
+
+def test_a_daemon_thread_in_a_kernel_does_not_abort_the_exit(extension):
+    program = f"""
+import threading, time, numpy as np
+from gnuradio import oulp
+oulp.__path__.insert(0, {str(Path(extension.__file__).parent)!r})
+from {extension.__name__} import dft
+def transform(values=np.ones((1, 500, 64), np.complex64)):
+    while True:
+        dft(values, False)
+for _ in range(3):
+    threading.Thread(target=transform, daemon=True).start()
+time.sleep(0.1)
+"""
+    assert subprocess.run([sys.executable, "-c", program], timeout=60, check=False).returncode == 0

@@ -7,17 +7,6 @@
 
 namespace gr::oulp {
 
-// convolutional.cpp
-Array<Bit, 1> convolve_bits(View<Bit, 1> data, View<Bin, 1> placement);
-Array<Bit, 1> viterbi(View<float, 1> llr, View<Bin, 1> placement, Index byte_count);
-
-// coding.cpp
-Array<Bin, 1> place_code_bits(View<Bit, 1> kept, Index code_bits, View<Bin, 1> first_row,
-                              View<Bit, 1> scrambler);
-Array<Bit, 1> scramble_bytes(View<Bit, 1> data, View<Bit, 1> scrambler);
-Array<Bit, 1> decide_bytes(View<Complex, 1> symbols, Index bits_per_symbol, View<Bit, 1> scrambler);
-double mean_distance(View<Complex, 2> first, View<Complex, 2> second);
-
 // frame.cpp
 Array<Complex, 2> place_rows(View<Complex, 2> known, View<Bin, 1> places, View<Complex, 2> rows);
 Array<Complex, 2> send_rows(View<Complex, 2> preamble, View<Complex, 2> rows,
@@ -28,24 +17,11 @@ Array<Complex, 2> send_rows(View<Complex, 2> preamble, View<Complex, 2> rows,
 Array<Complex, 2> shape(View<Complex, 2> samples, View<float, 1> taps, Index factor, float peak);
 Array<Complex, 2> decimate(View<Complex, 2> samples, View<float, 1> taps, Index factor);
 
-// search.cpp
-std::tuple<bool, Index, double> find_preamble(View<Complex, 2> samples, Index period,
-                                              double threshold);
-
-// acquisition.cpp
-std::tuple<Index, Index> match_preamble(View<Complex, 2> samples, Index start, double turn,
-                                        View<Complex, 2> spectra, Index reach, Index look_back);
-std::tuple<double, Array<Complex, 1>, Array<float, 1>, double>
-measure_preamble(View<Complex, 2> samples, Index start, double turn, Index period, Index before,
-                 Index after);
-Array<Complex, 2> derotate(View<Complex, 2> samples, Index start, Index count, double turn,
-                           View<Complex, 1> dc, View<float, 1> scale, float level);
-
 // refinement.cpp
 Array<Complex, 4> correlate_slots(View<Complex, 2> residual, View<Complex, 2> sent,
                                   Index slot_samples, Index lead, Index precursors, Index count);
 
-// pilots.cpp
+// channel_estimator.cpp
 Array<Complex, 3> project_pilots(View<Complex, 2> samples, View<Bin, 1> starts, Index slot_samples,
                                  Index lead, View<Complex, 2> projector);
 std::tuple<Array<Complex, 3>, double> smooth_groups(View<Complex, 3> groups, View<Bin, 1> starts,
@@ -65,5 +41,7 @@ Estimates equalise_slots(View<Complex, 2> samples, View<float, 1> window, Index 
                          double turn, Index precursors, float ridge, View<Bin, 1> bins,
                          View<Bin, 1> wanted, View<Complex, 3> dispersion, float noise_var,
                          float leak);
+
+double mean_distance(View<Complex, 2> first, View<Complex, 2> second);
 
 } // namespace gr::oulp

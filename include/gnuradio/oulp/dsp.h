@@ -10,7 +10,7 @@ namespace gr::oulp {
 // Symbols and the variance of each, both (rows, carriers).
 using Estimates = std::tuple<Array<Complex, 2>, Array<float, 2>>;
 
-// samples.cpp
+// arrays.cpp
 bool all_within(View<Complex, 2> samples, float limit);
 
 // fourier.cpp
@@ -25,7 +25,7 @@ Array<float, 1> max_log_llr(View<Complex, 1> symbols, View<float, 1> noise_var,
                             Index bits_per_symbol);
 Estimates soft_symbols(View<Complex, 2> symbols, View<float, 2> noise_var, Index bits_per_symbol);
 
-// codes.cpp
+// space_time.cpp
 Array<Complex, 3> encode(View<Complex, 2> symbols, View<Complex, 3> dispersion);
 
 // mapper.cpp
@@ -53,7 +53,7 @@ Array<Complex, 3> fold(View<Complex, 3> branches, Index before, Index after, Ind
 Array<Complex, 3> purify(View<Complex, 3> received, View<Bin, 1> bins, Index before, Index after,
                          Index first_slot);
 
-// front_end.cpp
+// equaliser.cpp
 Array<Complex, 3> analyse_and_fold(View<Complex, 2> samples, View<float, 1> window,
                                    Index subchannels, Index before, Index after, Index first_slot);
 Array<Complex, 3> paper_front_end(View<Complex, 2> samples, View<float, 1> window,
@@ -66,10 +66,8 @@ Estimates combine_still(View<Complex, 3> chi, View<Complex, 4> response,
 Estimates combine_moving(View<Complex, 3> chi, View<Complex, 4> response,
                          View<Complex, 3> dispersion, View<float, 1> noise_var);
 
-// combiner.cpp
-Array<float, 1> channel_leak(View<Complex, 4> taps, View<Complex, 4> before, View<float, 1> cost);
-
 // variance.cpp
+Array<float, 1> channel_leak(View<Complex, 4> taps, View<Complex, 4> before, View<float, 1> cost);
 Array<float, 2> calibrate_variance(View<Complex, 2> symbols, View<float, 2> noise_var,
                                    Index bits_per_symbol, Index block_rows);
 

@@ -14,15 +14,15 @@ import numpy as np
 from .. import dsp
 from ..dsp.arrays import Bins, Complex, Real
 from ..dsp.backend import kernel
-from ..dsp.codes import encode
 from ..dsp.filterbank import polyphase_window
 from ..dsp.mapper import map_and_synthesise, pre_equaliser
+from ..dsp.space_time import encode
+from ..fec.scrambler import random_symbols
 from ..waveform import Waveform
 from .coding import Codec, rows_for
 from .header import HEADER_BYTES, Header
 from .preamble import Preamble
 from .rates import rate_of
-from .sequence import random_symbols
 
 CRC_BYTES = 4
 # Units of data between pilots. A unit is one slot, or as many as last 56 samples.

@@ -10,8 +10,8 @@ import numpy as np
 
 from .. import dsp
 from ..dsp.arrays import Complex
+from ..fec.scrambler import random_symbols
 from ..waveform import Waveform
-from .sequence import random_symbols
 
 SIGNS = np.array([1, 1, -1, 1, 1], np.float32)
 _START = 10000

@@ -14,11 +14,11 @@ from ..waveform import MAX_ANTENNAS
 from .acquisition import Lock, acquire
 from .buffer import SampleBuffer
 from .demodulator import Demodulator, Payload
+from .detector import LOOK_AHEAD_STEPS, STEPS_PER_PERIOD, THRESHOLD, find_preamble
 from .format import Format, frame_for
 from .frame import CRC_BYTES, Layout, Plan
 from .header import Header
 from .packet import Packet, Statistics
-from .search import LOOK_AHEAD_STEPS, STEPS_PER_PERIOD, THRESHOLD, find_preamble
 from .shaping import SHAPING_DELAY, Decimator
 
 # Samples taken in at a time, so that memory does not grow with a chunk and the cache holds them.

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..dsp.arrays import Complex, Real, power
-from ..dsp.codes import encode
 from ..dsp.propagation import motion, propagate
 from ..dsp.qam import soft_symbols
+from ..dsp.space_time import encode
 from ..link.cancellation import Canceller
 from .acquisition import Lock, derotate, tone
 from .coding import Codec

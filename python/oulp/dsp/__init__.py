@@ -7,7 +7,6 @@ pieces of any size, `flush` ends the stream, and `reset` forgets it.
 """
 
 from .backend import BACKEND
-from .codes import CODES, Encoder, SpaceTimeCode, space_time_code
 from .combiner import Combiner
 from .detector import detect
 from .eliminator import InterferenceEliminator
@@ -17,6 +16,7 @@ from .prototype import branch_gain, interference_table, prototype_taps, sample_p
 from .purifier import FlatReceiver, Purifier
 from .qam import CONSTELLATIONS, Constellation, constellation
 from .reception import Reception
+from .space_time import CODES, Encoder, SpaceTimeCode, space_time_code
 
 __all__ = [
     "BACKEND",

@@ -1,8 +1,11 @@
 """The one place that picks NumPy or C++.
 
 Every array kernel is written in NumPy beside the step it belongs to and marked `@kernel`. Where
-the C++ extension is built, its function of the same name takes the kernel's place. A fused
-kernel is just a few others in a row, which C++ runs without leaving the cache.
+the C++ extension is built, its twin of the same name takes the kernel's place. A fused kernel is
+just a few others in a row, which C++ runs without leaving the cache.
+
+A kernel that needs more than a handful of arguments is a class. It takes its settings once, as
+keywords, never changes afterwards, and so serves any number of threads.
 """
 
 from __future__ import annotations
@@ -10,13 +13,14 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Callable
+from functools import partial, wraps
 from importlib import import_module
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from .._checks import one_of
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 _HOW_TO_BUILD = (
     "install a C++17 compiler, FFTW and xsimd, then run scripts/setup or `pip install .` again"
 )
@@ -44,7 +48,26 @@ BACKEND = "numpy" if extension is None else "native"
 numpy_kernels: dict[str, Callable[..., Any]] = {}
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(definition: _Kernel) -> _Kernel:
     """Register a NumPy kernel, and return its C++ twin where that is in use."""
-    numpy_kernels[function.__name__] = function
-    return getattr(extension, function.__name__, function)
+    numpy_kernels[definition.__name__] = definition
+    twin: Any = getattr(extension, definition.__name__, definition)
+    if isinstance(twin, type) and twin is not definition:
+        twin = _standing_in(twin, definition)
+    return cast(_Kernel, twin)
+
+
+def _standing_in(twin: type, definition: Any) -> type:
+    """A C++ class with its definition's name and help, which pickles as its settings."""
+
+    def configure(self: Any, **settings: Any) -> None:
+        twin.__init__(self, **settings)  # type: ignore[misc]
+        self._settings = settings
+
+    members = {
+        "__init__": wraps(definition.__init__)(configure),
+        "__reduce__": lambda self: (partial(type(self), **self._settings), ()),
+        "__module__": definition.__module__,
+        "__doc__": definition.__doc__,
+    }
+    return type(definition.__name__, (twin,), members)

@@ -10,15 +10,14 @@ from numpy.typing import ArrayLike
 from .._checks import complex_array, real_number, whole_number
 from ..waveform import Waveform
 from . import qam
-from .arrays import Backlog, Complex, Real, power
-from .backend import kernel
-from .codes import space_time_code
+from .arrays import Backlog, Complex, Real
 from .detector import separate
 from .fourier import frequency_response
 from .prototype import branch_gain, self_interference
 from .reception import Reception
+from .space_time import space_time_code
 from .stage import checked_taps, checked_waveform
-from .variance import calibrate_variance
+from .variance import calibrate_variance, channel_leak
 
 
 class Combiner:
@@ -128,15 +127,3 @@ def _echo_cost(count: int, precursors: int, slot_samples: int, unresolved: float
     cost = 2 * delay if unresolved is None else delay**2 / 2 + 2 * unresolved * delay
     limited: Real = np.minimum(cost, 2)
     return limited
-
-
-@kernel
-def channel_leak(taps: Complex, before: Complex, cost: Real) -> Real:
-    """What echoes and motion leak in each slot, as a mean over the links of (rx, tx, slots, taps).
-
-    A tap leaks its power times its `cost`. Taps that change by Δ since the slot `before` spread
-    |Δ|²/12 of each carrier over the others.
-    """
-    change = taps - np.concatenate([before, taps[:, :, :-1]], axis=2)
-    leak: Real = (power(taps) @ cost + power(change).sum(axis=3) / 12).mean(axis=(0, 1))
-    return leak

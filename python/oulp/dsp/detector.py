@@ -9,11 +9,11 @@ from .._checks import complex_array
 from . import qam
 from .arrays import Complex, Real, power
 from .backend import kernel
-from .codes import SpaceTimeCode, space_time_code
 from .eliminator import RIDGE_FLOOR, TINY
 from .linear import product, regularised_inverse
 from .multiplex import detect_two_streams
 from .reception import ERASED, Reception
+from .space_time import SpaceTimeCode, space_time_code
 
 
 def detect(

@@ -1,10 +1,10 @@
-"""How far estimates really lie from what was sent, measured without deciding on any of them."""
+"""The variance of an estimate: what the channel is expected to leak, and a fit to the symbols."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Complex, Real
+from .arrays import Complex, Real, power
 from .backend import kernel
 from .qam import SMALLEST_VARIANCE, in_units
 from .reception import ERASED
@@ -12,6 +12,18 @@ from .reception import ERASED
 # What the predicted variance counts for against the measurement, in which a clean axis counts ½.
 _PRIOR_WEIGHT = 2.0
 _STEPS = 2
+
+
+@kernel
+def channel_leak(taps: Complex, before: Complex, cost: Real) -> Real:
+    """What echoes and motion leak in each slot, as a mean over the links of (rx, tx, slots, taps).
+
+    A tap leaks its power times its `cost`. Taps that change by Δ since the slot `before` spread
+    |Δ|²/12 of each carrier over the others.
+    """
+    change = taps - np.concatenate([before, taps[:, :, :-1]], axis=2)
+    leak: Real = (power(taps) @ cost + power(change).sum(axis=3) / 12).mean(axis=(0, 1))
+    return leak
 
 
 @kernel

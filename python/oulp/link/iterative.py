@@ -6,9 +6,9 @@ import numpy as np
 
 from .. import dsp
 from ..dsp.arrays import Complex, power
-from ..dsp.codes import encode
 from ..dsp.propagation import motion
 from ..dsp.qam import soft_symbols
+from ..dsp.space_time import encode
 from .cancellation import Canceller
 from .paper import OnePass, Setting
 

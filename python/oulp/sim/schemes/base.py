@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ... import dsp
 from ...dsp.arrays import Complex
-from ...dsp.codes import encode
 from ...dsp.fourier import dft
+from ...dsp.space_time import encode
 from ...waveform import Waveform
 from ..channel import SlotGrid
 

@@ -1,0 +1,21 @@
+// The kernels that find a burst and measure its preamble. Their twins are in python/oulp/burst/.
+#pragma once
+
+#include <gnuradio/oulp/dsp.h>
+
+namespace gr::oulp {
+
+// detector.cpp
+std::tuple<bool, Index, double> find_preamble(View<Complex, 2> samples, Index period,
+                                              double threshold);
+
+// acquisition.cpp
+std::tuple<Index, Index> match_preamble(View<Complex, 2> samples, Index start, double turn,
+                                        View<Complex, 2> spectra, Index reach, Index look_back);
+std::tuple<double, Array<Complex, 1>, Array<float, 1>, double>
+measure_preamble(View<Complex, 2> samples, Index start, double turn, Index period, Index before,
+                 Index after);
+Array<Complex, 2> derotate(View<Complex, 2> samples, Index start, Index count, double turn,
+                           View<Complex, 1> dc, View<float, 1> scale, float level);
+
+} // namespace gr::oulp

@@ -1,0 +1,244 @@
+// The interference eliminator, eqs. (27) to (30).
+#include "dsp/eliminator.h"
+#include "dsp/filterbank.h"
+#include "dsp/fourier.h"
+#include "dsp/linear.h"
+#include "support/tone.h"
+
+#include <gnuradio/oulp/dsp.h>
+
+namespace gr::oulp {
+namespace {
+
+// Calls work(rx, tx), with the usual counts of antennas fixed at compile time.
+template <typename Work>
+void with_antennas(Index rx, Index tx, const Work& work)
+{
+    if (rx == 1 && tx == 1) {
+        work(Fixed<1>(), Fixed<1>());
+    } else if (rx == 2 && tx == 2) {
+        work(Fixed<2>(), Fixed<2>());
+    } else {
+        work(rx, tx);
+    }
+}
+
+void copy_even(const Complex* from, Index count, Complex* to)
+{
+    for_each_vector(2 * count, [=](Index i, Index left) {
+        const Floats low = load(floats(from) + 2 * i, 2 * left);
+        const Floats high =
+            load(floats(from) + 2 * i + std::min(lanes, 2 * left), 2 * left - lanes);
+        store(floats(to) + i, pick<pattern::even_pairs>(low, high), left);
+    });
+}
+
+} // namespace
+
+BinnedChannel::BinnedChannel(View<Complex, 4> taps, Index precursors, float ridge, Index size,
+                             Bins order, const Interpolation* interpolation)
+    : taps_(taps), precursors_(precursors), size_(size), ridge_(ridge),
+      interpolation_(interpolation), moving_(interpolation != nullptr || taps.size(2) != 1),
+      order_(order), fft_(order == Bins::even_first ? size / 2 : size, Direction::forward),
+      tap_turns_(
+          tone_table(-step_of(size), -precursors, order == Bins::even_first ? taps.size(3) : 0)),
+      turned_(tap_turns_.size()),
+      circles_(moving_ ? Fft::batch : 1, taps.size(0), taps.size(1), size),
+      response_(circles_.size(0), taps.size(0), taps.size(1), size),
+      anchors_(interpolation != nullptr ? taps.size(2) : 0, response_.strides[0]),
+      on_carriers_(order == Bins::in_order ? circles_.size(0) : 0, taps.size(0), taps.size(1),
+                   size / 2),
+      inverse_(circles_.size(0), round_up(size, lanes) / lanes, taps.size(1), taps.size(0))
+{
+    circles_.clear();
+    in_batches(anchors_.size(0), [&](Index first, Index count) {
+        transform(Batch::run(first, count), anchors_.row(first));
+    });
+    if (!moving_) {
+        prepare(Batch::run(0, 1));
+    }
+}
+
+void BinnedChannel::move_to(const Batch& slots)
+{
+    if (moving_) {
+        prepare(slots);
+    }
+}
+
+void BinnedChannel::prepare(const Batch& slots)
+{
+    const Index rx = taps_.size(0);
+    const Index tx = taps_.size(1);
+    const Index values = response_.strides[0];
+    if (interpolation_ != nullptr) {
+        (*interpolation_)(slots, anchors_, {response_.data, {slots.count, values}, {values, 1}});
+    } else {
+        transform(slots, response_.data);
+    }
+    if (order_ == Bins::in_order) {
+        copy_even(response_.data, slots.count * values / 2, on_carriers_.data);
+    }
+    for (Index slot = 0; slot < slots.count; ++slot) {
+        with_antennas(std::min(rx, tx), std::max(rx, tx),
+                      [&](auto rank, auto others) { invert(slot, rank, others); });
+    }
+}
+
+void BinnedChannel::transform(const Batch& slots, Complex* response) const
+{
+    for (Index slot = 0; slot < slots.count; ++slot) {
+        for (Index rx = 0; rx < taps_.size(0); ++rx) {
+            for (Index tx = 0; tx < taps_.size(1); ++tx) {
+                lay_out(taps_.row(rx, tx, slots[slot]), circles_.row(slot, rx, tx));
+            }
+        }
+    }
+    const Index circles = slots.count * taps_.size(0) * taps_.size(1);
+    fft_(circles_.data, response, order_ == Bins::even_first ? 2 * circles : circles);
+}
+
+void BinnedChannel::lay_out(const Complex* taps, Complex* circle) const
+{
+    const Index count = taps_.size(3);
+    if (order_ == Bins::in_order) {
+        wrap_taps(taps, count, precursors_, size_, circle);
+        return;
+    }
+    multiply(taps, tap_turns_.data, count, turned_.data);
+    wrap_taps(taps, count, precursors_, size_ / 2, circle);
+    wrap_taps(turned_.data, count, precursors_, size_ / 2, circle + size_ / 2);
+}
+
+// With A = H for fewer rx antennas than tx, and A = H† otherwise, A·A† is the smaller Gram matrix,
+// and (A·A† + ridge·I)⁻¹·A is H⁺ or its adjoint.
+template <typename Rank, typename Count>
+void BinnedChannel::invert(Index slot, Rank rank, Count others)
+{
+    const bool wide = rank != others && taps_.size(0) == rank;
+    const Index size = size_;
+    const float ridge = ridge_;
+    const Floats scale(1 / static_cast<float>(size));
+    const Complex* response = response_.row(slot);
+    Complexes* out = inverse_.row(slot);
+    for (Index bin = 0; bin < size; bin += lanes, out += rank * others) {
+        Matrix<Complexes, max_antennas> a;
+        Matrix<Complexes, max_antennas> gram;
+        for (Index i = 0; i < rank; ++i) {
+            for (Index k = 0; k < others; ++k) {
+                const Index link = wide ? i * others + k : k * rank + i;
+                const Complexes h = load(response + link * size + bin, size - bin);
+                a[i][k] = wide ? h : conj(h);
+            }
+        }
+        for (Index i = 0; i < rank; ++i) {
+            for (Index j = 0; j <= i; ++j) {
+                Complexes total = match(a[j][0], a[i][0]);
+                for (Index k = 1; k < others; ++k) {
+                    total += match(a[j][k], a[i][k]);
+                }
+                gram[j][i] = conj(total);
+                gram[i][j] = total;
+            }
+            gram[i][i].im = Floats(0.F);
+        }
+        invert_regularised(gram, rank, ridge);
+        for (Index i = 0; i < rank; ++i) {
+            for (Index j = 0; j < rank; ++j) {
+                gram[i][j] = gram[i][j] * scale;
+            }
+        }
+        for (Index i = 0; i < rank; ++i) {
+            for (Index k = 0; k < others; ++k) {
+                Complexes total = a[i][k] * gram[i][i].re;
+                for (Index j = 0; j < rank; ++j) {
+                    if (j != i) {
+                        total += gram[i][j] * a[j][k];
+                    }
+                }
+                out[wide ? k * rank + i : i * others + k] = wide ? conj(total) : total;
+            }
+        }
+    }
+}
+
+void BinnedChannel::equalise(View<Complex, 3> received, Span<Complex, 3> estimate) const
+{
+    with_antennas(taps_.size(0), taps_.size(1), [&](auto rx, auto tx) {
+        for (Index slot = 0; slot < received.size(1); ++slot) {
+            const Complexes* weights = inverse_.row(moving_ ? slot : 0);
+            const View<Complex, 3> in = received.slice(1, slot, 1);
+            const Span<Complex, 3> out = estimate.slice(1, slot, 1);
+            for_each_vector(size_, [=](Index bin, Index left) {
+                const Complexes* weight = weights + static_cast<std::size_t>(bin) / lanes * rx * tx;
+                std::array<Complexes, max_antennas> seen;
+                for (Index r = 0; r < rx; ++r) {
+                    seen[r] = load(in.row(r) + bin, left);
+                }
+                for (Index t = 0; t < tx; ++t) {
+                    Complexes total = *weight++ * seen[0];
+                    for (Index r = 1; r < rx; ++r) {
+                        total += *weight++ * seen[r];
+                    }
+                    store(out.row(t) + bin, total, left);
+                }
+            });
+        }
+    });
+}
+
+void BinnedChannel::subtract_arrival(View<Complex, 3> sent, View<Complex, 3> received,
+                                     Span<Complex, 3> rest) const
+{
+    with_antennas(taps_.size(0), taps_.size(1), [=, size = size_](auto rx, auto tx) {
+        for (Index slot = 0; slot < received.size(1); ++slot) {
+            const Complex* response = response_.row(moving_ ? slot : 0);
+            for (Index bin = 0; bin < size; bin += lanes) {
+                const Index left = size - bin;
+                std::array<Complexes, max_antennas> from;
+                for (Index t = 0; t < tx; ++t) {
+                    from[t] = load(sent.row(t, slot) + bin, left);
+                }
+                for (Index r = 0; r < rx; ++r) {
+                    Complexes total = load(received.row(r, slot) + bin, left);
+                    for (Index t = 0; t < tx; ++t) {
+                        total -= load(response + (r * tx + t) * size + bin, left) * from[t];
+                    }
+                    store(rest.row(r, slot) + bin, total, left);
+                }
+            }
+        }
+    });
+}
+
+Array<Complex, 3> eliminate(View<Complex, 3> received, View<Complex, 4> taps, Index precursors,
+                            float ridge, Index first_slot)
+{
+    check_taps(taps, precursors, received.size(0), received.size(1));
+    const Index size = received.size(2);
+    const Index tx = taps.size(1);
+    require(size % 2 == 0, "received must have an even number of subchannels");
+    const Fft forward(size, Direction::forward);
+    const Fft inverse(size, Direction::inverse);
+    BinnedChannel channel(taps, precursors, ridge, size, Bins::in_order);
+    Array<Complex, 3> cleaned(received.size(0), received.size(1), size);
+    const Array<Complex, 3> spectra(tx, Fft::batch, size);
+    const Array<Complex, 2> branches(Fft::batch, size);
+    in_batches(received.size(1), [&](Index first, Index count) {
+        const View<Complex, 3> some = received.slice(1, first, count);
+        channel.move_to(Batch::run(first, count));
+        channel.equalise(some, spectra); // (27)
+        for (Index t = 0; t < tx; ++t) {
+            inverse(spectra.row(t), branches.data, count);
+            for (Index i = 0; i < count; ++i) { // (28)
+                const Index own = own_half((first_slot & 3) + first + i, size);
+                std::fill_n(branches.row(i) + own, size / 2, Complex{});
+            }
+            forward(branches.data, spectra.row(t), count);
+        }
+        channel.subtract_arrival(spectra, some, cleaned.slice(1, first, count)); // (30)
+    });
+    return cleaned;
+}
+
+} // namespace gr::oulp

@@ -1,0 +1,66 @@
+// The purifier, eqs. (33) to (37).
+#include "dsp/purifier.h"
+#include "dsp/filterbank.h"
+#include "dsp/fourier.h"
+
+#include <gnuradio/oulp/dsp.h>
+
+namespace gr::oulp {
+namespace {
+
+void fold_slot(const Complex* branches, Index size, Index before, Index after, Index slot,
+               Complex* folded)
+{
+    const Index own = own_half(slot, size);
+    std::copy_n(branches + own, size / 2, folded);
+    fold_in(branches + size / 2 - own, size / 2, before, after, folded);
+}
+
+} // namespace
+
+Array<Complex, 3> fold(View<Complex, 3> branches, Index before, Index after, Index first_slot)
+{
+    const Index size = branches.size(2);
+    check_fold(size, before, after);
+    Array<Complex, 3> folded(branches.size(0), branches.size(1), size / 2);
+    for (Index antenna = 0; antenna < branches.size(0); ++antenna) {
+        for (Index i = 0; i < branches.size(1); ++i) {
+            fold_slot(branches.row(antenna, i), size, before, after, (first_slot & 3) + i,
+                      folded.row(antenna, i));
+        }
+    }
+    return folded;
+}
+
+Array<Complex, 3> purify(View<Complex, 3> received, View<Bin, 1> bins, Index before, Index after,
+                         Index first_slot)
+{
+    const Index size = received.size(2);
+    check_fold(size, before, after);
+    const Fft inverse(size, Direction::inverse);
+    const Fft forward(size / 2, Direction::forward);
+    const Carriers carriers(bins, size / 2);
+    const float scale = unitary(size) * unitary(size / 2);
+    const Index together = received.strides[1] == size ? Fft::batch : 1;
+    Array<Complex, 3> chi(received.size(0), received.size(1), bins.size());
+    const Array<Complex, 2> branches(Fft::batch, size);
+    const Array<Complex, 2> folded(Fft::batch, size / 2);
+    const Array<Complex, 2> spectra(Fft::batch, size / 2);
+    for (Index antenna = 0; antenna < received.size(0); ++antenna) {
+        for (Index first = 0; first < received.size(1); first += together) {
+            const Index count = std::min(together, received.size(1) - first);
+            inverse(received.row(antenna, first), branches.data, count);
+            for (Index i = 0; i < count; ++i) {
+                fold_slot(branches.row(i), size, before, after, (first_slot & 3) + first + i,
+                          folded.row(i));
+            }
+            forward(folded.data, spectra.data, count);
+            for (Index i = 0; i < count; ++i) {
+                carriers.gather(spectra.row(i), scale, chi.row(antenna, first + i));
+            }
+        }
+    }
+    return chi;
+}
+
+} // namespace gr::oulp

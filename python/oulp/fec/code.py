@@ -1,0 +1,63 @@
+"""What the modem asks of a code: bytes to the bits on the air, and LLRs back to bytes."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from ..dsp.arrays import Bits, Complex, Real
+from ..dsp.qam import CONSTELLATIONS, bits_to_points, constellation, max_log_llr
+
+_POINTS = {qam.bits_per_symbol: qam.points for qam in map(constellation, CONSTELLATIONS)}
+
+
+class Grid(NamedTuple):
+    """The symbols that a code word fills. Its bits go row by row."""
+
+    rows: int
+    carriers: int
+    bits_per_symbol: int
+
+
+class Decoding(NamedTuple):
+    """The most likely bytes.
+
+    llr: the a-posteriori log-likelihood ratio (LLR) of each bit on the air, in that order and
+    scrambled as there. None unless it was asked for and the code gives it.
+    """
+
+    data: bytes
+    llr: Real | None = None
+
+
+class Code(ABC):
+    """A code with its rate matching, interleaver and scrambler. It has no state."""
+
+    @property
+    @abstractmethod
+    def rate(self) -> float:
+        """Data bits for each bit on the air, in a long code word."""
+
+    @abstractmethod
+    def coded_bits(self, byte_count: int) -> int:
+        """The fewest bits on the air that carry so many bytes. A larger grid is filled too."""
+
+    @abstractmethod
+    def encode(self, data: bytes, grid: Grid) -> Bits:
+        """Every bit of the grid, one to a byte."""
+
+    @abstractmethod
+    def decode(self, llr: Real, byte_count: int, grid: Grid, soft: bool = False) -> Decoding:
+        """The bytes behind an LLR for every bit of the grid; a positive one favours 0."""
+
+    def modulate(self, data: bytes, grid: Grid) -> Complex:
+        """The symbols (rows, carriers) that carry `data`."""
+        symbols = bits_to_points(self.encode(data, grid), _POINTS[grid.bits_per_symbol])
+        return symbols.reshape(grid.rows, grid.carriers)
+
+    def demodulate(
+        self, symbols: Complex, noise_var: Real, byte_count: int, grid: Grid, soft: bool = False
+    ) -> Decoding:
+        """`decode`, from estimates (rows, carriers) of the symbols and their variances."""
+        llr = max_log_llr(symbols.ravel(), noise_var.ravel(), grid.bits_per_symbol)
+        return self.decode(llr, byte_count, grid, soft)
