@@ -159,6 +159,19 @@ def test_a_stream_goes_on_after_bad_samples(receiver, bad):
     assert evm_db(found.rows(30, 100), symbols[30:]) < -26
 
 
+@pytest.mark.parametrize("receiver", link.RECEIVERS)
+def test_the_noise_can_be_set_in_mid_stream(receiver):
+    samples = link.transmit(random_symbols("qam64", 200), WAVEFORM)
+
+    def rest_after(first_noise_var):
+        stream = link.Receiver(WAVEFORM, first_noise_var, channel=ONE_TAP, receiver=receiver)
+        assert len(stream.process(samples[:, :6000]).symbols) >= 64
+        stream.set_noise_var(0.5)
+        return dsp.Reception.join([stream.process(samples[:, 6000:]), stream.flush()])
+
+    np.testing.assert_array_equal(rest_after(1e-4).noise_var, rest_after(0.5).noise_var)
+
+
 def test_nothing_in_gives_nothing_out():
     samples = link.transmit(np.zeros((0, 64)), WAVEFORM)
     assert link.receive(samples, WAVEFORM, ONE_TAP, 0.1).symbols.shape == (0, 64)

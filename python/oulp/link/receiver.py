@@ -65,17 +65,22 @@ class Receiver:
         self.rx_antennas = whole_number("rx_antennas", rx_antennas, 1, MAX_ANTENNAS)
         checked_span(waveform, tap_count, precursors)
         self.tap_count, self.precursors = tap_count, precursors
-        setting = Setting(
-            waveform, real_number("noise_var", noise_var, 0), code, constellation, precursors
-        )
-        self._detector: _Detector
-        if one_of("receiver", receiver, RECEIVERS) == "iterative":
-            self._detector = Iterative(setting)
-        else:
-            self._detector = OnePass(setting, eliminate=receiver == "paper")
+        self._receiver = one_of("receiver", receiver, RECEIVERS)
+        self.set_noise_var(noise_var)
         waited = self._detector.step - 1 + self._detector.margin
         self.delay_samples = waited * waveform.slot_samples + waveform.lead_samples
         self.reset()
+
+    def set_noise_var(self, noise_var: float) -> None:
+        """Assume this noise per sample for every slot that has not come out yet."""
+        self.noise_var = real_number("noise_var", noise_var, 0)
+        names = self.code.name, self.constellation.name
+        setting = Setting(self.waveform, self.noise_var, *names, self.precursors)
+        self._detector: _Detector
+        if self._receiver == "iterative":
+            self._detector = Iterative(setting)
+        else:
+            self._detector = OnePass(setting, eliminate=self._receiver == "paper")
 
     def reset(self) -> None:
         """Forget the stream so far."""
