@@ -66,7 +66,10 @@ def test_the_uncoded_figures_agree_with_theory(loopback):
 
 def test_lost_packets_are_reported_as_the_bytes_that_are_missing(loopback, tmp_path):
     options = "--channel flat --coherence-time 1ms --snr 18 --mcs qam16 --packet-bytes 100"
-    status, _, complaint = loopback(options, DATA[:3000])
+    status, output, complaint = loopback(options, DATA[:3000])
+    arrived, sent = map(int, re.search(r"packets +(\d+) of (\d+)", output).groups())
+    assert float(re.search(r"PER +(\S+)", output)[1]) == pytest.approx(1 - arrived / sent, abs=1e-3)
+    assert "BER" not in output
     copy = np.frombuffer((tmp_path / "copy").read_bytes(), np.uint8)
     count, listed = re.search(r"(\d+) bytes are missing: (.*)", complaint).groups()
     assert status == 1
@@ -82,6 +85,27 @@ def test_when_nothing_arrives_an_earlier_copy_is_left_alone(loopback, tmp_path):
     status, _, complaint = loopback("--snr -20 --plot picture.svg")
     assert (status, (tmp_path / "copy").read_text()) == (1, "earlier")
     assert f"{len(DATA)} bytes are missing: 0-{len(DATA) - 1}" in complaint
+
+
+@pytest.mark.parametrize("data", [b"", b"x"])
+def test_when_nothing_arrives_no_copy_is_written(loopback, tmp_path, data):
+    status, output, complaint = loopback("--snr -20", data)
+    assert (status, [path.name for path in tmp_path.iterdir()]) == (1, ["file"])
+    assert "nothing arrived" in complaint
+    assert re.search(r"PER +1 ", output)
+
+
+def test_one_number_of_antennas_is_for_both_ends_and_a_bare_time_is_questioned(loopback):
+    status, output, complaint = loopback("--antennas 2 --coherence-time 80", b"x")
+    assert (status, "packet modem, 2x2" in output) == (0, True)
+    assert "80 seconds; did you mean 80us?" in complaint
+
+
+def test_the_copy_does_not_replace_a_recording(loopback, tmp_path):
+    (tmp_path / "air.cs16").write_bytes(b"samples!")
+    status, _, complaint = loopback("--out air.cs16")
+    assert (status, (tmp_path / "air.cs16").read_bytes()) == (2, b"samples!")
+    assert "looks like a recording" in complaint
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,11 @@ def noise(count, level=0.01):
         ("a.cs16 b.cs16", "a.cs16 b.cs16 --tx-antennas 2"),
         ("a b", "b"),
         ("r.cf32 --antennas 2", "r.cf32 --channels 2 --tx-antennas 2"),
+        ("r.cf32 --antennas 2x2", "r.cf32 --antennas 2x2"),
+        ("a.cs8 b.cs8 --antennas 2x1", "a.cs8 --antennas 2x1"),
+        ("r.wav", "r.wav"),
+        ("r.WAV --antennas 2 --type cf32", "r.WAV --antennas 2x2"),
+        ("a.wav b.rf64 --type cs24", "a.wav b.rf64 --antennas 2"),
     ],
 )
 def test_a_file_comes_back(oulp, send, receive):
@@ -52,6 +57,34 @@ def test_a_file_comes_back(oulp, send, receive):
     assert (received.status, received.err) == (0, "")
     assert "4000 of 4000 bytes" in received.out
     assert Path("copy").read_bytes() == DATA
+
+
+def test_options_may_stand_between_the_recording_and_the_file(oulp):
+    oulp("tx file r.iq --type cs8")
+    assert oulp("rx r.iq --type cs8 copy").status == 0
+
+
+def test_padding_and_repeats_survive_a_player_that_drops_its_last_buffer(oulp):
+    def play(options, skipped=0, buffer=8192):
+        assert oulp(f"tx file r.cf32 {options}").status == 0
+        samples = np.fromfile("r.cf32", np.complex64)
+        samples[skipped : len(samples) // buffer * buffer].tofile("heard.cf32")
+        return len(samples), oulp("rx heard.cf32 copy")
+
+    length, result = play("")
+    assert "bytes are missing" in result.err
+    padded, result = play("--pad 8192")
+    assert (padded, result.status) == (length + 8192, 0)
+    repeated, result = play("--repeat 3 --pad 100k", skipped=length + length // 2)
+    assert (repeated, result.status) == (3 * length + 100_000, 0)
+    assert "in 5 packets, and 2 repeats" in result.out
+    assert Path("copy").read_bytes() == DATA
+
+
+def test_a_header_with_other_antennas_than_were_named_is_followed(oulp):
+    oulp("tx file r")
+    result = oulp("rx r copy --antennas 1x2")
+    assert (result.status, "has 1 antennas, not 2" in result.err) == (0, True)
 
 
 def test_an_empty_file(oulp):
@@ -184,6 +217,20 @@ def test_useless_samples_are_explained(oulp, make, cause):
         ("tx file r --antennas 3", "tx_antennas"),
         ("tx file r --subchannels 1000000000", "subchannels"),
         ("tx file r --type wav", "sample type must be"),
+        ("tx file r --type cs24", "SigMF has no 24-bit type"),
+        ("tx file r.wav --type cs8", "a WAV file holds cu8, cs16"),
+        ("tx file r.wav --sample-rate 1000.5", "whole hertz"),
+        ("tx file r --repeat 0", "repeat must be"),
+        ("tx file r --pad 2G", "pad must be"),
+        ("rx a.cf32", "name the FILE"),
+        ("rx a.cf32 copy --list", "there is no FILE"),
+        ("rx a.cf32 --list --once", "--once waits for a whole FILE"),
+        ("rx a.cf32 --packets .", "new or empty folder"),
+        ("rx a.cf32 --packets nowhere/packets", "No such file"),
+        ("rx a.cf32 copy --sent-rate 2M", "--sample-rate"),
+        ("rx a.cf32 copy --signal-offset 1k", "--sample-rate"),
+        ("rx a.cf32 copy --sample-rate 2M --signal-offset 915M", "signal_offset must be"),
+        ("rx a.cf32 copy --sample-rate 2M --sent-rate 1G", "sent_rate must be"),
         ("tx huge r", "the limit is 4294967295"),
         ("rx absent copy", "absent: No such file"),
         ("rx a.cf32 nowhere/copy", "nowhere/copy: No such file"),

@@ -13,13 +13,14 @@ from typing import Any
 from ..recording.names import PIPE
 
 
-def progress(total: int | None, unit: str) -> Any:
+def progress(total: int | None, unit: str, *, shown: bool = True) -> Any:
     """Return a tqdm bar that shows only on a terminal, and only if the job takes a while."""
     try:
         from tqdm import tqdm
     except ImportError:  # CMake installs no dependencies, and the job can do without a bar
         return nullcontext(SimpleNamespace(update=lambda count=1: None))
-    return tqdm(total=total, unit=unit, unit_scale=True, disable=None, delay=0.5, leave=False)
+    disable = None if shown else True
+    return tqdm(total=total, unit=unit, unit_scale=True, disable=disable, delay=0.5, leave=False)
 
 
 def summarise(rows: Mapping[str, str], outputs: Sequence[str]) -> None:

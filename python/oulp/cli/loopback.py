@@ -12,12 +12,13 @@ import numpy as np
 
 from .. import burst, dsp, link
 from .._checks import real_number
-from . import console, options, transfer
+from ..recording import transfer
+from . import console, files, options
 
 if TYPE_CHECKING:
     from .loopback_links import Outcome
 
-SUMMARY = "Send a file through a flowgraph with a simulated channel; print BER, EVM and speed."
+SUMMARY = "Send a file through a flowgraph with a simulated channel; print errors, EVM and speed."
 
 _BLOCK_BYTES = 1 << 20
 
@@ -54,24 +55,33 @@ def run(args: argparse.Namespace) -> int:
     _settle_options(args)
     outputs = [name for name in (args.out, args.plot) if name is not None]
     console.refuse_overwriting([args.file, args.channel], outputs)
+    if args.out is not None and files.is_recording(args.out) and not files.is_recording(args.file):
+        raise ValueError(
+            f"{args.out} looks like a recording, so it is not replaced; --out saves the received "
+            "file, and `oulp tx` writes samples"
+        )
     if args.plot is not None:
         check_picture_path(args.plot)
 
     send = loopback_links.send_uncoded if args.known_channel else loopback_links.send_packets
     with (
-        transfer.open_seekable(args.file) as file,
-        transfer.scratch_file(args.out or os.devnull) as copy,
+        files.open_seekable(args.file) as file,
+        files.scratch_file(args.out or os.devnull) as copy,
     ):
         outcome = send(args, file, copy)
         errors = _bit_errors(file, copy, outcome)
-        intact = not (errors or outcome.missing)
+        intact = not (errors or outcome.missing or outcome.lost)
         rows = _summary(args, outcome, errors)
-        written = [] if args.out is None else [transfer.save(copy, args.out, intact)]
+        written = []
+        if args.out is not None and (intact or outcome.arrived):
+            written.append(files.save(copy, args.out, intact))
     if args.plot is not None:
         loopback_plot.save(outcome, args.sample_rate, args.plot)
         written.append(args.plot)
     console.summarise(rows | ({"wrote": ", ".join(written)} if written else {}), outputs)
 
+    if outcome.lost and not outcome.arrived:
+        print("oulp loopback: nothing arrived, so no copy is written", file=sys.stderr)
     if outcome.missing:
         print(f"oulp loopback: {transfer.describe_missing(outcome.missing)}", file=sys.stderr)
     if errors:
@@ -130,7 +140,7 @@ def _bit_errors(file: IO[bytes], copy: IO[bytes], outcome: Outcome) -> int:
 
 
 def _summary(args: argparse.Namespace, outcome: Outcome, errors: int) -> dict[str, str]:
-    arrived = outcome.size - sum(map(len, outcome.missing))
+    arrived = outcome.arrived
     fading = f"coherence time {args.coherence_time * 1e6:g} us" if args.coherence_time else "static"
     rows = {
         "link": outcome.link,
@@ -139,7 +149,10 @@ def _summary(args: argparse.Namespace, outcome: Outcome, errors: int) -> dict[st
     }
     if outcome.packets:
         rows["packets"] = outcome.packets
-    if arrived:
+    # A packet with any wrong bit is dropped whole, so the bits that arrive would all look right.
+    if outcome.lost:
+        rows["PER"] = f"{outcome.lost / outcome.packet_count:.3g} ({outcome.lost} packets lost)"
+    elif arrived:
         rows["BER"] = f"{errors / (8 * arrived):.3g} ({errors} errors in {8 * arrived} bits)"
     if outcome.error_power:
         evm = math.sqrt(outcome.error_power)

@@ -14,11 +14,11 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from .. import blocks, burst, dsp
+from .. import blocks, burst, dsp, recording
 from ..blocks import harness
 from ..dsp.arrays import Complex, power
 from ..waveform import Waveform
-from . import console, options, transfer
+from . import console, options
 
 
 class Excerpt:
@@ -43,6 +43,8 @@ class Outcome:
     size: int
     missing: Sequence[range] = ()
     packets: str = ""
+    packet_count: int = 0
+    lost: int = 0
     error_power: float = 0.0  # mean square of the symbols' errors
     seconds: float = 0.0
     symbols: Excerpt = field(default_factory=lambda: Excerpt(20_000))
@@ -53,12 +55,17 @@ class Outcome:
     def samples(self) -> int:
         return self.sent.count
 
+    @property
+    def arrived(self) -> int:
+        """The bytes of the file that were received."""
+        return self.size - sum(map(len, self.missing))
+
 
 def send_packets(args: argparse.Namespace, file: IO[bytes], copy: IO[bytes]) -> Outcome:
     """packet_tx, the channel and packet_rx, with nothing but samples between them."""
     tx, rx = args.antennas
     fmt = options.burst_format(args, tx)
-    payloads, assembler = transfer.Splitter(file, args.packet_bytes), transfer.Assembler(copy)
+    payloads, assembler = recording.Splitter(file, args.packet_bytes), recording.Assembler(copy)
     size = fmt.waveform.subchannels
     outcome = Outcome(f"packet modem, {tx}x{rx}, {args.mcs}, L = {size}", payloads.size)
 
@@ -88,7 +95,8 @@ def send_packets(args: argparse.Namespace, file: IO[bytes], copy: IO[bytes]) -> 
     if assembler.size is None and payloads.size:
         outcome.missing = [range(payloads.size)]
     outcome.packets = f"{assembler.packets} of {len(payloads)}"
-    if assembler.packets < len(payloads):
+    outcome.packet_count, outcome.lost = len(payloads), len(payloads) - assembler.packets
+    if outcome.lost:
         outcome.packets += (
             f"; {stats.detections} detected, {stats.header_failures} bad headers, "
             f"{stats.crc_failures} bad payloads"

@@ -5,41 +5,62 @@ from __future__ import annotations
 import argparse
 import math
 import re
+import warnings
 from typing import Any
 
 from .. import burst
-from . import transfer
+from ..recording import transfer
 
 DEFAULT_MCS = "qam16-1/2"
 
 _SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
+_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _HERTZ = {
-    prefix + unit: scale
-    for prefix, scale in {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}.items()
-    for unit in ("", "Hz", "S/s", "sps")
+    prefix + unit: scale for prefix, scale in _PREFIXES.items() for unit in ("", "Hz", "S/s", "sps")
 }
 _MAX_CARRIER = 4096
 _FORMAT_OPTIONS = ("subchannels", "carriers", "prototype", "overlap", "mobility", "oversampling")
 
 
 def antennas(text: str) -> tuple[int, int]:
-    """Parse "2x1" as (transmit, receive) antennas."""
-    match = re.fullmatch(r"([1-4])\s*[x×]\s*([1-4])", text.strip().lower())
+    """Parse "2x1" as (transmit, receive) antennas. One number stands for both."""
+    match = re.fullmatch(r"([1-4])(?:\s*[x×]\s*([1-4]))?", text.strip().lower())
     if not match:
         raise argparse.ArgumentTypeError(
             f"must be TRANSMITxRECEIVE, each from 1 to 4, such as 2x2; got {text!r}"
         )
-    return int(match[1]), int(match[2])
+    return int(match[1]), int(match[2] or match[1])
 
 
 def duration(text: str) -> float:
     """Parse a time above zero, such as "80us", "1.5 ms" or "8e-5", as seconds."""
-    return _quantity(text, _SECONDS, "a time above zero, such as 80us, 1.5ms or 8e-5")
+    seconds = _quantity(text, _SECONDS, "a time above zero, such as 80us, 1.5ms or 8e-5")
+    if seconds >= 1 and _lacks_unit(text):
+        _warn(f"{text} has no unit, so it is {seconds:g} seconds; did you mean {seconds:g}us?")
+    return seconds
 
 
 def frequency(text: str) -> float:
     """Parse a frequency or sample rate above zero, such as "10M" or "2.4GHz", as hertz."""
-    return _quantity(text, _HERTZ, "a frequency above zero, such as 10M, 250kHz or 2.4e9")
+    hertz = _quantity(text, _HERTZ, "a frequency above zero, such as 10M, 250kHz or 2.4e9")
+    if hertz < 1000 and _lacks_unit(text):
+        _warn(f"{text} has no prefix, so it is {hertz:g} hertz; did you mean {hertz:g}M?")
+    return hertz
+
+
+def frequency_offset(text: str) -> float:
+    """Parse a frequency of either sign or zero, such as "-250k", as hertz."""
+    sign, magnitude = (-1, text.strip()[1:]) if text.strip()[:1] in ("-", "−") else (1, text)
+    expected = "a frequency, such as 250k or -1.2MHz"
+    return sign * _quantity(magnitude, _HERTZ, expected, least=0.0)
+
+
+def count(text: str) -> int:
+    """Parse a whole number, which may have a prefix or an exponent, such as "250k" or "1e6"."""
+    value = _quantity(text, _PREFIXES, "a whole number, such as 131072 or 250k", least=0.0)
+    if abs(value - round(value)) > 1e-6:
+        raise argparse.ArgumentTypeError(f"must be a whole number, such as 250k; got {text!r}")
+    return round(value)
 
 
 def carriers(text: str) -> tuple[int, ...]:
@@ -56,12 +77,35 @@ def carriers(text: str) -> tuple[int, ...]:
     return tuple(found)
 
 
-def _quantity(text: str, units: dict[str, float], expected: str) -> float:
+def _quantity(
+    text: str, units: dict[str, float], expected: str, least: float = math.ulp(0)
+) -> float:
     match = re.fullmatch(r"\s*\+?((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S*)\s*", text)
     value = float(match[1]) * units.get(match[2], math.nan) if match else math.nan
-    if not 0 < value < math.inf:
+    value = float(f"{value:.15g}")  # so that 2.048M is exactly 2048000
+    if not least <= value < math.inf:
         raise argparse.ArgumentTypeError(f"must be {expected}; got {text!r}")
     return value
+
+
+def _lacks_unit(text: str) -> bool:
+    return not text.strip()[-1].isalpha()
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=3)
+
+
+class _Antennas(argparse.Action):
+    """Stores N as `tx_antennas`, and TxR as that and `rx_antennas`."""
+
+    def __call__(self, parser: Any, namespace: Any, text: Any, option: str | None = None) -> None:
+        try:
+            is_number = re.fullmatch(r"\s*[-+]?\d{1,9}\s*", text)
+            both = (int(text), None) if is_number else antennas(text)
+        except argparse.ArgumentTypeError as error:
+            raise argparse.ArgumentError(self, str(error)) from None
+        namespace.tx_antennas, namespace.rx_antennas = both
 
 
 def add_format_arguments(parser: argparse.ArgumentParser, *, with_antennas: bool = False) -> None:
@@ -69,8 +113,13 @@ def add_format_arguments(parser: argparse.ArgumentParser, *, with_antennas: bool
     group = parser.add_argument_group("burst format (the same at both ends)")
     if with_antennas:
         group.add_argument(
-            "--tx-antennas", "--antennas", type=int, metavar="N", help="1, or 2 for Alamouti (1)"
+            "--tx-antennas",
+            "--antennas",
+            action=_Antennas,
+            metavar="N",
+            help="1 or 2 that transmit, or TRANSMITxRECEIVE, such as 2x2 (1)",
         )
+        parser.set_defaults(rx_antennas=None)
     group.add_argument("--subchannels", type=int, metavar="L", help="filter bank size (128)")
     group.add_argument(
         "--carriers",
@@ -94,14 +143,6 @@ def burst_format(args: argparse.Namespace, tx_antennas: int) -> burst.Format:
     return burst.Format(tx_antennas=tx_antennas, **format_settings(args))
 
 
-def changed_format(fmt: burst.Format, changes: dict[str, Any]) -> burst.Format:
-    """Return `fmt` with `changes`. Another number of subchannels gets its default carriers."""
-    settings = fmt.to_dict()
-    if changes.get("subchannels", settings["subchannels"]) != settings["subchannels"]:
-        del settings["carriers"]
-    return burst.Format.from_dict(settings | changes)
-
-
 def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
     """Add --mcs and --packet-bytes, which only the sender needs to know."""
     parser.add_argument(
@@ -121,10 +162,10 @@ def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_sample_type_argument(parser: argparse.ArgumentParser) -> None:
+def add_sample_type_argument(parser: argparse._ActionsContainer) -> None:
     """Add --type, the way samples are stored."""
     parser.add_argument(
         "--type",
         metavar="TYPE",
-        help="cf32, cs16, cs8, cu8 or a complex SigMF type (as name or metadata say, else cf32)",
+        help="cf32, cs16, cs8, cu8 or a complex SigMF type (as name or header say, else cf32)",
     )

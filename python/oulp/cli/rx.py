@@ -1,138 +1,213 @@
-"""`oulp rx`: a recording of bursts back into the file."""
+"""`oulp rx`: a recording of bursts back into the file, or into a list of its packets."""
 
 from __future__ import annotations
 
 import argparse
+import shlex
 import sys
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 
 from .. import burst, recording
-from ..recording import names
-from . import console, diagnosis, options, transfer
+from ..recording import transfer
+from ..recording.trials import changed_format
+from . import console, files, options, packet_log
 
-SUMMARY = "Recover a file from a recording: SigMF, raw samples or a pipe."
+SUMMARY = "Recover a file, or list and save packets, from SigMF, WAV, raw samples or a pipe."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    parser.usage = (
+        "%(prog)s [options] IN [IN ...] FILE\n"
+        "       %(prog)s [options] IN [IN ...] [--list] [--packets FOLDER]"
+    )
+    add = parser.add_argument
+    add(
         "inputs",
         metavar="IN",
         nargs="+",
-        help="a SigMF pair, archive or collection, raw samples, or - for standard input; "
+        help="SigMF, I/Q WAV, a file of File Meta Sink, raw samples, or - for standard input; "
         "one for all antennas, or one each",
     )
-    parser.add_argument("file", metavar="FILE", help="what to write; - for standard output")
-    options.add_sample_type_argument(parser)
-    parser.add_argument(
-        "--channels", type=int, metavar="N", help="antennas interleaved in a raw input (1)"
+    # With nargs="?", argparse would refuse options between IN and FILE.
+    add("file", metavar="FILE", help="what to write; - for standard output").required = False
+    add("--once", action="store_true", help="stop when the file is whole, for endless pipes")
+    add("--force", action="store_true", help="replace FILE although it looks like a recording")
+
+    add = parser.add_argument_group("any packets, instead of a FILE").add_argument
+    add("--list", action="store_true", help="print a line for each packet")
+    add("--packets", metavar="FOLDER", help=f"save each payload, and {packet_log.INDEX}")
+
+    group = parser.add_argument_group("the recording")
+    options.add_sample_type_argument(group)
+    add = group.add_argument
+    add("--channels", type=int, metavar="N", help="antennas interleaved in a raw input (1)")
+    add("--swap-iq", action="store_true", help="the input has Q before I")
+    add(
+        "--sample-rate", type=options.frequency, metavar="HZ", help="the recording's (its header's)"
     )
-    parser.add_argument("--swap-iq", action="store_true", help="the input has Q before I")
-    parser.add_argument(
-        "--once", action="store_true", help="stop when the file is whole, for endless pipes"
+    add("--sent-rate", type=options.frequency, metavar="HZ", help="the sender's (the recording's)")
+    add(
+        "--signal-offset",
+        type=options.frequency_offset,
+        default=0.0,
+        metavar="HZ",
+        help="how far above the recording's centre the signal lies (0)",
     )
     options.add_format_arguments(parser, with_antennas=True)
 
 
 def run(args: argparse.Namespace) -> int:
-    _check_output(args.file, args.inputs)
-    with (
-        recording.read(args.inputs, sample_type=args.type, channels=args.channels) as reader,
-        transfer.scratch_file(args.file) as draft,
-    ):
+    if args.list or args.packets is not None:
+        return _log_packets(args)
+    if args.file is None:
+        raise ValueError("name the FILE to write after the recording, or add --list or --packets")
+    return _recover_file(args)
+
+
+def _recover_file(args: argparse.Namespace) -> int:
+    console.refuse_overwriting(args.inputs, [args.file])
+    if not args.force:
+        files.guard_received_file(args.file, args.inputs)
+    with _read(args, args.inputs) as reader, files.scratch_file(args.file) as draft:
         console.refuse_overwriting(reader.files, [args.file])
-        reception = _Reception(_format(args, reader.format), reader.channels, draft)
+        reception, assembler = _Reception(args, reader), recording.Assembler(draft)
         try:
-            reception.listen(reader, swap_iq=args.swap_iq, once=args.once)
+            for packets in reception.batches():
+                for packet in packets:
+                    assembler.add(packet.payload)
+                if args.once and assembler.complete:
+                    break
         except KeyboardInterrupt:
             # Ctrl-C is how a pipe from a radio ends.
-            if not reception.assembler.complete:
+            if not assembler.complete:
                 raise
 
-        assembler, stats = reception.assembler, reception.receiver.stats
         if assembler.size is None:
-            cause = diagnosis.explain(reception.excerpt, reader, reception.receiver, args.swap_iq)
-            print(f"oulp rx: nothing decoded: {cause}", file=sys.stderr)
-            return 1
-        gaps = assembler.missing()
-        intact = assembler.intact()
+            return reception.explain(args.inputs)
+        gaps, intact = assembler.missing(), assembler.intact()
         if gaps and gaps[-1].stop == assembler.size:
             draft.truncate(gaps[-1].start)
-        written = transfer.save(draft, args.file, intact)
+        written = files.save(draft, args.file, intact)
 
-    console.summarise(reception.summary(reader.sample_rate) | {"wrote": written}, [args.file])
+    arrived = f"{assembler.size - sum(map(len, gaps))} of {assembler.size} bytes"
+    repeats = f", and {assembler.repeats} repeats" if assembler.repeats else ""
+    reception.summarise(f"{arrived} in {assembler.packets} packets{repeats}", written, args.file)
     if assembler.foreign:
         warnings.warn(f"ignored {assembler.foreign} packets of other data", stacklevel=1)
-    if stats.bad_samples:
-        warnings.warn(f"{stats.bad_samples} samples were not usable numbers", stacklevel=1)
     if not intact:
         fault = transfer.describe_missing(gaps) if gaps else "the file fails its checksum"
         print(f"oulp rx: {fault}", file=sys.stderr)
     return 0 if intact else 1
 
 
-class _Reception:
-    """A receiver, the file that it is filling, and the figures of the summary."""
+def _log_packets(args: argparse.Namespace) -> int:
+    inputs = args.inputs if args.file is None else [*args.inputs, args.file]
+    if args.once:
+        raise ValueError("--once waits for a whole FILE, so it takes no --list or --packets")
+    with ExitStack() as stack:
+        try:
+            reader = stack.enter_context(_read(args, inputs))
+        except FileNotFoundError as error:
+            if args.file is None or error.filename != args.file:
+                raise
+            raise ValueError(
+                f"{args.file}: no such recording; with --list or --packets there is no FILE"
+            ) from None
+        folder = nullcontext() if args.packets is None else packet_log.folder(args.packets)
+        save, reception = stack.enter_context(folder), _Reception(args, reader)
+        count = size = 0
+        try:
+            for packets in reception.batches(show_progress=not args.list):
+                for packet in packets:
+                    count, size = count + 1, size + len(packet.payload)
+                    row = packet_log.fields(count, packet, reception.decoder.tuning.sample_rate)
+                    if save:
+                        save(row, packet.payload)
+                    if args.list:
+                        packet_log.print_row(row, packet.payload)
+        except KeyboardInterrupt:
+            if not count:
+                raise
+        if not count:
+            return reception.explain(inputs)
 
-    def __init__(self, fmt: burst.Format, antennas: int, draft: IO[bytes]) -> None:
-        self.receiver = burst.Receiver(fmt, rx_antennas=antennas)
-        self.assembler = transfer.Assembler(draft)
-        self.excerpt = diagnosis.Excerpt()
-        self._samples = 0
-        self._sums = np.zeros(3)  # SNR, EVM and carrier offset, over the packets
+    written = None if args.packets is None else f"{Path(args.packets)}/"
+    reception.summarise(f"{size} bytes in {count} packets", written, "-" if args.list else "")
+    return 0
+
+
+def _read(args: argparse.Namespace, inputs: list[str]) -> AbstractContextManager[recording.Reader]:
+    return recording.read(
+        inputs, sample_type=args.type, channels=args.channels, antennas=args.rx_antennas
+    )
+
+
+class _Reception:
+    """A decoder with the user's options, and the figures of the summary."""
+
+    def __init__(self, args: argparse.Namespace, reader: recording.Reader) -> None:
+        changes = options.format_settings(args)
+        if args.tx_antennas is not None:
+            changes["tx_antennas"] = args.tx_antennas
+        if args.sample_rate and reader.sample_rate not in (None, args.sample_rate):
+            warnings.warn(
+                f"--sample-rate replaces the {reader.sample_rate:.10g} Hz in the recording's "
+                "header; the sender's rate is --sent-rate",
+                stacklevel=1,
+            )
+        self.decoder = recording.Decoder(
+            reader,
+            changed_format(reader.format or burst.Format(), changes),
+            sample_rate=args.sample_rate,
+            sent_rate=args.sent_rate,
+            signal_offset=args.signal_offset,
+            swap_iq=args.swap_iq,
+        )
+        self._total = reader.sample_count
+        self._sums = np.zeros(4)  # count, SNR, EVM and carrier offset, over the packets
         self._started = time.perf_counter()
 
-    def listen(self, reader: recording.Reader, *, swap_iq: bool, once: bool) -> None:
-        with console.progress(reader.sample_count, "S") as bar:
-            for chunk in reader:
-                if not self.receiver.stats.packets:
-                    self.excerpt.offer(chunk)
-                self._take(self.receiver.process(diagnosis.swap_iq(chunk) if swap_iq else chunk))
-                self._samples += chunk.shape[1]
-                bar.update(chunk.shape[1])
-                if once and self.assembler.complete:
-                    return
-        self._take(self.receiver.flush())
+    def batches(self, *, show_progress: bool = True) -> Iterator[list[burst.Packet]]:
+        with console.progress(self._total, "S", shown=show_progress) as bar:
+            counted = 0
+            for packets in self.decoder.batches():
+                for packet in packets:
+                    self._sums += (1, packet.snr_db, packet.evm_db, packet.carrier_offset)
+                bar.update(self.decoder.sample_count - counted)
+                counted = self.decoder.sample_count
+                yield packets
 
-    def summary(self, sample_rate: float | None) -> dict[str, str]:
-        stats, assembler = self.receiver.stats, self.assembler
-        snr_db, evm_db, offset = self._sums / stats.packets
-        speed = self._samples / (time.perf_counter() - self._started)
-        size = assembler.size or 0
-        received = size - sum(map(len, assembler.missing()))
-        repeats = f", and {assembler.repeats} repeats" if assembler.repeats else ""
-        carrier = f"{offset * sample_rate:+.0f} Hz" if sample_rate else f"{offset:+.5f} per sample"
-        return {
-            "received": f"{received} of {size} bytes in {assembler.packets} packets{repeats}",
+    def explain(self, inputs: list[str]) -> int:
+        """Say why there is nothing to write, and return the exit status."""
+        if count := self.decoder.receiver.stats.packets:
+            cause = (
+                f"{count} packets are valid, but they are not a file sent by `oulp tx`; instead "
+                f"of FILE, give --list or --packets FOLDER: oulp rx {shlex.join(inputs)} --list"
+            )
+        else:
+            cause = f"nothing decoded: {self.decoder.diagnose()}"
+        print(f"oulp rx: {cause}", file=sys.stderr)
+        return 1
+
+    def summarise(self, received: str, written: str | None, output: str) -> None:
+        decoder, rate = self.decoder, self.decoder.tuning.sample_rate
+        stats = decoder.receiver.stats
+        snr_db, evm_db, offset = self._sums[1:] / self._sums[0]
+        speed = decoder.sample_count / (time.perf_counter() - self._started)
+        carrier = f"{offset * rate:+.0f} Hz" if rate else f"{offset:+.5f} per sample"
+        rows = {
+            "received": received,
             "failed": f"{stats.header_failures} headers, {stats.crc_failures} payloads, "
             f"{stats.cut_off} cut off",
             "signal": f"SNR {snr_db:.1f} dB, EVM {evm_db:.1f} dB, carrier offset {carrier}",
-            "samples": f"{self._samples}, at {speed / 1e6:.3g} MS/s",
+            "samples": f"{decoder.sample_count}, at {speed / 1e6:.3g} MS/s",
         }
-
-    def _take(self, packets: list[burst.Packet]) -> None:
-        for packet in packets:
-            self.assembler.add(packet.payload)
-            self._sums += (packet.snr_db, packet.evm_db, packet.carrier_offset)
-
-
-def _format(args: argparse.Namespace, recorded: burst.Format | None) -> burst.Format:
-    """Return the format in the metadata, or the default one, with the user's options on top."""
-    changes = options.format_settings(args)
-    if args.tx_antennas is not None:
-        changes["tx_antennas"] = args.tx_antennas
-    return options.changed_format(recorded or burst.Format(), changes)
-
-
-def _check_output(name: str, inputs: list[str]) -> None:
-    console.refuse_overwriting(inputs, [name])
-    # `oulp rx a.cf32 b.cf32`, with FILE forgotten, would destroy the second antenna's samples.
-    if names.is_recording(name) and Path(name).is_file():
-        raise ValueError(
-            f"{name} looks like a recording, so it is not replaced; "
-            f"to read it too: oulp rx {' '.join(inputs)} {name} FILE"
-        )
+        console.summarise(rows | ({"wrote": written} if written else {}), [output])
+        if decoder.bad_samples:
+            warnings.warn(f"{decoder.bad_samples} samples were not usable numbers", stacklevel=1)

@@ -13,26 +13,33 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
 
-from . import metadata, names
+from . import file_meta, metadata, names, wav
 from .dataset import Dataset
 from .folders import DAMAGE, Directory, Folder, open_archive
 from .metadata import Description
+from .recognise import detached_header
 from .sample_types import CF32, SampleType
 
 
 @dataclass(frozen=True)
 class Locator:
-    """Opens datasets on `stack`. A `sample_type` or `channels` overrides names and metadata."""
+    """Opens datasets on `stack`. A `sample_type` or `channels` overrides names and metadata.
+
+    A raw file has `raw_channels`. Pipes are searched for a header only with `peek_at_pipes`:
+    waiting on one of several would block a writer that opens them all before it writes.
+    """
 
     stack: ExitStack
     sample_type: SampleType | None
     channels: int | None
+    raw_channels: int
+    peek_at_pipes: bool
 
     def open(self, name: str) -> list[Dataset]:
         """Return the one dataset called `name`, or those of a collection."""
         if name == names.PIPE:
             stdin = cast(io.BufferedIOBase, sys.stdin.buffer)
-            return [self._dataset("standard input", stdin, None, Description(CF32))]
+            return [self._by_content("standard input", stdin, None)]
         path = _existing(name)
         if path.is_dir():
             return self._in_folder(Directory(path, self.stack))
@@ -43,9 +50,40 @@ class Locator:
                 return self._starting_at(Directory(path.parent, self.stack), path.name)
             if dataset := self._described_beside(path):
                 return [dataset]
+            if dataset := self._with_detached_header(path):
+                return [dataset]
         stream = self.stack.enter_context(path.open("rb"))
         size = path.stat().st_size if path.is_file() else None
-        return [self._dataset(name, stream, size, Description(names.raw_type(name) or CF32))]
+        return [self._by_content(name, stream, size)]
+
+    def _by_content(self, name: str, stream: io.BufferedIOBase, size: int | None) -> Dataset:
+        """Return the samples after a header that we know, or else all of `stream` as raw ones."""
+        can_peek = isinstance(stream, io.BufferedReader) and (size or self.peek_at_pipes)
+        start = cast(io.BufferedReader, stream).peek() if can_peek else b""
+        if wav.is_header(start):
+            description, size = wav.read_header(name, stream, size)
+        elif file_meta.is_header(start):
+            (description, stream), size = file_meta.read_header(name, stream), None
+        else:
+            description = Description(names.raw_type(name) or CF32, self.raw_channels)
+            if size and names.ends_in(name, *names.WAV) and not self.sample_type:
+                warnings.warn(f"{name} has no WAV header; taking it as raw cf32", stacklevel=2)
+        return self._dataset(name, stream, size, description)
+
+    def _with_detached_header(self, path: Path) -> Dataset | None:
+        """Return the dataset if `path` is either file of a pair that File Meta Sink wrote."""
+        data = path.with_suffix("") if path.suffix == file_meta.DETACHED else path
+        header = detached_header(data)
+        if header is None:
+            return None
+        if not data.is_file():
+            raise FileNotFoundError(errno.ENOENT, "the samples are missing", str(data))
+        stream = self.stack.enter_context(data.open("rb"))
+        if file_meta.is_header(stream.peek()):  # the other file is left from an earlier run
+            return self._by_content(str(data), stream, data.stat().st_size)
+        with header.open("rb") as headers:
+            description, _ = file_meta.read_header(str(header), headers)
+        return self._dataset(str(data), stream, data.stat().st_size, description)
 
     def _in_folder(self, folder: Folder) -> list[Dataset]:
         # macOS adds a file called ._NAME for each one that it packs.
@@ -110,8 +148,12 @@ def _existing(name: str) -> Path:
     # The shell completes a pair's name as far as "NAME.sigmf-".
     stem = names.stem(name.removesuffix("-"))
     path = Path(name)
-    if path.exists() and not path.is_dir() and not Path(name + names.META).exists():
-        return path
+    if path.exists() and not path.is_dir():
+        meta = Path(name + names.META)
+        # Version 0.1.0 wrote a SigMF pair for NAME.wav, which must not hide a later WAV file.
+        is_wav = names.ends_in(name, *names.WAV)
+        if not meta.exists() or (is_wav and path.stat().st_mtime > meta.stat().st_mtime):
+            return path
     for candidate in (*(Path(stem + suffix) for suffix in suffixes), path):
         if candidate.exists():
             return candidate

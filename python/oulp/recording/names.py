@@ -14,6 +14,8 @@ META = ".sigmf-meta"
 DATA = ".sigmf-data"
 COLLECTION = ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+RF64 = ".rf64"
+WAV = (".wav", RF64)
 PACKED_BY_HAND = (".tar", ".tar.gz", ".tar.xz", ".tgz", ".zip")
 _RAW_OF_ANY_TYPE = (".bin", ".cfile", ".dat", ".iq", ".raw")
 

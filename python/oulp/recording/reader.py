@@ -23,8 +23,8 @@ class Reader:
         files: where the samples are; in an archive, "ARCHIVE: MEMBER".
         channels: the number of antennas.
         sample_type: how the samples are stored, such as "cs16". Integers are scaled to ±1.
-        sample_count: per channel; None for a pipe.
-        sample_rate: in hertz; None unless the metadata gives it.
+        sample_count: per channel; None for a pipe, and where headers lie between the samples.
+        sample_rate: in hertz; None unless a header or the metadata gives it.
         format: the `burst.Format` in the metadata, or None.
     """
 
@@ -73,23 +73,33 @@ def read(
     *,
     sample_type: str | None = None,
     channels: int | None = None,
+    antennas: int | None = None,
 ) -> Iterator[Reader]:
     """Open a recording, as a context manager that gives a `Reader`.
 
     Args:
-        source: a SigMF pair, archive or collection by any of its names, a raw file, or "-" for
-            standard input; or a list of these, one per antenna.
+        source: a SigMF pair, archive or collection by any of its names, an I/Q WAV file, a file
+            of File Meta Sink, a raw file, or "-" for standard input; or a list of these, one per
+            antenna.
         sample_type: "cf32", "cs16", "cs8", "cu8" or a complex SigMF type. By default that of the
             metadata or of the file's suffix, or else cf32.
         channels: how many are interleaved in each file. By default that of the metadata, or 1.
+        antennas: how many to expect in all. Raw files share them; a header that differs warns.
 
     A file that is cut off gives the samples that are whole, and a warning.
     """
     stored_as = None if sample_type is None else SampleType.named(sample_type)
     if channels is not None:
         channels = whole_number("channels", channels, 1, names.MAX_CHANNELS)
+    sources = names.listed(source)
+    expected = 1 if antennas is None else whole_number("antennas", antennas, 1, names.MAX_CHANNELS)
     with ExitStack() as stack:
-        locator = Locator(stack, stored_as, channels)
-        found = [dataset for name in names.listed(source) for dataset in locator.open(name)]
+        raw_channels = max(expected // len(sources), 1)
+        locator = Locator(stack, stored_as, channels, raw_channels, len(sources) == 1)
+        found = [dataset for name in sources for dataset in locator.open(name)]
         # The shell's NAME.* gives both files of a pair, which are not two antennas.
-        yield Reader(list({dataset.name: dataset for dataset in found}.values()))
+        reader = Reader(list({dataset.name: dataset for dataset in found}.values()))
+        if antennas not in (None, reader.channels):
+            message = f"the recording has {reader.channels} antennas, not {antennas}; using those"
+            warnings.warn(message, stacklevel=3)
+        yield reader

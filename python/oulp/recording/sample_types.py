@@ -23,6 +23,8 @@ class SampleType:
     def named(cls, name: object) -> SampleType:
         """Return the type called `name` in SigMF (ci16_le) or by radios' tools (cs16, sc16)."""
         text = name.strip().lower() if isinstance(name, str) else ""
+        if text == "cs24":
+            return _Packed24(np.dtype("<i4"))
         match = re.fullmatch(r"c(f32|f64|[isu](?:8|16|32))(_le|_be)?", _SYNONYMS.get(text, text))
         if not match:
             raise ValueError(
@@ -74,6 +76,30 @@ class SampleType:
     @property
     def _zero(self) -> float:
         return self._full_scale if self.component.kind == "u" else 0.0
+
+
+class _Packed24(SampleType):
+    """The top three bytes of little-endian 32-bit integers. WAV has this type; SigMF does not."""
+
+    @property
+    def sigmf_name(self) -> str:
+        raise ValueError("SigMF has no 24-bit type; use cs32, or a WAV file")
+
+    @property
+    def name(self) -> str:
+        return "cs24"
+
+    @property
+    def size(self) -> int:
+        return 6
+
+    def decode(self, data: bytes, channels: int = 1) -> NDArray[np.complex64]:
+        words = np.zeros((len(data) // 3, 4), np.uint8)
+        words[:, 1:] = np.frombuffer(data, np.uint8).reshape(-1, 3)
+        return super().decode(words.tobytes(), channels)
+
+    def encode(self, samples: NDArray[np.complex64]) -> bytes:
+        return np.frombuffer(super().encode(samples), np.uint8).reshape(-1, 4)[:, 1:].tobytes()
 
 
 COMMON = CF32, CS16, CS8, CU8 = tuple(map(SampleType.named, ("cf32", "cs16", "cs8", "cu8")))

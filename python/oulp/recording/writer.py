@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import math
 import shutil
 import sys
 import tarfile
@@ -20,9 +21,10 @@ from numpy.typing import ArrayLike
 from .. import burst
 from .._checks import real_number
 from .._files import replacing, scratch_beside
-from . import metadata, names
+from ..dsp.arrays import Complex
+from . import metadata, names, wav
 from .metadata import MAX_HERTZ, Description
-from .sample_types import CF32, SampleType
+from .sample_types import CF32, CS16, SampleType
 
 # Files take turns with less than a pipe holds, so that one reader can drain a pipe per antenna.
 _TURN_SAMPLES = 2048
@@ -54,7 +56,7 @@ class Writer:
         turn = _TURN_SAMPLES if len(shares) > 1 else max(count, 1)
         for start in range(0, count, turn):
             for output, share in shares:
-                output.write(output.description.sample_type.encode(share[:, start : start + turn]))
+                output.write(share[:, start : start + turn])
         if label is not None:
             for output in self._outputs:
                 output.annotate(self.sample_count, count, str(label))
@@ -74,11 +76,12 @@ def write(
 
     Args:
         target: NAME.sigmf, .sigmf.gz, .sigmf.xz or .sigmf.zip for an archive; NAME.cf32, .cs16,
-            .cs8 or .cu8 for a raw file, or "-" for standard output; any other name for a SigMF
-            pair. One name takes all antennas, interleaved; a list has one name per antenna.
+            .cs8 or .cu8 for a raw file, or "-" for standard output; NAME.wav, or NAME.rf64 past
+            4 GiB, for I/Q WAV; any other name for a SigMF pair. One name takes all antennas,
+            interleaved; a list has one name per antenna.
         fmt: gives the number of antennas, and goes into the metadata.
-        sample_type: by default that of a raw file's suffix, or else cf32.
-        sample_rate, frequency: in hertz, for the metadata.
+        sample_type: by default that of a raw file's suffix, cs16 for WAV, or else cf32.
+        sample_rate, frequency: in hertz, for the metadata. WAV needs the rate.
     """
     targets = names.listed(target)
     if len(targets) not in (1, fmt.tx_antennas):
@@ -94,13 +97,14 @@ def write(
     with ExitStack() as stack:
         outputs: list[_Output] = []
         for name in targets:
+            kind = _kind_of_output(name)
             description = Description(
-                sample_type=stored_as or names.raw_type(name) or CF32,
+                sample_type=stored_as or names.raw_type(name) or (CS16 if kind is _Wav else CF32),
                 channels=fmt.tx_antennas // len(targets),
                 sample_rate=sample_rate,
                 format=fmt,
             )
-            outputs.append(_kind_of_output(name)(name, description, stack))
+            outputs.append(kind(name, description, stack))
         writer = Writer(fmt.tx_antennas, outputs)
         if len({Path(name).resolve() for name in writer.files}) < len(writer.files):
             raise ValueError(f"each antenna needs a file of its own; got {', '.join(targets)}")
@@ -114,6 +118,8 @@ def _kind_of_output(name: str) -> type[_Output]:
     is_device = path.exists() and not (path.is_file() or path.is_dir())
     if name == names.PIPE or is_device or names.raw_type(name):
         return _Output
+    if names.ends_in(name, *names.WAV):
+        return _Wav
     if names.ends_in(name, names.COLLECTION, "/") or not Path(names.stem(name)).name:
         raise ValueError(f"the output must be a SigMF pair or archive, or a raw file; got {name!r}")
     return _Archive if names.ends_in(name, *names.ARCHIVES) else _Pair
@@ -134,7 +140,10 @@ class _Output:
         self.files = [name]
         self._data = _create(name, stack)
 
-    def write(self, data: bytes) -> None:
+    def write(self, samples: Complex) -> None:
+        self._store(self.description.sample_type.encode(samples))
+
+    def _store(self, data: bytes) -> None:
         self._data.write(data)
         self._data.flush()
 
@@ -143,6 +152,27 @@ class _Output:
 
     def finish(self, frequency: float | None) -> None:
         """Do all that can fail, before any file of the recording is renamed."""
+
+
+class _Wav(_Output):
+    """I/Q WAV. Plain RIFF is what most players read, so RF64 is written only for that suffix."""
+
+    def __init__(self, name: str, description: Description, stack: ExitStack) -> None:
+        self.description = description
+        self.files = [name]
+        rf64 = names.ends_in(name, names.RF64)
+        self._room = math.inf if rf64 else wav.MAX_RIFF_DATA_BYTES
+        draft = stack.enter_context(replacing(name))
+        self._file = stack.enter_context(wav.create(draft, description, rf64=rf64))
+
+    def write(self, samples: Complex) -> None:
+        sample_type = self.description.sample_type
+        self._room -= samples.size * sample_type.size
+        if self._room < 0:
+            raise ValueError(f"{self.files[0]} would pass WAV's limit of 4 GiB; name it NAME.rf64")
+        # libsndfile would round down; values that are already whole steps pass unchanged.
+        stored = sample_type.decode(sample_type.encode(samples), len(samples))
+        self._file.write(np.ascontiguousarray(stored.T).view(np.float32))
 
 
 class _Pair(_Output):
@@ -159,8 +189,8 @@ class _Pair(_Output):
         self.files = [names.stem(name) + suffix for suffix in (names.META, names.DATA)]
         self._meta, self._data = (_create(file, stack) for file in self.files)
 
-    def write(self, data: bytes) -> None:
-        super().write(data)
+    def _store(self, data: bytes) -> None:
+        super()._store(data)
         self._digest.update(data)
 
     def annotate(self, start: int, count: int, label: str) -> None:

@@ -9,20 +9,13 @@ from __future__ import annotations
 
 import bisect
 import os
-import shutil
 import struct
-import sys
-import tempfile
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
-from pathlib import Path
 from typing import IO
 
 from .. import burst
 from .._checks import whole_number
-from .._files import replacing, scratch_beside
-from ..recording.names import PIPE
 
 _HEADER = struct.Struct(">cBIII")
 _MARK = b"F"
@@ -123,39 +116,6 @@ class Assembler:
         is_new = self._edges[first:last] != merged
         self._edges[first:last] = merged
         return is_new
-
-
-@contextmanager
-def open_seekable(name: str) -> Iterator[IO[bytes]]:
-    """Open a file for `Splitter`. A pipe, or "-" for standard input, is first copied to disk."""
-    with nullcontext(sys.stdin.buffer) if name == PIPE else Path(name).open("rb") as file:
-        # Devices and the files of /proc claim to be empty.
-        if name != PIPE and os.fstat(file.fileno()).st_size:
-            yield file
-            return
-        with tempfile.TemporaryFile() as copy:
-            while block := file.read(_BLOCK_BYTES):
-                copy.write(block)
-                if copy.tell() > MAX_FILE_BYTES:
-                    raise ValueError(f"the input is past the limit of {MAX_FILE_BYTES} bytes")
-            yield copy
-
-
-def scratch_file(output: str) -> IO[bytes]:
-    """Open a nameless file where `output` will be, which shows early whether we can write there."""
-    return scratch_beside(os.devnull if output == PIPE else output)
-
-
-def save(draft: IO[bytes], output: str, intact: bool) -> str:
-    """Copy what was received to `output`, and say where it went. A part replaces nothing."""
-    draft.seek(0)
-    if output == PIPE:
-        shutil.copyfileobj(draft, sys.stdout.buffer)
-        return "standard output"
-    target = f"{output}.partial" if not intact and Path(output).is_file() else output
-    with replacing(target) as path, path.open("wb") as file:
-        shutil.copyfileobj(draft, file)
-    return target if target == output else f"{target}, and left {output} as it was"
 
 
 def describe_missing(gaps: Sequence[range], shown: int = 8) -> str:
