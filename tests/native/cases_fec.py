@@ -1,7 +1,13 @@
 """Valid arguments for the kernels of fec.h."""
 
+import zlib
+
 import numpy as np
-from kernel_cases import case
+from gnuradio.oulp import dsp
+from gnuradio.oulp.dsp.backend import numpy_kernels
+from gnuradio.oulp.fec.ldpc import TUNING
+from gnuradio.oulp.fec.ldpc_graphs import lifted_edges
+from kernel_cases import case, kernel_of
 
 
 def _placement(d, byte_count):
@@ -46,3 +52,59 @@ def _(d):
 def _(d):
     width, count = d.width(), d.length()
     return d.complex(count), width, d.integers(2, width * count)
+
+
+def _ldpc(d):
+    """A codec's settings, and bytes, blocks, symbols and bits to a symbol that suit them."""
+    base_graph, lifting = d.choice(1, 2), d.choice(7, 8, 15, 16, 18, 30, 32, 36, 52, 72, 384)
+    most = (22 if base_graph == 1 else 10) * lifting // 8
+    message = d.between(max(5, most * 3 // 4), most)
+    blocks = d.choice(1, 1, 2, 3) if 8 < message < 200 else 1
+    count = message if blocks == 1 else blocks * (message - 3) - d.between(0, blocks - 1)
+    payload = d.rng.bytes(count - 4)
+    data = np.frombuffer(payload + zlib.crc32(payload).to_bytes(4, "little"), np.uint8)
+    width = d.width()
+    symbols = int(8 * message * blocks / d.choice(0.1, 0.33, 0.5, 0.7, 0.85) / width) + 1
+    sequence = d.integers(2, d.choice(100, 4096))
+    tuning = TUNING._replace(iterations=d.choice(1, 3, 6), largest_input=d.choice(64, 126))
+    settings = (lifted_edges(base_graph, lifting), lifting, sequence, *tuning)
+    return settings, data, blocks, symbols, width
+
+
+def _points(width):
+    return dsp.constellation(dsp.CONSTELLATIONS[width // 2]).points
+
+
+@case("LdpcCodec.encode")
+def _(d):
+    settings, *arguments = _ldpc(d)
+    return *settings, *arguments
+
+
+@case("LdpcCodec.modulate")
+def _(d):
+    settings, data, blocks, symbols, width = _ldpc(d)
+    return *settings, data, blocks, symbols, _points(width)
+
+
+@case("LdpcCodec.decode", tolerance=0)
+def _(d):
+    settings, data, blocks, symbols, width = _ldpc(d)
+    bits = kernel_of(numpy_kernels, "LdpcCodec.encode")(*settings, data, blocks, symbols, width)
+    llr = (1 - np.float32(2) * bits + d.real(len(bits)) * d.choice(0.3, 0.6, 1, 3)) ** d.choice(
+        1, 3
+    )
+    llr *= np.float32(d.choice(1e-6, 1, 3, 1e20))
+    llr[:2] = d.choice(llr[0], np.nan, -np.inf)
+    return *settings, llr, len(data), blocks, width, d.choice(False, True)
+
+
+@case("LdpcCodec.demodulate", tolerance=0)
+def _(d):
+    """With no noise, since the two back ends round their LLRs differently."""
+    settings, data, blocks, count, width = _ldpc(d)
+    modulate = kernel_of(numpy_kernels, "LdpcCodec.modulate")
+    count += 4 * len(data) // width
+    symbols = modulate(*settings, data, blocks, count, _points(width))
+    settings = (*settings[:3], *TUNING)
+    return *settings, symbols, d.positive(count) / 100, len(data), blocks, width, True

@@ -3,6 +3,9 @@
 
 #include <gnuradio/oulp/dsp.h>
 
+#include <tuple>
+#include <vector>
+
 namespace gr::oulp {
 
 // convolutional.cpp
@@ -12,6 +15,51 @@ Array<Bit, 1> viterbi(View<float, 1> llr, View<Bin, 1> placement, Index byte_cou
 // interleaver.cpp
 Array<Bin, 1> place_code_bits(View<Bit, 1> kept, Index code_bits, View<Bin, 1> first_row,
                               View<Bit, 1> scrambler);
+
+// ldpc_encoder.cpp
+struct LdpcGraph {
+    struct Edge {
+        Index column, shift;
+    };
+
+    LdpcGraph(View<Bin, 2> table, Index lifting);
+    Index core_columns() const;
+
+    Index lifting, message_columns;
+    std::vector<std::vector<Edge>> rows;
+    std::vector<Index> first_edges; // of each row, among the edges to the core's columns
+};
+
+// ldpc_decoder.cpp
+struct LdpcTuning {
+    Index iterations, knee, largest_input, largest_message;
+    double unit, reference, reference_slope, tolerance, pace, strict_pace, slack;
+};
+
+// ldpc.cpp
+class LdpcCodec {
+public:
+    using Decoding = std::tuple<Array<Bit, 1>, Array<float, 1>, double, Index>;
+
+    LdpcCodec(View<Bin, 2> edges, Index lifting, View<Bit, 1> sequence, Index iterations,
+              Index knee, Index largest_input, Index largest_message, double unit, double reference,
+              double reference_slope, double tolerance, double pace, double strict_pace,
+              double slack);
+
+    Array<Bit, 1> encode(View<Bit, 1> data, Index blocks, Index symbols,
+                         Index bits_per_symbol) const;
+    Array<Complex, 1> modulate(View<Bit, 1> data, Index blocks, Index symbols,
+                               View<Complex, 1> points) const;
+    Decoding decode(View<float, 1> llr, Index byte_count, Index blocks, Index bits_per_symbol,
+                    bool soft) const;
+    Decoding demodulate(View<Complex, 1> symbols, View<float, 1> noise_var, Index byte_count,
+                        Index blocks, Index bits_per_symbol, bool soft) const;
+
+private:
+    LdpcGraph graph_;
+    LdpcTuning tuning_;
+    std::vector<Bit> sequence_;
+};
 
 // uncoded.cpp
 Array<Bit, 1> scramble_bytes(View<Bit, 1> data, View<Bit, 1> scrambler);

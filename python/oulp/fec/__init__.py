@@ -2,6 +2,7 @@
 
 from .code import Code, Decoding, Grid
 from .convolutional import Convolutional
+from .ldpc import Ldpc
 from .uncoded import Uncoded
 
-__all__ = ["Code", "Convolutional", "Decoding", "Grid", "Uncoded"]
+__all__ = ["Code", "Convolutional", "Decoding", "Grid", "Ldpc", "Uncoded"]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..dsp.arrays import Bits, Complex, Real
 from ..dsp.qam import CONSTELLATIONS, bits_to_points, constellation, max_log_llr
 
-_POINTS = {qam.bits_per_symbol: qam.points for qam in map(constellation, CONSTELLATIONS)}
+POINTS = {qam.bits_per_symbol: qam.points for qam in map(constellation, CONSTELLATIONS)}
 
 
 class Grid(NamedTuple):
@@ -18,16 +18,29 @@ class Grid(NamedTuple):
     carriers: int
     bits_per_symbol: int
 
+    @property
+    def bits(self) -> int:
+        return self.rows * self.carriers * self.bits_per_symbol
+
+    def check_size(self, name: str, found: int, wanted: int) -> None:
+        if found != wanted:
+            raise ValueError(f"{name} must have {wanted} values to fill {self}; got {found}")
+
 
 class Decoding(NamedTuple):
     """The most likely bytes.
 
     llr: the a-posteriori log-likelihood ratio (LLR) of each bit on the air, in that order and
     scrambled as there. None unless it was asked for and the code gives it.
+    nearness: 1 if the code found the bytes right, and otherwise how near it came. A long packet
+    gives over 0.6 when 0.5 dB too weak, and about 0.1 when 4 dB too weak. None if it cannot tell.
+    iterations: of an iterative decoder, over all code blocks.
     """
 
     data: bytes
     llr: Real | None = None
+    nearness: float | None = None
+    iterations: int = 0
 
 
 class Code(ABC):
@@ -50,9 +63,14 @@ class Code(ABC):
     def decode(self, llr: Real, byte_count: int, grid: Grid, soft: bool = False) -> Decoding:
         """The bytes behind an LLR for every bit of the grid; a positive one favours 0."""
 
+    def check_room(self, byte_count: int, grid: Grid) -> None:
+        """Refuse a grid that is too small."""
+        if grid.bits < (needed := self.coded_bits(byte_count)):
+            raise ValueError(f"{byte_count} bytes need {needed} bits; {grid} has {grid.bits}")
+
     def modulate(self, data: bytes, grid: Grid) -> Complex:
         """The symbols (rows, carriers) that carry `data`."""
-        symbols = bits_to_points(self.encode(data, grid), _POINTS[grid.bits_per_symbol])
+        symbols = bits_to_points(self.encode(data, grid), POINTS[grid.bits_per_symbol])
         return symbols.reshape(grid.rows, grid.carriers)
 
     def demodulate(

@@ -13,6 +13,14 @@ from .code import Grid
 from .scrambler import random_bits
 
 
+def golden_step(size: int) -> int:
+    """A step that visits every place of a circle, each far from those just before it."""
+    step = size * 382 // 1000
+    while math.gcd(step, size) != 1:
+        step += 1
+    return step
+
+
 @lru_cache(maxsize=32)
 def placement_for(puncturing: tuple[int, ...], code_bits: int, grid: Grid) -> Bins:
     """The `placement` of convolutional.py."""
@@ -31,9 +39,7 @@ def _first_row(rows: int, row_bits: int) -> Bins:
 
     Golden-section steps put neighbouring bits far apart in frequency and in time.
     """
-    column_step = row_bits * 382 // 1000
-    while math.gcd(column_step, row_bits) != 1:
-        column_step += 1
+    column_step = golden_step(row_bits)
     row_step = rows * 618 // 1000
     # Bit a·row_bits + b goes to the column b·column_step of the row a + b·row_step.
     b = np.arange(row_bits) * pow(column_step, -1, row_bits) % row_bits

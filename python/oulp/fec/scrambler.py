@@ -10,12 +10,12 @@ from .. import dsp
 from ..dsp.arrays import Bits, Complex
 
 # A hash, since a shift register's sparse stretches turn a payload of zeros into high peaks.
-_PERIOD = np.unpackbits(np.frombuffer(hashlib.shake_128(b"OULP").digest(4096), np.uint8))
+SEQUENCE = np.unpackbits(np.frombuffer(hashlib.shake_128(b"OULP").digest(4096), np.uint8))
 
 
 def random_bits(count: int, start: int = 0) -> Bits:
     """p[start], p[start + 1], … of the sequence, which repeats after 32,768 bits."""
-    return np.tile(_PERIOD, (start + count) // len(_PERIOD) + 1)[start : start + count]
+    return np.tile(SEQUENCE, (start + count) // len(SEQUENCE) + 1)[start : start + count]
 
 
 def random_symbols(rows: int, columns: int, start: int) -> Complex:
