@@ -171,7 +171,6 @@ def test_bad_messages_are_refused_counted_and_logged(capfd):
         pdu(b"x", mcs="qam1024"),
         pdu(b"x", mcs=3),
         pdu(b"x", tx_time=(1, float("nan"))),
-        pmt.intern("text"),
         pmt.PMT_NIL,
         pmt.to_pmt({"a": 1}),
         pmt.init_u8vector(1, [1]),

@@ -33,9 +33,11 @@ class Timetable:
         if start is None:
             return None
         if self._free_from is not None and start < self._free_from:
-            raise ValueError("its tx_time lies before the end of the previous burst")
+            raise ValueError(
+                "its tx_time lies before the end of the previous burst; give a later one"
+            )
         if self._lead_time is not None and requested is not None and requested < self._clock():
-            raise ValueError("its tx_time has passed")
+            raise ValueError("its tx_time has passed; give a later one, or none")
         self._free_from = start + (samples / self._rate if self._rate else 0)
         return start
 

@@ -12,6 +12,7 @@ import pmt
 Pmt = Any
 
 PDUS = pmt.intern("pdus")
+SYSTEM = pmt.intern("system")  # the port on which every block is told of a sender's end
 
 # PMT's wire format is a memcpy each way, where its Python functions convert byte by byte.
 _U8VECTOR_HEADER = struct.Struct(">BBIBx")
@@ -64,3 +65,11 @@ def to_number(value: Pmt) -> int | float | None:
     if pmt.is_real(value) and math.isfinite(number := pmt.to_double(value)):
         return float(number)
     return None
+
+
+def text_of(symbol: Pmt) -> bytes:
+    """A symbol's text as UTF-8, or its bytes as they are if a C++ block gave it others."""
+    try:
+        return str(pmt.symbol_to_string(symbol)).encode()
+    except UnicodeDecodeError as error:
+        return bytes(error.object)

@@ -9,7 +9,10 @@ from typing import NamedTuple
 from ..sim import FadingChannel
 from ..sim.profiles import ProfileLike
 from ..waveform import Waveform
-from ._stream import Array, Ports, StreamBlock
+from ._block import Array
+from ._queues import Ports
+from ._slots import merged, span_tag
+from ._stream import StreamBlock
 
 
 class Span(NamedTuple):
@@ -56,7 +59,7 @@ class fading_channel(StreamBlock):
         self.tap_count, self.precursors = channel.tap_count, channel.precursors
         self.tx_antennas, self.rx_antennas = tx_antennas, rx_antennas
         self._channel = channel
-        self._turn = threading.Lock()  # sliders call from another thread
+        self._lock = threading.Lock()  # sliders call from another thread
 
     @staticmethod
     def span(profile: ProfileLike = "paper", sample_rate: float = 10e6) -> Span:
@@ -66,23 +69,31 @@ class fading_channel(StreamBlock):
 
     def set_doppler(self, doppler_hz: float) -> None:
         """Change the Doppler shift while running."""
-        with self._turn:
+        with self._lock:
             self._channel.set_doppler(doppler_hz)
 
     def set_noise_var(self, noise_var: float) -> None:
         """Change the noise power per sample while running."""
         self._channel.set_noise_var(noise_var)
 
+    def begin(self) -> None:
+        span = self.tap_count, self.precursors, self.rx_antennas, self.tx_antennas
+        self.outbox.tag(self.rx_antennas, 0, span_tag(*span))
+
     def process(self, *chunks: Array) -> Sequence[Array]:
-        with self._turn:
+        first = self.inbox.position - chunks[0].shape[1]
+        for tag in merged(self.tags):
+            for port in range(self.rx_antennas):
+                self.outbox.tag(port, first + tag.offset, tag)
+        with self._lock:
             return _by_port(*self._channel.process(chunks[0][..., 0]))
 
     def flush(self) -> Sequence[Array]:
-        with self._turn:
+        with self._lock:
             return _by_port(*self._channel.flush())
 
     def reset(self) -> None:
-        with self._turn:
+        with self._lock:
             self._channel.reset()
 
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
+from ._block import WORK_DONE, Array, Block
 from ._messages import PDUS, Pmt, payload_of
-from ._runtime import WORK_DONE, Block, buffer_view
-from ._stream import Array, Ports, StreamBlock
+from ._queues import Ports
+from ._stream import StreamBlock
 from .packet_transmitter import packet_tx
 
 QUEUE_AHEAD = 256
@@ -24,22 +24,20 @@ class FunctionSource(Block):
     """`count` complex values, which `read(first, how_many)` gives."""
 
     def __init__(self, read: Callable[[int, int], Array], count: int) -> None:
-        super().__init__("oulp_function_source", None, [np.complex64])
+        super().__init__("oulp_function_source", None, [np.complex64], [Ports(1).buffer_items])
         self._read, self._count = read, count
 
-    def serve(
-        self, space: int, available: Sequence[int], inputs: Sequence[Any], outputs: Sequence[Any]
-    ) -> int:
+    def serve(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         first = self.gateway.nitems_written(0)
-        count = int(min(space, self._count - first, 2**15))
+        count = int(min(len(outputs[0]), self._count - first, 2**15))
         if not count:
             return WORK_DONE
-        buffer_view(outputs[0], np.complex64, count)[:] = self._read(first, count)
+        outputs[0][:count] = self._read(first, count)
         return count
 
 
 class FunctionSink(StreamBlock):
-    """Calls `take` with each stretch of a stream, a multiple of `row` items long."""
+    """Calls `take` with each piece of a stream, a multiple of `row` items long."""
 
     def __init__(
         self, take: Callable[[Array], None], dtype: type = np.complex64, row: int = 1

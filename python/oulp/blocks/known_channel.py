@@ -6,12 +6,17 @@ channel: fixed taps as (rx, tx, taps) or (rx, tx, 1, taps); a plain list for one
 tap_count: without `channel`, the length of each link's response. The last input then takes one
     vector of (rx, tx, taps) for each slot, which is what `fading_channel` gives.
 rx_antennas: 1 by default, or as many as `channel` has.
-precursors: how many of the taps lie at negative delays.
+precursors: how many of the taps lie at negative delays. None takes it from the block that gives
+    the taps, and is 0 if that does not say.
+
+A `noise_var` tag on the samples or slots sets the noise variance from there on.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,20 +27,30 @@ from .._checks import real_number, whole_number
 from ..dsp.arrays import scrubbed
 from ..dsp.stage import checked_span, checked_taps, checked_waveform
 from ..waveform import MAX_ANTENNAS, Waveform
-from ._stream import Array, Ports, StreamBlock
-from .stages import sample_ports, slot_ports, symbol_ports
-
-_DETECTIONS = (
-    Ports(1),
-    Ports(1, dtype=np.uint8),
-    Ports(1, dtype=np.float32),
-    Ports(1, dtype=np.float32),
+from ._block import Array
+from ._messages import to_number
+from ._plausibility import PlausibilityCheck
+from ._queues import Ports, Tag
+from ._slots import (
+    CHANNEL_SPAN,
+    NOISE_VAR,
+    ChannelSpan,
+    SlotBlock,
+    SlotPorts,
+    sample_ports,
+    slot_ports,
+    span_tag,
+    symbol_ports,
 )
+
+_Stage = dsp.InterferenceEliminator | dsp.Combiner | link.Receiver
+
 _DETECTION_FIELDS = ("symbols", "bits", "llr", "noise_var")
+_SURPLUS_SLOTS = 64  # read past the end of the taps, so that a short surplus can be counted
 
 
 class _Channel:
-    """What a block knows of the channel, and the slots that wait for their taps."""
+    """What a block has been told of the channel."""
 
     def __init__(
         self,
@@ -44,9 +59,11 @@ class _Channel:
         rx_antennas: int | None,
         tx_antennas: int | None,
         tap_count: int | None,
-        precursors: int,
+        precursors: int | None,
     ) -> None:
-        checked_waveform(waveform)
+        self.waveform = checked_waveform(waveform)
+        self.follows = precursors is None
+        precursors = 0 if precursors is None else precursors
         self.fixed: Array | None = None
         if channel is not None:
             axes = {"rx": rx_antennas, "tx": tx_antennas, "taps": tap_count}
@@ -57,29 +74,13 @@ class _Channel:
         checked_span(waveform, tap_count, precursors)
         self.rx = _antennas("rx_antennas", rx_antennas)
         self.tx = _antennas("tx_antennas", tx_antennas)
-        self.tap_count = tap_count
-        self.ports = [Ports(1, self.rx * self.tx * tap_count)] if self.fixed is None else []
-        self.reset()
-
-    def reset(self) -> None:
-        self.waiting: Array = np.zeros((self.rx, 0, 0), np.complex64)
-        self._taps: Array = np.zeros((self.rx, self.tx, 0, self.tap_count), np.complex64)
+        self.span = ChannelSpan(tap_count, precursors, self.rx, self.tx)
+        self.ports = Ports(1, self.rx * self.tx * tap_count) if self.fixed is None else None
 
     def unpack(self, vectors: Array) -> Array:
         """The taps input as (rx, tx, slots, taps). Values that are not finite become zero."""
-        taps = scrubbed(vectors[0])[0].reshape(-1, self.rx, self.tx, self.tap_count)
+        taps = scrubbed(vectors[0])[0].reshape(-1, self.rx, self.tx, self.span.tap_count)
         return taps.transpose(1, 2, 0, 3)
-
-    def pair(self, slots: Array, *vectors: Array) -> tuple[Array, Array]:
-        """The slots (rx, slots, n) whose taps are in, and those taps."""
-        if self.fixed is not None:
-            return slots, self.fixed
-        if self.waiting.size:
-            slots = np.concatenate([self.waiting, slots], axis=1)
-        taps = np.concatenate([self._taps, self.unpack(*vectors)], axis=2)
-        ready = min(slots.shape[1], taps.shape[2])
-        self.waiting, self._taps = slots[:, ready:], taps[:, :, ready:]
-        return slots[:, :ready], taps[:, :, :ready]
 
 
 def _antennas(name: str, count: int | None) -> int:
@@ -93,49 +94,112 @@ def _with_slots(channel: ArrayLike) -> ArrayLike:
     return taps[:, :, None] if taps.ndim == 3 else taps
 
 
-class _KnownChannelBlock(StreamBlock):
+class _KnownChannelBlock(SlotBlock):
+    """Gives a stage each slot together with its taps.
+
+    make_stage: a function of the noise variance and the precursors.
+    """
+
+    obeyed = (NOISE_VAR,)
+
     def __init__(
         self,
-        stage: dsp.InterferenceEliminator | dsp.Combiner | link.Receiver,
+        make_stage: Callable[[float, int], _Stage],
+        noise_var: float,
         channel: _Channel,
-        inputs: Ports,
-        outputs: Sequence[Ports] = _DETECTIONS,
+        inputs: SlotPorts,
+        outputs: Sequence[SlotPorts],
+        required_outputs: int | None = None,
     ) -> None:
-        required = 1 if outputs is _DETECTIONS else None
-        super().__init__([inputs, *channel.ports], outputs, required)
-        self._stage, self._channel = stage, channel
-
-    def flush(self) -> Sequence[Array]:
-        if unserved := self._channel.waiting.shape[1]:
-            self.worker.warn("taps", f"the taps ended first: {unserved} slots were left out")
-        return self._outputs(self._stage.flush())
-
-    def reset(self) -> None:
-        self._stage.reset()
-        self._channel.reset()
-
-    def _outputs(self, result: Array | dsp.Reception) -> Sequence[Array]:
-        if not isinstance(result, dsp.Reception):
-            return list(result)
-        # Bits and ratios are worked out on demand, so outputs left open cost nothing.
-        return [getattr(result, name) for name in _DETECTION_FIELDS[: self.worker.connected]]
-
-
-class _SlotBlock(_KnownChannelBlock):
-    """A stage that takes slots together with their taps."""
-
-    _stage: dsp.InterferenceEliminator | dsp.Combiner
+        stage = make_stage(noise_var, channel.span.precursors)
+        super().__init__(inputs, outputs, required_outputs, channel.ports)
+        self._stage: Any = stage
+        self._make_stage, self._channel, self._noise_var = make_stage, channel, noise_var
 
     def set_noise_var(self, noise_var: float) -> None:
         """Change the noise power per sample while running."""
-        self._stage.noise_var = real_number("noise_var", noise_var, 0)
+        self._noise_var = real_number("noise_var", noise_var, 0)
+        if isinstance(self._stage, link.Receiver):
+            self._stage.set_noise_var(self._noise_var)
+        else:
+            self._stage.noise_var = self._noise_var
 
-    def process(self, *chunks: Array) -> Sequence[Array]:
-        slots, taps = self._channel.pair(*chunks)
-        return self._outputs(self._stage.process(slots, taps)) if slots.size else []
+    def obey(self, tag: Tag) -> None:
+        noise_var = to_number(tag.value)
+        if noise_var is None or noise_var < 0:
+            self.worker.warn("noise", f"ignoring a {NOISE_VAR} tag that is not a number from 0 up")
+        else:
+            self.set_noise_var(noise_var)
+
+    def begin(self) -> None:
+        super().begin()
+        self._rows_left_out = 0
+
+    def reset(self) -> None:
+        self._stage.reset()
+
+    def allow(self, rows: int) -> int:
+        """No row that completes a slot whose taps are not in."""
+        if (taps := self.side_inbox) is None:
+            return rows
+        if not (taps.position or self.rows_read):
+            if not (taps.rows or taps.ended or self._lacks_a_slot()):
+                return 0  # the first taps may call for another stage
+            for tag in taps.next_tags([CHANNEL_SPAN], 1)[0]:
+                self._agree(ChannelSpan.read(tag.value))
+        known = self.inputs.slots_in(self.rows_read) + taps.rows
+        return min(rows, self.inputs.rows_for(known + 1) - 1 - self.rows_read)
+
+    def step(self) -> bool:
+        if super().step():
+            return True
+        if self.side_inbox and self.side_inbox.exhausted and not self.allow(1):
+            rows = self.inbox.rows
+            self.inbox.take(rows)
+            self._rows_left_out += rows
+            return bool(rows)
+        return False
+
+    def is_over(self) -> bool:
+        left_out = -(-self._rows_left_out // self.inputs.rows)
+        if left_out and (self.inbox.exhausted or left_out > _SURPLUS_SLOTS):
+            count = left_out if self.inbox.exhausted else f"over {_SURPLUS_SLOTS}"
+            self.worker.warn("taps", f"the taps ended first: {count} slots were left out")
+            return True
+        return self.inbox.exhausted
+
+    def _taps_for(self, rows: int) -> Array:
+        """The taps of the slots that the next `rows` complete."""
+        slots_in = self.inputs.slots_in
+        return self._take_taps(slots_in(self.rows_read + rows) - slots_in(self.rows_read))
+
+    def _take_taps(self, slots: int) -> Array:
+        channel = self._channel
+        if channel.fixed is not None:
+            return channel.fixed
+        if not (slots and self.side_inbox):
+            return np.zeros((channel.rx, channel.tx, 0, channel.span.tap_count), np.complex64)
+        return channel.unpack(self.side_inbox.take(slots)[0][0])
+
+    def _lacks_a_slot(self) -> bool:
+        return self.inbox.ended and self.inbox.rows < self.inputs.rows_for(1)
+
+    def _agree(self, told: ChannelSpan | None) -> None:
+        channel = self._channel
+        if told is None or told == channel.span:
+            return
+        if channel.follows and told == channel.span._replace(precursors=told.precursors):
+            self._stage = self._make_stage(self._noise_var, told.precursors)
+            channel.span = told
+            return
+        pairs = zip(told._fields, channel.span, told, strict=True)
+        wrong = [
+            f"{name} is {ours} but should be {its}" for name, ours, its in pairs if ours != its
+        ]
+        self.worker.warn("span", f"for the block that gives the taps, {' and '.join(wrong)}")
 
 
-class interference_eliminator(_SlotBlock):
+class interference_eliminator(_KnownChannelBlock):
     """Vectors r in and r̃ of eq. (30) out, one port of each per receive antenna."""
 
     def __init__(
@@ -147,15 +211,60 @@ class interference_eliminator(_SlotBlock):
         rx_antennas: int | None = None,
         tx_antennas: int | None = None,
         tap_count: int | None = None,
-        precursors: int = 0,
+        precursors: int | None = 0,
     ) -> None:
         known = _Channel(waveform, channel, rx_antennas, tx_antennas, tap_count, precursors)
         ports = slot_ports(waveform, known.rx)
-        stage = dsp.InterferenceEliminator(waveform, noise_var, precursors)
-        super().__init__(stage, known, ports, [ports])
+        make_stage = partial(dsp.InterferenceEliminator, waveform)
+        super().__init__(make_stage, noise_var, known, ports, [ports])
+
+    def process(self, *chunks: Array) -> Iterable[Array]:
+        taps = self._taps_for(chunks[0].shape[1])
+        if not self.outbox.positions[0]:  # for the purifier
+            self.outbox.tag(0, 0, span_tag(*self._channel.span))
+        return list(self._stage.process(chunks[0], taps))
+
+    def flush(self) -> Iterable[Array]:
+        return list(self._stage.flush())
 
 
-class space_time_detector(_SlotBlock):
+class _DetectorBlock(_KnownChannelBlock):
+    """A block that gives symbols and, optionally, bits, LLRs and noise variances."""
+
+    def __init__(
+        self,
+        make_stage: Callable[[float, int], _Stage],
+        noise_var: float,
+        channel: _Channel,
+        inputs: SlotPorts,
+        code: str,
+        constellation: str,
+    ) -> None:
+        table, points = dsp.space_time_code(code), dsp.constellation(constellation)
+        symbols = symbol_ports(channel.waveform, 1, table.rows, table.slots)
+        bits = replace(symbols, row=symbols.row * points.bits_per_symbol, dtype=np.uint8)
+        outputs = symbols, bits, replace(bits, dtype=np.float32), replace(symbols, dtype=np.float32)
+        super().__init__(make_stage, noise_var, channel, inputs, outputs, 1)
+
+    def begin(self) -> None:
+        super().begin()
+        self._check = PlausibilityCheck(self._channel.waveform)
+
+    def flush(self) -> Iterable[Array]:
+        return self._outputs_of(self._stage.flush())
+
+    def _detected(self, found: dsp.Reception, taps: Array) -> Iterable[Array]:
+        # A burst's symbols are of several constellations.
+        if not self.burst_slots and (doubt := self._check.add(found, taps, self._noise_var)):
+            self.worker.warn("plausibility", doubt)
+        return self._outputs_of(found)
+
+    def _outputs_of(self, found: dsp.Reception) -> Iterable[Array]:
+        # Bits and LLRs are worked out on demand, so outputs left open cost nothing.
+        return [getattr(found, name) for name in _DETECTION_FIELDS[: self.outbox.connected]]
+
+
+class space_time_detector(_DetectorBlock):
     """χ per receive antenna in; symbols and, optionally, bits, LLRs and noise variances out.
 
     per_slot: use each slot's own channel, where the paper takes it to stand still for a block.
@@ -171,14 +280,23 @@ class space_time_detector(_SlotBlock):
         channel: ArrayLike | None = None,
         rx_antennas: int | None = None,
         tap_count: int | None = None,
-        precursors: int = 0,
+        precursors: int | None = 0,
         per_slot: bool = False,
     ) -> None:
-        stage = dsp.Combiner(
-            waveform, noise_var, code, constellation, precursors, per_slot=per_slot
-        )
-        known = _Channel(waveform, channel, rx_antennas, stage.code.antennas, tap_count, precursors)
-        super().__init__(stage, known, symbol_ports(waveform, known.rx))
+        tx_antennas = dsp.space_time_code(code).antennas
+        known = _Channel(waveform, channel, rx_antennas, tx_antennas, tap_count, precursors)
+
+        def make_stage(noise_var: float, precursors: int) -> _Stage:
+            return dsp.Combiner(
+                waveform, noise_var, code, constellation, precursors, per_slot=per_slot
+            )
+
+        inputs = symbol_ports(waveform, known.rx)
+        super().__init__(make_stage, noise_var, known, inputs, code, constellation)
+
+    def process(self, *chunks: Array) -> Iterable[Array]:
+        taps = self._taps_for(chunks[0].shape[1])
+        return self._detected(self._stage.process(chunks[0], taps), taps)
 
 
 class alamouti_combiner(space_time_detector):
@@ -190,13 +308,11 @@ class alamouti_combiner(space_time_detector):
         super().__init__(waveform, noise_var, "alamouti", constellation, **options)
 
 
-class receiver(_KnownChannelBlock):
+class receiver(_DetectorBlock):
     """Samples per receive antenna in; symbols and, optionally, bits, LLRs and variances out.
 
     receiver: one of `link.RECEIVERS`. `delay_samples` bounds how long a slot stays inside.
     """
-
-    _stage: link.Receiver
 
     def __init__(
         self,
@@ -209,24 +325,42 @@ class receiver(_KnownChannelBlock):
         channel: ArrayLike | None = None,
         rx_antennas: int | None = None,
         tap_count: int | None = None,
-        precursors: int = 0,
+        precursors: int | None = 0,
     ) -> None:
         tx_antennas = dsp.space_time_code(code).antennas
         known = _Channel(waveform, channel, rx_antennas, tx_antennas, tap_count, precursors)
-        stage = link.Receiver(
-            waveform,
-            noise_var,
-            channel=known.fixed,
-            rx_antennas=known.rx,
-            tap_count=known.tap_count,
-            code=code,
-            constellation=constellation,
-            receiver=receiver,
-            precursors=precursors,
-        )
-        super().__init__(stage, known, sample_ports(waveform, known.rx))
-        self.delay_samples = stage.delay_samples
 
-    def process(self, *chunks: Array) -> Sequence[Array]:
-        taps = map(self._channel.unpack, chunks[1:])
-        return self._outputs(self._stage.process(chunks[0][..., 0], *taps))
+        def make_stage(noise_var: float, precursors: int) -> _Stage:
+            return link.Receiver(
+                waveform,
+                noise_var,
+                channel=known.fixed,
+                rx_antennas=known.rx,
+                tap_count=known.span.tap_count,
+                code=code,
+                constellation=constellation,
+                receiver=receiver,
+                precursors=precursors,
+            )
+
+        inputs = sample_ports(waveform, known.rx)
+        super().__init__(make_stage, noise_var, known, inputs, code, constellation)
+        self.delay_samples = self._stage.delay_samples
+
+    def process(self, *chunks: Array) -> Iterable[Array]:
+        taps = self._taps_for(chunks[0].shape[1])
+        streamed = taps if self.side_inbox else None
+        return self._detected(self._stage.process(chunks[0][..., 0], streamed), taps)
+
+    def is_over(self) -> bool:
+        if not super().is_over():
+            return False
+        # A last slot that a channel block has cut short is still detected, so it needs its taps.
+        taps, inputs = self.side_inbox, self.inputs
+        if taps and self.rows_read > inputs.rows_for(inputs.slots_in(self.rows_read)):
+            if taps.rows:
+                nothing = np.zeros((inputs.count, 0), np.complex64)
+                self.outbox.put(self._outputs_of(self._stage.process(nothing, self._take_taps(1))))
+            else:
+                return taps.ended
+        return True

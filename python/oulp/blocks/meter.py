@@ -5,14 +5,13 @@ from __future__ import annotations
 import time
 from collections import OrderedDict, deque
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pmt
 
 from .._checks import real_number, whole_number
+from ._block import Array, Block
 from ._messages import Pmt, is_pdu, payload_of
-from ._runtime import Block, buffer_view
 
 MAX_UNREAD = 2**16
 
@@ -36,9 +35,7 @@ class loss_meter(Block):
         self.listen(_SENT, self._on_sent)
         self.listen(_RECEIVED, self._on_received)
 
-    def serve(
-        self, space: int, available: Sequence[int], inputs: Sequence[Any], outputs: Sequence[Any]
-    ) -> int:
+    def serve(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         # With nothing to write, the scheduler calls again at the next message or in 250 ms,
         # unless a sender has ended: then it ends this block, so we do the waiting.
         self._expire()
@@ -46,10 +43,8 @@ class loss_meter(Block):
             time.sleep(0.01)
             self.take_waiting(_RECEIVED, self._on_received)
             self._expire()
-        count = min(space, len(self._losses))
-        buffer_view(outputs[0], np.float32, count)[:] = [
-            self._losses.popleft() for _ in range(count)
-        ]
+        count = min(len(outputs[0]), len(self._losses))
+        outputs[0][:count] = [self._losses.popleft() for _ in range(count)]
         return count
 
     def _on_sent(self, message: Pmt) -> None:

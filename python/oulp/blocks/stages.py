@@ -13,7 +13,17 @@ from .. import dsp, link
 from .._checks import whole_number
 from ..dsp.stage import checked_waveform
 from ..waveform import MAX_ANTENNAS, Waveform
-from ._stream import Array, Ports, StreamBlock
+from ._block import Array
+from ._queues import Tag
+from ._slots import (
+    CHANNEL_SPAN,
+    ChannelSpan,
+    SlotBlock,
+    SlotPorts,
+    sample_ports,
+    slot_ports,
+    symbol_ports,
+)
 
 
 class _Stage(Protocol):
@@ -22,23 +32,13 @@ class _Stage(Protocol):
     def reset(self) -> None: ...
 
 
-def symbol_ports(waveform: Waveform, count: int = 1) -> Ports:
-    return Ports(count, row=waveform.carrier_count)
-
-
-def slot_ports(waveform: Waveform, count: int) -> Ports:
-    return Ports(count, vector=waveform.subchannels)
-
-
-def sample_ports(waveform: Waveform, count: int) -> Ports:
-    return Ports(count, rows_per_slot=waveform.slot_samples)
-
-
-class _StageBlock(StreamBlock):
+class _StageBlock(SlotBlock):
     """A stage as a block. `axes` picks what the stage takes from (ports, rows, values)."""
 
-    def __init__(self, stage: _Stage, inputs: Ports, outputs: Ports, axes: Any = ...) -> None:
-        super().__init__([inputs], [outputs])
+    def __init__(
+        self, stage: _Stage, inputs: SlotPorts, outputs: SlotPorts, axes: Any = ...
+    ) -> None:
+        super().__init__(inputs, [outputs])
         self._stage, self._axes = stage, axes
 
     def process(self, *chunks: Array) -> Sequence[Array]:
@@ -57,7 +57,8 @@ class space_time_encoder(_StageBlock):
     def __init__(self, waveform: Waveform, code: str = "alamouti") -> None:
         stage = dsp.Encoder(code, checked_waveform(waveform).carrier_count)
         outputs = symbol_ports(waveform, stage.code.antennas)
-        super().__init__(stage, symbol_ports(waveform), outputs, axes=0)
+        inputs = symbol_ports(waveform, 1, stage.code.rows, stage.code.slots)
+        super().__init__(stage, inputs, outputs, axes=0)
 
 
 class alamouti_encoder(space_time_encoder):
@@ -89,7 +90,8 @@ class transmitter(_StageBlock):
     def __init__(self, waveform: Waveform, code: str = "none") -> None:
         stage = link.Transmitter(waveform, code)
         outputs = sample_ports(waveform, stage.code.antennas)
-        super().__init__(stage, symbol_ports(waveform), outputs, axes=0)
+        inputs = symbol_ports(waveform, 1, stage.code.rows, stage.code.slots)
+        super().__init__(stage, inputs, outputs, axes=0)
 
 
 class analysis(_StageBlock):
@@ -104,13 +106,32 @@ class analysis(_StageBlock):
 class purifier(_StageBlock):
     """Vectors r̃ in and the symbols χ of eq. (39) out, one port of each per antenna.
 
-    tap_count: the channel's length; 1 gives the flat channel's purifier, eq. (19).
+    tap_count: the channel's length; 1 gives the flat channel's purifier, eq. (19). None takes it
+        and `precursors` from the eliminator before this block, and is 1 if there is none.
     precursors: how many of those taps lie at negative delays.
     """
 
+    obeyed = (CHANNEL_SPAN,)
+
     def __init__(
-        self, waveform: Waveform, antennas: int = 1, tap_count: int = 1, precursors: int = 0
+        self, waveform: Waveform, antennas: int = 1, tap_count: int | None = 1, precursors: int = 0
     ) -> None:
-        stage = dsp.Purifier(waveform, tap_count, precursors)
+        self._waveform, self._follows = waveform, tap_count is None
+        self._span = (1, 0) if tap_count is None else (tap_count, precursors)
+        stage = dsp.Purifier(waveform, *self._span)
         antennas = whole_number("antennas", antennas, 1, MAX_ANTENNAS)
         super().__init__(stage, slot_ports(waveform, antennas), symbol_ports(waveform, antennas))
+
+    def obey(self, tag: Tag) -> None:
+        span = ChannelSpan.read(tag.value)
+        if span is None or span[:2] == self._span:
+            return
+        if self._follows and not self.rows_read:
+            self._span = span.tap_count, span.precursors
+            self._stage = dsp.Purifier(self._waveform, *self._span)
+        else:
+            self.worker.warn(
+                "span",
+                f"tap_count and precursors are {self._span}, but the channel's are {span[:2]}; "
+                "set tap_count to None to follow the channel",
+            )

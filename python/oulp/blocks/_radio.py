@@ -1,0 +1,145 @@
+"""What every transmitting block does for a radio: guards, padding, times, tags and buffers."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+
+import numpy as np
+import pmt
+
+from .._checks import one_of, real_number, whole_number
+from ..dsp.arrays import Complex
+from ._block import Block
+from ._clocks import Timetable
+from ._messages import Pmt, from_seconds, to_seconds
+from ._queues import Ports, Tag
+from ._stream import StreamBlock
+
+MODES = ("length", "sob-eob", "fixed-length", "continuous")
+MAX_PADDING = 2**22
+BUFFER_LIMITS = (2**9, 2**24)  # samples; the least is one page of memory
+BURST_BUFFER_SAMPLES = 2**17
+CONTINUOUS_BUFFER_SAMPLES = 2**15  # where the sample rate is not known
+
+
+class RadioOptions:
+    """The keywords that all transmitting blocks share.
+
+    mode: how bursts are marked, on every antenna alike.
+        "length": a `length_tag` on the first sample.
+        "sob-eob": tx_sob on the first sample and tx_eob on the last.
+        "fixed-length": a `length_tag` on every `pad_multiple` samples, as IIO sinks want.
+        "continuous": no tags, and zeros whenever there is nothing to send.
+    guard_samples: zeros before and after each burst, counted as part of it.
+    pad_multiple: each burst is filled with zeros to a multiple of this many samples.
+    lead_time: stamp each burst with a tx_time at least this many seconds ahead of `clock()`, the
+        radio's time. It needs `sample_rate`.
+    buffer_time: in continuous mode, the seconds of zeros that wait in the output buffer, and so
+        the delay of a packet. It needs `sample_rate`.
+    buffer_samples: the output buffer in samples, which overrules `buffer_time`.
+    """
+
+    def __init__(
+        self,
+        *,
+        mode: str = "length",
+        length_tag: str = "packet_len",
+        guard_samples: int = 0,
+        pad_multiple: int = 1,
+        sample_rate: float | None = None,
+        lead_time: float | None = None,
+        clock: Callable[[], float] = time.time,
+        buffer_samples: int | None = None,
+        buffer_time: float = 0.02,
+    ) -> None:
+        self.mode = one_of("mode", mode, MODES)
+        self.continuous = mode == "continuous"
+        if not (isinstance(length_tag, str) and (length_tag or "length" not in mode)):
+            raise ValueError(f"length_tag must be a name, such as packet_len; got {length_tag!r}")
+        self._length_tag = length_tag
+        self._guard = whole_number("guard_samples", guard_samples, 0, MAX_PADDING)
+        least = 16 if mode == "fixed-length" else 1
+        self._multiple = whole_number("pad_multiple", pad_multiple, least, MAX_PADDING)
+        if sample_rate is not None:
+            sample_rate = real_number("sample_rate", sample_rate, 1, 1e12)
+        if lead_time is not None:
+            lead_time = real_number("lead_time", lead_time, 0, 3600)
+            if sample_rate is None or self.continuous:
+                raise ValueError("lead_time needs a sample_rate, and a mode other than continuous")
+        if not callable(clock):
+            raise ValueError(f"clock must be a function that returns seconds; got {clock!r}")
+        self._timetable = Timetable(sample_rate, lead_time, clock)
+        self._uses_computers_clock = lead_time is not None and clock is time.time
+        buffer_time = real_number("buffer_time", buffer_time, 0, 10)
+        if buffer_samples is None:
+            buffer_samples = self._default_buffer(sample_rate, buffer_time)
+        self.buffer_samples = whole_number("buffer_samples", buffer_samples, *BUFFER_LIMITS)
+
+    def begin(self, block: Block) -> None:
+        """Start a stream, with no burst booked."""
+        self._timetable.reset()
+        if self._uses_computers_clock:
+            block.warn(
+                "clock",
+                "bursts are timed by the computer's clock. A USRP's own starts at 0, so it would "
+                "hold them for decades: set its Sync to PC Clock or, better, pass its clock, as in "
+                "clock=lambda: usrp.get_time_now().get_real_secs()",
+            )
+
+    def frame(self, samples: Complex, tx_time: Pmt | None = None) -> tuple[Complex, list[Tag]]:
+        """A burst (antennas, n) as it goes to the radio, and its tags.
+
+        tx_time: when the burst asks to leave. ValueError says why it cannot.
+        """
+        requested = None if tx_time is None else self._requested(tx_time)
+        after = self._guard + -(samples.shape[1] + 2 * self._guard) % self._multiple
+        if after:
+            samples = np.pad(samples, ((0, 0), (self._guard, after)))
+        length = samples.shape[1]
+        start = self._timetable.book(length, requested)
+        tags = [] if start is None else [Tag(0, "tx_time", from_seconds(start))]
+        if self.mode == "sob-eob":
+            tags = [Tag(0, "tx_sob", pmt.PMT_T), *tags, Tag(length - 1, "tx_eob", pmt.PMT_T)]
+        elif not self.continuous:
+            size = length if self.mode == "length" else self._multiple
+            value = pmt.from_long(size)
+            tags += [Tag(offset, self._length_tag, value) for offset in range(0, length, size)]
+        return samples, tags
+
+    def _requested(self, tx_time: Pmt) -> Fraction:
+        if self.continuous:
+            raise ValueError("a continuous stream cannot keep its tx_time; choose another mode")
+        if (seconds := to_seconds(tx_time)) is None:
+            raise ValueError("its tx_time must be (whole seconds, fraction) or seconds")
+        return seconds
+
+    def _default_buffer(self, sample_rate: float | None, buffer_time: float) -> int:
+        if not self.continuous:
+            return BURST_BUFFER_SAMPLES
+        if sample_rate is None:
+            return CONTINUOUS_BUFFER_SAMPLES
+        page, most = BUFFER_LIMITS
+        return min(max(math.floor(buffer_time * sample_rate / page), 1) * page, most)
+
+
+class BurstBlock(StreamBlock):
+    """A StreamBlock whose outputs go to a radio. Its subclass calls `send` with each burst."""
+
+    def __init__(self, inputs: Sequence[Ports], antennas: int, radio: RadioOptions) -> None:
+        super().__init__(inputs, [Ports(antennas)], buffer_items=radio.buffer_samples)
+        self.radio, self._antennas = radio, antennas
+
+    def send(self, samples: Complex, tx_time: Pmt | None = None) -> None:
+        """Queue a burst (antennas, n). ValueError says why it cannot leave at `tx_time`."""
+        self.outbox.put(*self.radio.frame(samples, tx_time))
+
+    def begin(self) -> None:
+        self.radio.begin(self.worker)
+
+    def idle(self, space: int) -> float | None:
+        if self.radio.continuous and not self.outbox:
+            self.outbox.put(np.zeros((self._antennas, space), np.complex64))
+        return None
