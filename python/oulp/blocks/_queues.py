@@ -99,7 +99,7 @@ class Inbox:
 
     def next_tags(self, keys: Sequence[str], rows: int) -> tuple[list[Tag], int]:
         """The tags with these keys on the next row, and how many of `rows` come before another."""
-        found = []
+        found: list[Tag] = []
         with self.changed:
             for tag in self._tags:
                 if (row := (tag.offset - self.position) // self.row) >= rows:
@@ -116,8 +116,8 @@ class Inbox:
         with self.changed:
             pieces, tags = self._take_pieces(min(items, self._items)), []
             while self._tags and self._tags[0].offset < first + items:
-                offset, *rest = self._tags.popleft()
-                tags.append(Tag(offset - first, *rest))
+                offset, key, value, port, source = self._tags.popleft()
+                tags.append(Tag(offset - first, key, value, port, source))
             if not self.full:
                 self.changed.notify_all()
         chunks = []
