@@ -1,15 +1,22 @@
-// Each slot's taps, from a burst's pilots.
+// The channel's taps, from a burst's pilots.
+#include "burst/interpolator.h"
 #include "dsp/filterbank.h"
-#include "dsp/interpolation.h"
+#include "support/tone.h"
 
 #include <gnuradio/oulp/burst.h>
 
 #include <numeric>
 
 namespace gr::oulp {
-namespace {
 
-constexpr Index mean_reach = 6;
+struct PilotFit::State {
+    Array<Complex, 2> projector, colouring;
+    Array<float, 1> unit_noise;
+    Index tx_antennas, slot_samples, lead, mean_reach;
+    float motion_margin;
+};
+
+namespace {
 
 // Multiplies one matrix by many vectors, two at a time: reading the matrix is the slow part.
 class MatrixProduct {
@@ -86,8 +93,8 @@ private:
     Index waiting_ = 0;
 };
 
-// The steady turn from group to group, in radians per slot.
-double steady_turn(View<Complex, 3> groups, View<Bin, 1> starts)
+// The steady phase increment from group to group, in radians per slot.
+double residual_cfo(View<Complex, 3> groups, View<Bin, 1> starts)
 {
     const Index count = starts.size() - 1;
     const Array<std::complex<double>, 1> steps(count);
@@ -96,7 +103,6 @@ double steady_turn(View<Complex, 3> groups, View<Bin, 1> starts)
     };
     double longest = 0;
     for (Index i = 0; i < count; ++i) {
-        require(gap(i) > 0, "starts must rise");
         longest = std::max(longest, gap(i));
         Complexes total = Complexes::zero();
         for (Index rx = 0; rx < groups.size(0); ++rx) {
@@ -111,19 +117,20 @@ double steady_turn(View<Complex, 3> groups, View<Bin, 1> starts)
     for (Index i = 0; i < count; ++i) {
         typical += gap(i) == longest ? steps[i] : 0;
     }
-    const double turn = std::arg(typical) / longest;
+    const double coarse = std::arg(typical) / longest;
     double correction = 0;
     double weight = 1e-30;
     for (Index i = 0; i < count; ++i) {
         const double strength = std::sqrt(std::norm(steps[i])) * gap(i);
-        correction += strength * std::arg(steps[i] * phasor(-turn * gap(i)));
+        correction += strength * std::arg(steps[i] * phasor(-coarse * gap(i)));
         weight += strength * gap(i);
     }
-    return turn + correction / weight;
+    return coarse + correction / weight;
 }
 
 // Splits (rx, groups) values into their means over the nearest groups, and the rest.
-void split_off_means(Span<Complexes, 2> rest, Span<Complexes, 2> means, Index width)
+void split_off_means(Span<Complexes, 2> rest, Span<Complexes, 2> means, Index mean_reach,
+                     Index width)
 {
     const Index count = rest.size(1);
     for (Index rx = 0; rx < rest.size(0); ++rx) {
@@ -150,42 +157,38 @@ Floats signal_share(const Array<Complexes, 2>& part, Floats noise)
     return max(Floats(1.F) - noise / found, Floats(0.F));
 }
 
-} // namespace
-
-Array<Complex, 3> project_pilots(View<Complex, 2> samples, View<Bin, 1> starts, Index slot_samples,
-                                 Index lead, View<Complex, 2> projector)
+// The projector times each group's samples, and times j^−k for its first slot k.
+Array<Complex, 3> project(const PilotFit::State& fit, View<Complex, 2> samples, View<Bin, 1> starts)
 {
-    require(slot_samples >= 1 && slot_samples < max_length && lead >= 0 && lead <= max_length,
-            "slot_samples must be positive, and lead not negative");
-    Array<Complex, 3> groups(samples.size(0), starts.size(), projector.size(0));
-    MatrixProduct project(projector);
+    Array<Complex, 3> groups(samples.size(0), starts.size(), fit.projector.size(0));
+    MatrixProduct product(fit.projector);
     for (Index group = 0; group < starts.size(); ++group) {
-        const Index first = lead + starts[group] * slot_samples;
-        require(first >= lead && first + projector.size(1) <= samples.size(1),
+        const Index first = fit.lead + starts[group] * fit.slot_samples;
+        require(first + fit.projector.size(1) <= samples.size(1),
                 "each group of pilots must lie within the samples");
         for (Index rx = 0; rx < samples.size(0); ++rx) {
-            project.add(samples.row(rx) + first, std::conj(power_of_j(starts[group])),
+            product.add(samples.row(rx) + first, std::conj(power_of_j(starts[group])),
                         groups.row(rx, group));
         }
     }
-    project.finish();
+    product.finish();
     return groups;
 }
 
-std::tuple<Array<Complex, 3>, double> smooth_groups(View<Complex, 3> groups, View<Bin, 1> starts,
-                                                    View<float, 1> noise, float noise_scale)
+// Takes the CFO and then the noise out of (rx, groups, coordinates).
+void smooth(const PilotFit::State& fit, Span<Complex, 3> groups, View<Bin, 1> starts,
+            double phase_step, float noise)
 {
     const auto [antennas, count, coordinates] = groups.shape;
-    require(count >= 2 && starts.size() == count, "starts must have each of two or more groups");
-    require(noise.size() == coordinates, "noise must have a value for each coordinate");
-    const double turn = steady_turn(groups, starts);
+    const double middle =
+        (static_cast<double>(fit.projector.size(1)) / static_cast<double>(fit.slot_samples) - 1) /
+        2;
     const Array<Complex, 1> back(count);
     for (Index group = 0; group < count; ++group) {
-        back[group] = static_cast<Complex>(phasor(-turn * starts[group]));
+        back[group] = static_cast<Complex>(phasor(-phase_step * (starts[group] + middle)));
     }
-    const Index width = std::min(2 * mean_reach + 1, count);
+    const Index width = std::min(2 * fit.mean_reach + 1, count);
     const float averaged = 1 / static_cast<float>(width);
-    Array<Complex, 3> smooth(antennas, count, coordinates);
     const Array<Complexes, 2> rest(antennas, count);
     const Array<Complexes, 2> means(antennas, count);
     for (Index c = 0, left = coordinates; left > 0; c += lanes, left -= lanes) {
@@ -195,74 +198,60 @@ std::tuple<Array<Complex, 3>, double> smooth_groups(View<Complex, 3> groups, Vie
                     load(groups.row(rx, group) + c, left) * Complexes::all(back[group]);
             }
         }
-        split_off_means(rest, means, width);
-        const Floats variance = load(&noise[c], left) * noise_scale;
+        split_off_means(rest, means, fit.mean_reach, width);
+        const Floats variance = load(&fit.unit_noise[c], left) * noise;
         const Floats of_mean = signal_share(means, variance * averaged);
-        const Floats of_rest = signal_share(rest, variance * (1.3F * (1 - averaged)));
+        const Floats of_rest = signal_share(rest, variance * (fit.motion_margin * (1 - averaged)));
         for (Index i = 0; i < antennas * count; ++i) {
-            store(smooth.data + i * coordinates + c,
+            store(groups.data + i * coordinates + c,
                   means.data[i] * of_mean + rest.data[i] * of_rest, left);
         }
     }
-    return {std::move(smooth), turn};
 }
 
-Array<Complex, 4> colour_groups(View<Complex, 3> groups, View<Complex, 2> colouring,
-                                Index tx_antennas, double phase)
+// From (rx, groups, coordinates) to (rx, tx, groups, taps).
+Array<Complex, 4> colour(const PilotFit::State& fit, View<Complex, 3> groups)
 {
-    const auto [antennas, count, coordinates] = groups.shape;
-    require(tx_antennas >= 1 && colouring.size(0) % tx_antennas == 0 &&
-                colouring.size(1) == coordinates,
-            "colouring must be (tx antennas·taps, the groups' coordinates)");
-    const Index length = colouring.size(0) / tx_antennas;
-    Array<Complex, 4> anchors(antennas, tx_antennas, count, length);
-    const auto factor = static_cast<Complex>(phasor(phase));
-    MatrixProduct colour(colouring);
-    const Array<Complex, 3> fitted(antennas, count, colouring.size(0));
-    for (Index rx = 0; rx < antennas; ++rx) {
-        for (Index group = 0; group < count; ++group) {
-            colour.add(groups.row(rx, group), factor, fitted.row(rx, group));
-        }
-    }
-    colour.finish();
-    for (Index rx = 0; rx < antennas; ++rx) {
-        for (Index tx = 0; tx < tx_antennas; ++tx) {
-            for (Index group = 0; group < count; ++group) {
-                copy_scaled(fitted.row(rx, group) + tx * length, length, 1,
-                            anchors.row(rx, tx, group));
+    const Index length = fit.colouring.size(0) / fit.tx_antennas;
+    Array<Complex, 4> taps(groups.size(0), fit.tx_antennas, groups.size(1), length);
+    for (Index tx = 0; tx < fit.tx_antennas; ++tx) {
+        MatrixProduct product(fit.colouring.slice(0, tx * length, length));
+        for (Index rx = 0; rx < groups.size(0); ++rx) {
+            for (Index group = 0; group < groups.size(1); ++group) {
+                product.add(groups.row(rx, group), 1, taps.row(rx, tx, group));
             }
         }
+        product.finish();
     }
-    return anchors;
+    return taps;
+}
+
+} // namespace
+
+PilotFit::PilotFit(View<Complex, 2> projector, View<Complex, 2> colouring,
+                   View<float, 1> unit_noise, Index tx_antennas, Index slot_samples, Index lead,
+                   Index mean_reach, float motion_margin)
+    : state(new State{copy_of(projector), copy_of(colouring), copy_of(unit_noise), tx_antennas,
+                      slot_samples, lead, mean_reach, motion_margin})
+{
+    require(tx_antennas >= 1 && tx_antennas <= max_antennas &&
+                colouring.size(0) % tx_antennas == 0 && colouring.size(1) == projector.size(0),
+            "colouring must be (tx antennas·taps, the projector's coordinates)");
+    require(unit_noise.size() == projector.size(0), "unit_noise must have each coordinate's");
+    require(slot_samples >= 1 && slot_samples < max_length && lead >= 0 && lead <= max_length,
+            "slot_samples must be positive, and lead not negative");
+    require(mean_reach >= 0 && mean_reach <= max_length, "mean_reach must not be negative");
 }
 
 std::tuple<Array<Complex, 4>, double>
-fit_anchors(View<Complex, 2> samples, View<Bin, 1> starts, Index slot_samples, Index lead,
-            View<Complex, 2> projector, View<Complex, 2> colouring, View<float, 1> noise,
-            float noise_scale, Index tx_antennas, double centre)
+PilotFit::process(View<Complex, 2> samples, View<Bin, 1> pilot_starts, float noise) const
 {
-    const auto [groups, turn] = smooth_groups(
-        project_pilots(samples, starts, slot_samples, lead, projector), starts, noise, noise_scale);
-    return {colour_groups(groups, colouring, tx_antennas, -turn * centre), turn};
-}
-
-Array<Complex, 4> interpolate_taps(View<Complex, 4> anchors, View<Bin, 1> first,
-                                   View<float, 2> weights, double turn)
-{
-    const Interpolation interpolate(first, weights, turn, anchors.size(2));
-    const Index length = anchors.size(3);
-    Array<Complex, 4> taps(anchors.size(0), anchors.size(1), first.size(), length);
-    for (Index rx = 0; !taps.empty() && rx < anchors.size(0); ++rx) {
-        for (Index tx = 0; tx < anchors.size(1); ++tx) {
-            const View<Complex, 2> link{
-                anchors.row(rx, tx), {anchors.size(2), length}, {anchors.strides[2], 1}};
-            in_batches(first.size(), [&](Index slot, Index count) {
-                interpolate(Batch::run(slot, count), link,
-                            {taps.row(rx, tx, slot), {count, length}, {length, 1}});
-            });
-        }
-    }
-    return taps;
+    check_pilot_starts(pilot_starts, 1);
+    require(pilot_starts.size() >= 2, "a burst has two or more groups of pilots");
+    const Array<Complex, 3> groups = project(*state, samples, pilot_starts);
+    const double phase_step = residual_cfo(groups, pilot_starts);
+    smooth(*state, groups, pilot_starts, phase_step, noise);
+    return {colour(*state, groups), phase_step};
 }
 
 } // namespace gr::oulp

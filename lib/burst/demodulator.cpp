@@ -1,54 +1,125 @@
-// A burst's slots to its symbols.
+// A field's samples to its symbols.
+#include "burst/interpolator.h"
 #include "dsp/equaliser.h"
+#include "support/tone.h"
 
-#include <gnuradio/oulp/burst.h>
+#include <numeric>
 
 namespace gr::oulp {
 
-// Slots that are not wanted are never analysed, and only the anchors' taps are transformed: each
-// slot's response is interpolated from theirs, and serves the eliminator and the combiner.
-Estimates equalise_slots(View<Complex, 2> samples, View<float, 1> window, Index subchannels,
-                         View<Complex, 4> anchors, View<Bin, 1> first, View<float, 2> weights,
-                         double turn, Index precursors, float ridge, View<Bin, 1> bins,
-                         View<Bin, 1> wanted, View<Complex, 3> dispersion, float noise_var,
-                         float leak)
+struct SymbolChain::State {
+    PilotFit fit;
+    Interpolator interpolator;
+    Equaliser equaliser;
+    Array<Complex, 3> dispersion;
+    float model_error, noise_gain, leak;
+};
+
+namespace {
+
+// One burst's channel, as the pilots give it.
+struct ChannelEstimate {
+    View<Complex, 4> estimates;
+    View<Bin, 1> pilot_starts;
+    double phase_step;
+};
+
+// Only the wanted slots are analysed, and only the pilots' taps are transformed: each slot's
+// response is interpolated from theirs, and serves the eliminator and the combiner. The CFO's
+// rotation is common to a slot's links, so it is taken out of χ instead of being put into H.
+void equalise_on_bins(const SymbolChain::State& chain, View<Complex, 2> samples,
+                      const ChannelEstimate& channel, View<Bin, 1> wanted, float ridge,
+                      Span<Complex, 3> chi, Span<Complex, 4> response)
 {
-    const Interpolation interpolation(first, weights, turn, anchors.size(2));
-    FrontEnd front_end(samples, window, subchannels, anchors, precursors, ridge, bins, 0,
-                       &interpolation);
-    const Index slots = front_end.slot_count();
-    const Array<Complex, 3> chi(anchors.size(0), wanted.size(), bins.size());
-    const Array<Complex, 4> response(anchors.size(0), anchors.size(1), wanted.size(), bins.size());
+    const auto [rx, tx, groups, taps] = channel.estimates.shape;
+    BinEliminator eliminator(*chain.equaliser.state, rx, tx, taps, ridge);
+    Interpolation interpolate(*chain.interpolator.state, channel.pilot_starts);
+    const Array<float, 2> at_pilots(groups, eliminator.response_floats());
+    const Array<float, 2> at_slots(Fft::batch, eliminator.response_floats());
+    for (Index group = 0; group < groups; ++group) {
+        eliminator.transform(channel.estimates, group, at_pilots.row(group));
+    }
+    Rotation rotation(-channel.phase_step);
     in_batches(wanted.size(), [&](Index done, Index count) {
-        Batch batch{{}, count};
+        const Batch batch = Batch::of(wanted, done, count);
+        std::array<Complex, Fft::batch> factors;
         for (Index i = 0; i < count; ++i) {
-            batch.slots[i] = wanted[done + i];
-            require(batch[i] >= 0 && batch[i] < slots, "wanted slots must lie within the samples");
+            factors[i] = rotation.at(batch[i]);
         }
-        front_end.run(batch, chi.slice(1, done, count));
-        front_end.response(response.slice(2, done, count));
+        interpolate(batch, at_pilots, at_slots);
+        eliminator.run(samples, batch, 0, at_slots, factors.data(), chi.slice(1, done, count));
+        eliminator.gather(at_slots, response.slice(2, done, count));
     });
-    const auto combine = dispersion.size(1) > 1 ? combine_moving : combine_still;
-    Estimates found = combine(chi, response, dispersion, {&noise_var, {1}, {1}});
-    const Array<float, 2>& variance = std::get<1>(found);
-    std::for_each_n(variance.data, variance.item_count(), [leak](float& value) { value += leak; });
-    return found;
 }
 
-double mean_distance(View<Complex, 2> first, View<Complex, 2> second)
+// For a channel that is longer than a slot, as with the smallest L.
+void equalise_each_slot(const SymbolChain::State& chain, View<Complex, 2> samples,
+                        const ChannelEstimate& channel, View<Bin, 1> wanted, float ridge,
+                        Span<Complex, 3> chi, Span<Complex, 4> response)
 {
-    require(first.shape == second.shape && !first.empty(), "the arrays must have one shape");
-    double total = 0;
-    for (Index row = 0; row < first.size(0); ++row) {
-        Floats squares(0.F);
-        for (Index i = 0, left = 2 * first.size(1); left > 0; i += lanes, left -= lanes) {
-            const Floats error =
-                load(floats(first.row(row)) + i, left) - load(floats(second.row(row)) + i, left);
-            squares += error * error;
+    const Equaliser::State& equaliser = *chain.equaliser.state;
+    const Array<Bin, 1> every(equaliser.bank.slots_in(samples.size(1)));
+    std::iota(every.data, every.data + every.size(), 0);
+    const Array<Complex, 4> taps =
+        chain.interpolator.taps(channel.estimates, channel.pilot_starts, channel.phase_step, every);
+    const Array<Complex, 3> all = chain.equaliser.process(samples, taps, ridge, 0);
+    const Array<Complex, 4> responses =
+        frequency_response(taps, equaliser.precursors, equaliser.half, equaliser.bins);
+    for (Index rx = 0; rx < chi.size(0); ++rx) {
+        for (Index i = 0; i < wanted.size(); ++i) {
+            std::copy_n(all.row(rx, wanted[i]), chi.size(2), chi.row(rx, i));
+            for (Index tx = 0; tx < response.size(1); ++tx) {
+                std::copy_n(responses.row(rx, tx, wanted[i]), chi.size(2), response.row(rx, tx, i));
+            }
         }
-        total += sum(squares);
     }
-    return total / static_cast<double>(first.size(0) * first.size(1));
+}
+
+} // namespace
+
+SymbolChain::SymbolChain(const PilotFit& fit, const Interpolator& interpolator,
+                         const Equaliser& equaliser, View<Complex, 3> dispersion, float model_error,
+                         float noise_gain, float leak)
+    : state(new State{fit, interpolator, equaliser, copy_of(dispersion), model_error, noise_gain,
+                      leak})
+{
+}
+
+std::tuple<Array<Complex, 2>, Array<float, 2>, Array<Complex, 4>, double>
+SymbolChain::process(View<Complex, 2> samples, View<Bin, 1> pilot_starts, Index first_group,
+                     float noise) const
+{
+    const Equaliser::State& equaliser = *state->equaliser.state;
+    const Index group_slots = state->interpolator.state->group_slots;
+    check_pilot_starts(pilot_starts, group_slots);
+    const Index groups = pilot_starts.size();
+    const Index slots = pilot_starts[groups - 1] + group_slots;
+    require(first_group >= 0 && first_group < groups, "first_group must be one of the groups");
+    require(equaliser.bank.slots_in(samples.size(1)) >= slots, "samples must hold every slot");
+    samples.shape[1] = equaliser.bank.samples_for(slots);
+
+    const auto [estimates, phase_step] = state->fit.process(samples, pilot_starts, noise);
+    check_taps(estimates, equaliser.precursors, samples.size(0), groups);
+    const Array<Bin, 1> wanted =
+        slots_between(pilot_starts.slice(0, first_group, groups - first_group), group_slots);
+    const Index tx = estimates.size(1);
+    const Array<Complex, 3> chi(samples.size(0), wanted.size(), equaliser.bins.size());
+    const Array<Complex, 4> response(samples.size(0), tx, wanted.size(), equaliser.bins.size());
+    noise += state->model_error;
+    const auto equalise =
+        BinEliminator::suits(equaliser, estimates.size(3)) ? equalise_on_bins : equalise_each_slot;
+    equalise(*state, samples, {estimates, pilot_starts, phase_step}, wanted,
+             static_cast<float>(tx) * noise, chi, response);
+
+    const float noise_var = noise * state->noise_gain;
+    const auto combine = tx > 1 ? combine_moving : combine_still;
+    auto [symbols, variance] = combine(chi, response, state->dispersion, {&noise_var, {1}, {1}});
+    std::for_each_n(variance.data, variance.item_count(),
+                    [leak = state->leak](float& value) { value += leak; });
+    const auto middle = static_cast<Bin>(slots / 2);
+    return {std::move(symbols), std::move(variance),
+            state->interpolator.taps(estimates, pilot_starts, phase_step, {&middle, {1}, {1}}),
+            phase_step};
 }
 
 } // namespace gr::oulp

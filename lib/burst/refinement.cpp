@@ -1,7 +1,7 @@
 // The gradient of each slot's taps, once the symbols are roughly known.
 #include "support/fir.h"
 
-#include <gnuradio/oulp/burst.h>
+#include <gnuradio/oulp/iterations.h>
 
 namespace gr::oulp {
 

@@ -3,57 +3,19 @@
 #include "dsp/filterbank.h"
 #include "dsp/fourier.h"
 #include "dsp/linear.h"
-#include "support/tone.h"
 
 #include <gnuradio/oulp/dsp.h>
 
 namespace gr::oulp {
-namespace {
 
-// Calls work(rx, tx), with the usual counts of antennas fixed at compile time.
-template <typename Work>
-void with_antennas(Index rx, Index tx, const Work& work)
-{
-    if (rx == 1 && tx == 1) {
-        work(Fixed<1>(), Fixed<1>());
-    } else if (rx == 2 && tx == 2) {
-        work(Fixed<2>(), Fixed<2>());
-    } else {
-        work(rx, tx);
-    }
-}
-
-void copy_even(const Complex* from, Index count, Complex* to)
-{
-    for_each_vector(2 * count, [=](Index i, Index left) {
-        const Floats low = load(floats(from) + 2 * i, 2 * left);
-        const Floats high =
-            load(floats(from) + 2 * i + std::min(lanes, 2 * left), 2 * left - lanes);
-        store(floats(to) + i, pick<pattern::even_pairs>(low, high), left);
-    });
-}
-
-} // namespace
-
-BinnedChannel::BinnedChannel(View<Complex, 4> taps, Index precursors, float ridge, Index size,
-                             Bins order, const Interpolation* interpolation)
-    : taps_(taps), precursors_(precursors), size_(size), ridge_(ridge),
-      interpolation_(interpolation), moving_(interpolation != nullptr || taps.size(2) != 1),
-      order_(order), fft_(order == Bins::even_first ? size / 2 : size, Direction::forward),
-      tap_turns_(
-          tone_table(-step_of(size), -precursors, order == Bins::even_first ? taps.size(3) : 0)),
-      turned_(tap_turns_.size()),
+BinnedChannel::BinnedChannel(View<Complex, 4> taps, Index precursors, float ridge, Index size)
+    : taps_(taps), precursors_(precursors), size_(size), ridge_(ridge), moving_(taps.size(2) != 1),
+      fft_(size, Direction::forward),
       circles_(moving_ ? Fft::batch : 1, taps.size(0), taps.size(1), size),
       response_(circles_.size(0), taps.size(0), taps.size(1), size),
-      anchors_(interpolation != nullptr ? taps.size(2) : 0, response_.strides[0]),
-      on_carriers_(order == Bins::in_order ? circles_.size(0) : 0, taps.size(0), taps.size(1),
-                   size / 2),
       inverse_(circles_.size(0), round_up(size, lanes) / lanes, taps.size(1), taps.size(0))
 {
     circles_.clear();
-    in_batches(anchors_.size(0), [&](Index first, Index count) {
-        transform(Batch::run(first, count), anchors_.row(first));
-    });
     if (!moving_) {
         prepare(Batch::run(0, 1));
     }
@@ -70,44 +32,17 @@ void BinnedChannel::prepare(const Batch& slots)
 {
     const Index rx = taps_.size(0);
     const Index tx = taps_.size(1);
-    const Index values = response_.strides[0];
-    if (interpolation_ != nullptr) {
-        (*interpolation_)(slots, anchors_, {response_.data, {slots.count, values}, {values, 1}});
-    } else {
-        transform(slots, response_.data);
+    for (Index slot = 0; slot < slots.count; ++slot) {
+        for (Index link = 0; link < rx * tx; ++link) {
+            wrap_taps(taps_.row(link / tx, link % tx, slots[slot]), taps_.size(3), precursors_,
+                      size_, circles_.row(slot, link / tx, link % tx));
+        }
     }
-    if (order_ == Bins::in_order) {
-        copy_even(response_.data, slots.count * values / 2, on_carriers_.data);
-    }
+    fft_(circles_.data, response_.data, slots.count * rx * tx);
     for (Index slot = 0; slot < slots.count; ++slot) {
         with_antennas(std::min(rx, tx), std::max(rx, tx),
                       [&](auto rank, auto others) { invert(slot, rank, others); });
     }
-}
-
-void BinnedChannel::transform(const Batch& slots, Complex* response) const
-{
-    for (Index slot = 0; slot < slots.count; ++slot) {
-        for (Index rx = 0; rx < taps_.size(0); ++rx) {
-            for (Index tx = 0; tx < taps_.size(1); ++tx) {
-                lay_out(taps_.row(rx, tx, slots[slot]), circles_.row(slot, rx, tx));
-            }
-        }
-    }
-    const Index circles = slots.count * taps_.size(0) * taps_.size(1);
-    fft_(circles_.data, response, order_ == Bins::even_first ? 2 * circles : circles);
-}
-
-void BinnedChannel::lay_out(const Complex* taps, Complex* circle) const
-{
-    const Index count = taps_.size(3);
-    if (order_ == Bins::in_order) {
-        wrap_taps(taps, count, precursors_, size_, circle);
-        return;
-    }
-    multiply(taps, tap_turns_.data, count, turned_.data);
-    wrap_taps(taps, count, precursors_, size_ / 2, circle);
-    wrap_taps(turned_.data, count, precursors_, size_ / 2, circle + size_ / 2);
 }
 
 // With A = H for fewer rx antennas than tx, and A = H† otherwise, A·A† is the smaller Gram matrix,
@@ -220,7 +155,7 @@ Array<Complex, 3> eliminate(View<Complex, 3> received, View<Complex, 4> taps, In
     require(size % 2 == 0, "received must have an even number of subchannels");
     const Fft forward(size, Direction::forward);
     const Fft inverse(size, Direction::inverse);
-    BinnedChannel channel(taps, precursors, ridge, size, Bins::in_order);
+    BinnedChannel channel(taps, precursors, ridge, size);
     Array<Complex, 3> cleaned(received.size(0), received.size(1), size);
     const Array<Complex, 3> spectra(tx, Fft::batch, size);
     const Array<Complex, 2> branches(Fft::batch, size);

@@ -1,272 +1,193 @@
 // From samples to χ in one go.
 #include "dsp/equaliser.h"
-#include "dsp/purifier.h"
+#include "dsp/eliminator.h"
 #include "support/fir.h"
 #include "support/tone.h"
-
-#include <gnuradio/oulp/dsp.h>
 
 namespace gr::oulp {
 namespace {
 
-View<Complex, 4> checked(View<Complex, 4> taps, Index precursors, Index rx, Index slots, Index size,
-                         const Interpolation* interpolation)
-{
-    check_taps(taps, precursors, rx, interpolation != nullptr ? taps.size(2) : slots);
-    require(interpolation == nullptr || interpolation->slot_count() == slots,
-            "weights must have a row for each slot");
-    require(precursors <= size / 2, "precursors must be at most L/2");
-    return taps;
-}
+constexpr double full_circle = 6.283185307179586;
+constexpr std::array<Complex, Fft::batch> unrotated{1, 1, 1, 1};
 
-} // namespace
-
-FrontEnd::FrontEnd(View<Complex, 2> samples, View<float, 1> window, Index subchannels,
-                   View<Complex, 4> taps, Index precursors, float ridge, View<Bin, 1> bins,
-                   Index first_slot, const Interpolation* interpolation)
-    : samples_(samples), taps_(taps), first_slot_(first_slot & 3), bank_(window, subchannels),
-      size_(subchannels), half_(size_ / 2), before_(precursors),
-      after_(std::min(taps.size(3) - 1, half_) - std::clamp<Index>(precursors, 0, half_)),
-      method_(method_for(taps, half_, interpolation != nullptr)),
-      forward_(size_, Direction::forward), inverse_(size_, Direction::inverse),
-      to_bins_(half_, Direction::forward), from_bins_(half_, Direction::inverse),
-      carriers_(bins, half_),
-      channel_(checked(taps, precursors, samples.size(0), slot_count(), size_, interpolation),
-               precursors, ridge, size_,
-               method_ == Method::on_carriers ? Bins::even_first : Bins::in_order, interpolation),
-      branches_(taps.size(0), Fft::batch, size_), spectra_(taps.size(0), Fft::batch, size_),
-      equalised_(taps.size(1), Fft::batch, size_),
-      estimate_(taps.size(1), Fft::batch + 1 + round_up(fir_block, size_) / size_, size_),
-      folded_(Fft::batch, half_), down_(tone_table(-step_of(size_), 0, half_)),
-      up_(tone_table(step_of(size_), 0, half_, 1 / static_cast<float>(half_))), kept_(size_)
+Index checked_precursors(Index precursors, Index subchannels)
 {
-    kept_.clear();
-    std::fill_n(kept_.data, 2 * after_, 1);
-    std::fill_n(kept_.data + size_ - 2 * before_, 2 * before_, 1);
-}
-
-FrontEnd::Method FrontEnd::method_for(View<Complex, 4> taps, Index half, bool interpolated)
-{
-    const Index count = taps.size(3);
-    if (!interpolated && count + lanes <= half &&
-        count * count <= 8 * half / std::max<Index>(taps.size(1), 1)) {
-        return Method::at_edges;
-    }
-    return count - 1 <= half ? Method::on_carriers : Method::everywhere;
-}
-
-void FrontEnd::run(const Batch& slots, Span<Complex, 3> chi)
-{
-    const Index count = slots.count;
-    channel_.move_to(slots);
-    for (Index rx = 0; rx < taps_.size(0); ++rx) {
-        for (Index i = 0; i < count; ++i) {
-            bank_.analyse(samples_.row(rx) + slots[i] * half_, 0, size_, first_slot_ + slots[i],
-                          branches_.row(rx, i));
-        }
-    }
-    switch (method_) {
-    case Method::at_edges:
-        estimate(count);
-        subtract_at_edges(slots);
-        break;
-    case Method::on_carriers:
-        estimate_on_carriers(count);
-        subtract_on_carriers(count);
-        break;
-    case Method::everywhere:
-        estimate(count);
-        subtract_everywhere(count);
-        break;
-    }
-    const Index length = size_;
-    const float* kept = kept_.data;
-    for (Index rx = 0; rx < taps_.size(0); ++rx) {
-        for (Index i = 0; i < count; ++i) {
-            const float* own = floats(branches_.row(rx, i));
-            float* folded = floats(folded_.row(i));
-            for_each_vector(length, [=](Index n, Index left) {
-                const Floats other = load(own + length + n, left) * load(kept + n, left);
-                store(folded + n, load(own + n, left) + other, left);
-            });
-        }
-        to_bins_(folded_.data, spectra_.data, count);
-        for (Index i = 0; i < count; ++i) {
-            carriers_.gather(spectra_.data + i * half_, unitary(half_), chi.row(rx, i));
-        }
-    }
-}
-
-// Eq. (27), as the L branches of each transmitter.
-void FrontEnd::estimate(Index count)
-{
-    for (Index rx = 0; rx < taps_.size(0); ++rx) {
-        forward_(branches_.row(rx), spectra_.row(rx), count);
-    }
-    channel_.equalise(spectra_.slice(1, 0, count), equalised_);
-    for (Index tx = 0; tx < taps_.size(1); ++tx) {
-        inverse_(equalised_.row(tx), estimate_.row(tx), count);
-    }
+    require(precursors >= 0 && precursors <= subchannels / 2, "precursors must be from 0 to L/2");
+    return precursors;
 }
 
 // Eq. (30) subtracts the channel's convolution with the other half of the estimate. Once folded,
 // that convolution is circular, and nothing of it is left beyond the channel's reach from an edge.
 // So for a short channel a few sums do the work of two DFTs.
-void FrontEnd::subtract_at_edges(const Batch& slots)
-{
-    constexpr Index step = lanes / 2;
-    const Index early = round_up(before_, step);
-    const Index late = round_up(after_, step);
-    // The circle is closed by copying its start over the next row's own half, which is not needed.
-    for (Index tx = 0; tx < taps_.size(1); ++tx) {
-        for (Index i = 0; i < slots.count; ++i) {
-            Complex* end = estimate_.row(tx, i + 1);
-            copy_scaled(end - half_, late + early, 1, end);
+class EdgeEliminator {
+public:
+    static bool suits(const Equaliser::State& state, View<Complex, 4> taps)
+    {
+        const Index count = taps.size(3);
+        return false;
+        return count + lanes <= state.half && count * count <= 8 * state.half / taps.size(1);
+    }
+
+    EdgeEliminator(const Equaliser::State& state, View<Complex, 4> taps, float ridge)
+        : state_(state), taps_(taps), channel_(taps, state.precursors, ridge, state.size),
+          branches_(state, taps.size(0), taps.size(3)),
+          spectra_(taps.size(0), Fft::batch, state.size),
+          equalised_(taps.size(1), Fft::batch, state.size),
+          estimate_(taps.size(1), Fft::batch + 1 + round_up(fir_block, state.size) / state.size,
+                    state.size)
+    {
+    }
+
+    void run(View<Complex, 2> samples, const Batch& slots, Index first_slot, Span<Complex, 3> chi)
+    {
+        channel_.move_to(slots);
+        branches_.analyse(samples, slots, first_slot);
+        for (Index rx = 0; rx < taps_.size(0); ++rx) {
+            state_.forward(branches_.of(rx), spectra_.row(rx), slots.count);
+        }
+        channel_.equalise(spectra_.slice(1, 0, slots.count), equalised_); // (27)
+        const Index early = round_up(state_.precursors, step);
+        const Index late = round_up(branches_.after, step);
+        for (Index tx = 0; tx < taps_.size(1); ++tx) {
+            state_.inverse(equalised_.row(tx), estimate_.row(tx), slots.count);
+            // The circle's start is copied over the next row's own half, which is not needed.
+            for (Index i = 0; i < slots.count; ++i) {
+                Complex* end = estimate_.row(tx, i + 1);
+                copy_scaled(end - state_.half, late + early, 1, end);
+            }
+        }
+        for (Index rx = 0; rx < taps_.size(0); ++rx) {
+            for (Index i = 0; i < slots.count; ++i) {
+                subtract(rx, i, taps_.size(2) == 1 ? 0 : slots[i], early, late);
+            }
+            branches_.purify(rx, nullptr, unrotated.data(), chi[rx]);
         }
     }
-    for (Index rx = 0; rx < taps_.size(0); ++rx) {
-        for (Index i = 0; i < slots.count; ++i) {
-            const Index slot = taps_.size(2) == 1 ? 0 : slots[i];
-            Complex* other = branches_.row(rx, i) + half_;
-            for (Index first = -early; first < late; first += fir_block) {
-                Fir echo;
-                for (Index tx = 0; tx < taps_.size(1); ++tx) {
-                    echo.add(estimate_.row(tx, i + 1) + first - after_, taps_.row(rx, tx, slot),
-                             taps_.size(3));
-                }
+
+private:
+    static constexpr Index step = lanes / 2;
+
+    void subtract(Index rx, Index i, Index slot, Index early, Index late)
+    {
+        Complex* other = branches_.of(rx, i) + state_.half;
+        for (Index first = -early; first < late; first += fir_block) {
+            Fir echo;
+            for (Index tx = 0; tx < taps_.size(1); ++tx) {
+                echo.add(estimate_.row(tx, i + 1) + first - branches_.after,
+                         taps_.row(rx, tx, slot), taps_.size(3));
+            }
 #pragma GCC unroll 4
-                for (Index v = 0; v < Fir::vectors; ++v) {
-                    if (const Index n = first + v * step; n < late) {
-                        float* out = floats(other + (n < 0 ? n + half_ : n));
-                        store(out, load(out) - echo[v]);
-                    }
+            for (Index v = 0; v < Fir::vectors; ++v) {
+                if (const Index n = first + v * step; n < late) {
+                    float* out = floats(other + (n < 0 ? n + state_.half : n));
+                    store(out, load(out) - echo[v]);
                 }
             }
         }
     }
+
+    const Equaliser::State& state_;
+    View<Complex, 4> taps_;
+    BinnedChannel channel_;
+    Branches branches_;
+    Array<Complex, 3> spectra_, equalised_; // (antennas, batch, L)
+    Array<Complex, 3> estimate_;            // likewise, with spare rows
+};
+
+} // namespace
+
+Equaliser::State::State(View<float, 1> window, Index subchannels, View<Bin, 1> bins,
+                        Index precursors)
+    : window(copy_of(window)), bins(copy_of(bins)), bank(window, subchannels), size(subchannels),
+      half(size / 2), precursors(checked_precursors(precursors, size)),
+      forward(size, Direction::forward), inverse(size, Direction::inverse),
+      to_bins(half, Direction::forward), from_bins(half, Direction::inverse), carriers(bins, half),
+      down(
+          tone_table(-full_circle / static_cast<double>(size), -precursors, precursors + half + 1)),
+      up(tone_table(full_circle / static_cast<double>(size), 0, half, 1 / static_cast<float>(half)))
+{
 }
 
-// Eq. (27) as the DFT of the estimate's other half, over M. The even bins of L are the DFT of the
-// halves' sum, and the odd ones that of their difference turned by half a carrier. So the even
-// bins are half of the answer as they stand, and only the odd ones go through time and back.
-void FrontEnd::estimate_on_carriers(Index count)
+Branches::Branches(const Equaliser::State& state, Index antennas, Index tap_count)
+    : after(tap_count - 1 - state.precursors), state_(state),
+      values_(antennas, Fft::batch, state.size), folded_(Fft::batch, state.half),
+      spectra_(Fft::batch, state.half), kept_(state.size)
 {
-    const Index length = size_; // of a half, in floats
-    const float* down = floats(down_.data);
-    for (Index rx = 0; rx < taps_.size(0); ++rx) {
-        for (Index i = 0; i < count; ++i) {
-            const float* in = floats(branches_.row(rx, i));
-            float* out = floats(equalised_.row(0, i));
-            for_each_vector(length, [=](Index n, Index left) {
-                const Floats own = load(in + n, left);
-                const Floats other = load(in + length + n, left);
-                store(out + n, own + other, left);
-                store(out + length + n, times(load(down + n, left), own - other), left);
-            });
-        }
-        to_bins_(equalised_.data, spectra_.row(rx), 2 * count);
-    }
-    channel_.equalise(spectra_.slice(1, 0, count), equalised_);
-    for (Index tx = 0; tx < taps_.size(1); ++tx) {
-        for (Index i = 0; i < count; ++i) {
-            copy_scaled(equalised_.row(tx, i) + half_, half_, 1, folded_.row(i));
-        }
-        from_bins_(folded_.data, spectra_.data, count);
-        for (Index i = 0; i < count; ++i) {
-            multiply(up_.data, spectra_.data + i * half_, half_, folded_.row(i));
-        }
-        to_bins_(folded_.data, spectra_.data, count);
-        for (Index i = 0; i < count; ++i) {
-            add_scaled(spectra_.data + i * half_, half_, -1, equalised_.row(tx, i));
-        }
-    }
+    kept_.clear();
+    std::fill_n(kept_.data, 2 * after, 1);
+    std::fill_n(kept_.data + state.size - 2 * state.precursors, 2 * state.precursors, 1);
 }
 
-// The circular convolution of subtract_at_edges. The fold drops what is not wanted of it.
-void FrontEnd::subtract_on_carriers(Index count)
+void Branches::analyse(View<Complex, 2> samples, const Batch& slots, Index first_slot)
 {
-    const Index half = half_;
-    const Index antennas = taps_.size(1);
-    const View<Complex, 3> sent = equalised_;
-    for (Index rx = 0; rx < taps_.size(0); ++rx) {
-        for (Index i = 0; i < count; ++i) {
-            const Complex* response = channel_.on_carriers(rx, 0, i);
-            Complex* out = folded_.row(i);
-            for_each_vector(2 * half, [=](Index n, Index left) {
-                Floats total(0.F);
-                for (Index tx = 0; tx < antennas; ++tx) {
-                    total += times(load(floats(response + 2 * tx * half) + n, left),
-                                   load(floats(sent.row(tx, i)) + n, left));
-                }
-                store(floats(out) + n, total, left);
-            });
-        }
-        from_bins_(folded_.data, spectra_.data, count);
-        for (Index i = 0; i < count; ++i) {
-            add_scaled(spectra_.data + i * half, half, -1, branches_.row(rx, i) + half);
+    for (Index rx = 0; rx < values_.size(0); ++rx) {
+        for (Index i = 0; i < slots.count; ++i) {
+            state_.bank.analyse(samples.row(rx) + slots[i] * state_.half, 0, state_.size,
+                                first_slot + slots[i], of(rx, i));
         }
     }
 }
 
-void FrontEnd::subtract_everywhere(Index count)
+void Branches::purify(Index rx, const Complex* echoes, const Complex* factors, Span<Complex, 2> chi)
 {
-    for (Index tx = 0; tx < taps_.size(1); ++tx) {
-        for (Index i = 0; i < count; ++i) {
-            std::fill_n(estimate_.row(tx, i), half_, Complex{});
-        }
-        forward_(estimate_.row(tx), equalised_.row(tx), count);
-    }
-    channel_.subtract_arrival(equalised_, spectra_.slice(1, 0, count), spectra_);
-    for (Index rx = 0; rx < taps_.size(0); ++rx) {
-        Complex* spectra = spectra_.row(rx);
-        copy_scaled(spectra, count * size_, 1 / static_cast<float>(size_), spectra);
-        inverse_(spectra, branches_.row(rx), count);
-    }
-}
-
-void FrontEnd::response(Span<Complex, 4> out) const
-{
-    for (Index rx = 0; rx < out.size(0); ++rx) {
-        for (Index tx = 0; tx < out.size(1); ++tx) {
-            for (Index i = 0; i < out.size(2); ++i) {
-                carriers_.gather(channel_.on_carriers(rx, tx, i), 1, out.row(rx, tx, i));
+    const Index length = state_.size; // of a half, in floats
+    const float* kept = kept_.data;
+    for (Index i = 0; i < chi.size(0); ++i) {
+        const float* own = floats(of(rx, i));
+        float* folded = floats(folded_.row(i));
+        for_each_vector(length, [=](Index n, Index left) {
+            Floats other = load(own + length + n, left);
+            if (echoes != nullptr) {
+                other -= load(floats(echoes) + i * length + n, left);
             }
-        }
+            store(folded + n, load(own + n, left) + other * load(kept + n, left), left);
+        });
+    }
+    state_.to_bins(folded_.data, spectra_.data, chi.size(0));
+    for (Index i = 0; i < chi.size(0); ++i) {
+        state_.carriers.gather(spectra_.row(i), factors[i] * unitary(state_.half), chi.row(i));
     }
 }
 
-// Only the branches that the fold keeps are computed.
-Array<Complex, 3> analyse_and_fold(View<Complex, 2> samples, View<float, 1> window,
-                                   Index subchannels, Index before, Index after, Index first_slot)
+Equaliser::Equaliser(View<float, 1> window, Index subchannels, View<Bin, 1> bins, Index precursors)
+    : state(std::make_shared<const State>(window, subchannels, bins, precursors))
 {
-    const Polyphase bank(window, subchannels);
-    check_fold(subchannels, before, after);
-    const Index half = subchannels / 2;
-    Array<Complex, 3> folded(samples.size(0), bank.slots_in(samples.size(1)), half);
-    const Array<Complex, 1> other(half);
-    for (Index antenna = 0; antenna < folded.size(0); ++antenna) {
-        for (Index i = 0; i < folded.size(1); ++i) {
-            const Index slot = (first_slot & 3) + i;
-            const Complex* in = samples.row(antenna) + i * half;
-            bank.analyse(in, 0, half, slot, folded.row(antenna, i));
-            if (before + after > 0) {
-                bank.analyse(in, half, after, slot, other.data);
-                bank.analyse(in, subchannels - before, before, slot, other.data + half - before);
-                fold_in(other.data, half, before, after, folded.row(antenna, i));
-            }
-        }
-    }
-    return folded;
 }
 
-Array<Complex, 3> paper_front_end(View<Complex, 2> samples, View<float, 1> window,
-                                  Index subchannels, View<Complex, 4> taps, Index precursors,
-                                  float ridge, View<Bin, 1> bins, Index first_slot)
+Array<Complex, 3> Equaliser::process(View<Complex, 2> samples, View<Complex, 4> taps, float ridge,
+                                     Index first_slot) const
 {
-    FrontEnd front_end(samples, window, subchannels, taps, precursors, ridge, bins, first_slot);
-    Array<Complex, 3> chi(samples.size(0), front_end.slot_count(), bins.size());
-    in_batches(chi.size(1), [&](Index first, Index count) {
-        front_end.run(Batch::run(first, count), chi.slice(1, first, count));
+    const State& s = *state;
+    const Index slots = s.bank.slots_in(samples.size(1));
+    check_taps(taps, s.precursors, samples.size(0), slots);
+    first_slot &= 3;
+    if (!BinEliminator::suits(s, taps.size(3))) { // a channel longer than a slot is rare
+        const auto received = dft(analyse(samples, s.window, s.size, first_slot), false);
+        return purify(eliminate(received, taps, s.precursors, ridge, first_slot), s.bins,
+                      s.precursors, s.half - s.precursors, first_slot);
+    }
+    Array<Complex, 3> chi(samples.size(0), slots, s.bins.size());
+    if (EdgeEliminator::suits(s, taps)) {
+        EdgeEliminator eliminator(s, taps, ridge);
+        in_batches(slots, [&](Index first, Index count) {
+            eliminator.run(samples, Batch::run(first, count), first_slot,
+                           chi.slice(1, first, count));
+        });
+        return chi;
+    }
+    BinEliminator eliminator(s, taps.size(0), taps.size(1), taps.size(3), ridge);
+    Array<float, 2> responses(Fft::batch, eliminator.response_floats());
+    const bool moving = taps.size(2) != 1;
+    if (!moving) {
+        eliminator.transform(taps, 0, responses.data);
+        responses.strides[0] = 0;
+    }
+    in_batches(slots, [&](Index first, Index count) {
+        for (Index i = 0; moving && i < count; ++i) {
+            eliminator.transform(taps, first + i, responses.row(i));
+        }
+        eliminator.run(samples, Batch::run(first, count), first_slot, responses, unrotated.data(),
+                       chi.slice(1, first, count));
     });
     return chi;
 }

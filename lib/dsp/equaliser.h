@@ -1,54 +1,89 @@
 // The paper's receiver up to the combiner, for the kernels that fuse it with other steps.
+//
+// A few slots at a time go from samples to χ, so that nothing leaves the cache. A circular shift
+// passes through the eliminator, so every slot is taken with its own half first.
 #pragma once
 
-#include "dsp/eliminator.h"
 #include "dsp/filterbank.h"
 #include "dsp/fourier.h"
+#include "support/simd.h"
+
+#include <gnuradio/oulp/dsp.h>
 
 namespace gr::oulp {
 
-// Takes a few slots at a time from samples to χ, so that nothing leaves the cache. A circular shift
-// passes through the eliminator, so every slot is taken with its own half first.
-class FrontEnd {
+struct Equaliser::State {
+    State(View<float, 1> window, Index subchannels, View<Bin, 1> bins, Index precursors);
+
+    Array<float, 1> window;
+    Array<Bin, 1> bins;
+    Polyphase bank;
+    Index size, half, precursors;
+    Fft forward, inverse;   // of L points
+    Fft to_bins, from_bins; // of M points
+    Carriers carriers;
+    Array<Complex, 1> down; // exp(−j2πn/L), for n from −precursors to M
+    Array<Complex, 1> up;   // exp(j2πn/L)/M
+};
+
+// Analysis before an eliminator, and the purifier after it.
+class Branches {
 public:
-    // With an `interpolation`, `taps` are its anchors.
-    FrontEnd(View<Complex, 2> samples, View<float, 1> window, Index subchannels,
-             View<Complex, 4> taps, Index precursors, float ridge, View<Bin, 1> bins,
-             Index first_slot, const Interpolation* interpolation = nullptr);
+    Branches(const Equaliser::State& state, Index antennas, Index tap_count);
 
-    Index slot_count() const { return bank_.slots_in(samples_.size(1)); }
+    void analyse(View<Complex, 2> samples, const Batch& slots, Index first_slot);
+    Complex* of(Index rx, Index slot = 0) const { return values_.row(rx, slot); }
 
-    // Fills chi, (rx, the batch's slots, carriers).
-    void run(const Batch& slots, Span<Complex, 3> chi);
+    // Gives χ (the batch's slots, carriers) of one antenna, less the M samples of each slot's
+    // `echoes` in its other half, if any, and times each slot's factor.
+    void purify(Index rx, const Complex* echoes, const Complex* factors, Span<Complex, 2> chi);
 
-    // The last batch's channel at the active carriers, (rx, tx, the batch's slots, carriers).
-    void response(Span<Complex, 4> out) const;
+    // The delays past zero that the fold takes in.
+    const Index after;
 
 private:
-    // Three ways through eqs. (27) to (30), from the cheapest for a short channel to one for any.
-    enum class Method : std::uint8_t { at_edges, on_carriers, everywhere };
-    static Method method_for(View<Complex, 4> taps, Index half, bool interpolated);
+    const Equaliser::State& state_;
+    Array<Complex, 3> values_;           // (antennas, batch, L)
+    Array<Complex, 2> folded_, spectra_; // (batch, M)
+    Array<float, 1> kept_;               // 1 for each float of the other half that the fold keeps
+};
 
-    void estimate(Index count);
-    void subtract_at_edges(const Batch& slots);
-    void subtract_everywhere(Index count);
-    void estimate_on_carriers(Index count);
-    void subtract_on_carriers(Index count);
+// Eqs. (27) to (30) with DFTs of M points alone, for a channel of at most M + 1 taps.
+//
+// It takes a slot's response as 2·rx·tx planes of L floats: the real and then the imaginary parts
+// of each link, on the M even bins, which are the carriers, and then on the M odd ones.
+class BinEliminator {
+public:
+    BinEliminator(const Equaliser::State& state, Index rx, Index tx, Index tap_count, float ridge);
 
-    View<Complex, 2> samples_;
-    View<Complex, 4> taps_;
-    Index first_slot_;
-    Polyphase bank_;
-    Index size_, half_, before_, after_;
-    Method method_;
-    Fft forward_, inverse_, to_bins_, from_bins_;
-    Carriers carriers_;
-    BinnedChannel channel_;
-    Array<Complex, 3> branches_, spectra_, equalised_; // (antennas, batch, L)
-    Array<Complex, 3> estimate_;                       // likewise, with spare rows
-    Array<Complex, 2> folded_;                         // (batch, M)
-    Array<Complex, 1> down_, up_;                      // exp(−j2πn/L), and its conjugate over M
-    Array<float, 1> kept_; // 1 for each float of the other half that the fold keeps
+    static bool suits(const Equaliser::State& state, Index taps) { return taps <= state.half + 1; }
+    Index response_floats() const { return 2 * rx_ * tx_ * state_.size; }
+
+    // The response of one slot of (rx, tx, slots, taps).
+    void transform(View<Complex, 4> taps, Index slot, float* response);
+
+    // Fills chi, (rx, the batch's slots, carriers), times each slot's factor.
+    void run(View<Complex, 2> samples, const Batch& slots, Index first_slot,
+             View<float, 2> responses, const Complex* factors, Span<Complex, 3> chi);
+
+    // The responses at the active carriers, (rx, tx, the batch's slots, carriers).
+    void gather(View<float, 2> responses, Span<Complex, 4> out) const;
+
+private:
+    template <typename Rx, typename Tx>
+    void estimate(Rx rx, Tx tx, const float* response, Index slot);
+    template <typename Rx, typename Tx>
+    void arrive(Rx rx, Tx tx, const float* response, Index slot);
+
+    const Equaliser::State& state_;
+    Index rx_, tx_;
+    float ridge_;
+    Branches branches_;
+    Array<Complex, 2> circles_, bins_; // (2·links, M)
+    Array<Complex, 4> spectra_;        // (rx, batch, even or odd, M)
+    Array<Complex, 3> even_, odd_;     // the estimate's bins, (tx, batch, M)
+    Array<Complex, 3> arrived_;        // (rx, batch, M)
+    Array<Complex, 2> first_, second_; // scratch, (2·batch, M)
 };
 
 } // namespace gr::oulp

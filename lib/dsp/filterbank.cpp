@@ -40,25 +40,14 @@ void Polyphase::for_each_branch(Index first, Index count, const Work& given) con
     });
 }
 
-void Polyphase::weigh(View<float, 1> gains)
-{
-    const Array<float, 1> twice = doubled(gains);
-    for_each_branch(
-        0, gains.size(), [&](Index branch, Index tap, Index left, auto overlap, Index step) {
-            for (Index k = 0; k < overlap; ++k, tap += step) {
-                store(&window_[tap], load(&window_[tap], left) * load(&twice[branch], left), left);
-            }
-        });
-}
-
 void Polyphase::synthesise(const Complex* branches, Index first, Index count, Index slot,
                            Complex* samples) const
 {
-    const Factor turn(power_of_j(slot));
+    const Factor phase(power_of_j(slot));
     const float* window = window_.data;
     for_each_branch(first, count,
                     [=](Index branch, Index tap, Index left, auto overlap, Index step) {
-                        const Floats value = turn * load(floats(branches) + branch, left);
+                        const Floats value = phase * load(floats(branches) + branch, left);
                         for (Index k = 0; k < overlap; ++k, tap += step) {
                             float* out = floats(samples) + tap;
                             store(out, load(out, left) + value * load(window + tap, left), left);
@@ -69,7 +58,7 @@ void Polyphase::synthesise(const Complex* branches, Index first, Index count, In
 void Polyphase::analyse(const Complex* samples, Index first, Index count, Index slot,
                         Complex* branches) const
 {
-    const Factor turn(std::conj(power_of_j(slot)));
+    const Factor phase(std::conj(power_of_j(slot)));
     const float* window = window_.data;
     for_each_branch(first, count,
                     [=](Index branch, Index tap, Index left, auto overlap, Index step) {
@@ -77,7 +66,7 @@ void Polyphase::analyse(const Complex* samples, Index first, Index count, Index 
                         for (Index k = 0; k < overlap; ++k, tap += step) {
                             total += load(floats(samples) + tap, left) * load(window + tap, left);
                         }
-                        store(floats(branches) + branch, turn * total, left);
+                        store(floats(branches) + branch, phase * total, left);
                     });
 }
 

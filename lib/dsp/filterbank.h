@@ -25,9 +25,6 @@ public:
         return samples < length_ ? 0 : (samples - length_) / (size_ / 2) + 1;
     }
 
-    // Multiplies the taps of the slot's own branches by their gains.
-    void weigh(View<float, 1> gains);
-
     // Adds what `count` branches from `first` on give to the slot's K·L samples.
     void synthesise(const Complex* branches, Index first, Index count, Index slot,
                     Complex* samples) const;

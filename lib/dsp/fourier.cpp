@@ -26,10 +26,29 @@ void Carriers::gather(const Complex* spectrum, float scale, Complex* carriers) c
     }
 }
 
-void Carriers::scatter(const Complex* carriers, float scale, Complex* spectrum) const
+void Carriers::gather(const Complex* spectrum, Complex scale, Complex* carriers) const
+{
+    const Factor factor(scale);
+    for (const Run run : runs_) {
+        copy_scaled(spectrum + run.bin, run.count, factor, carriers + run.column);
+    }
+}
+
+void Carriers::gather(const float* real, const float* imaginary, Complex* carriers) const
 {
     for (const Run run : runs_) {
-        copy_scaled(carriers + run.column, run.count, scale, spectrum + run.bin);
+        for_each_vector(run.count, [=](Index i, Index left) {
+            store(carriers + run.column + i,
+                  {load(real + run.bin + i, left), load(imaginary + run.bin + i, left)}, left);
+        });
+    }
+}
+
+void Carriers::scatter(const Complex* carriers, Complex scale, Complex* spectrum) const
+{
+    const Factor factor(scale);
+    for (const Run run : runs_) {
+        copy_scaled(carriers + run.column, run.count, factor, spectrum + run.bin);
     }
 }
 

@@ -13,7 +13,9 @@ public:
     Carriers(View<Bin, 1> bins, Index size);
 
     void gather(const Complex* spectrum, float scale, Complex* carriers) const;
-    void scatter(const Complex* carriers, float scale, Complex* spectrum) const;
+    void gather(const Complex* spectrum, Complex scale, Complex* carriers) const;
+    void gather(const float* real, const float* imaginary, Complex* carriers) const;
+    void scatter(const Complex* carriers, Complex scale, Complex* spectrum) const;
 
 private:
     struct Run {

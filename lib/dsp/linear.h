@@ -71,4 +71,17 @@ OULP_INLINE Floats invert_regularised(Matrix<T, capacity>& matrix, Size size, fl
     return ridge;
 }
 
+// Calls work(rx, tx), with the usual counts of antennas fixed at compile time.
+template <typename Work>
+void with_antennas(Index rx, Index tx, const Work& work)
+{
+    if (rx == 1 && tx == 1) {
+        work(Fixed<1>(), Fixed<1>());
+    } else if (rx == 2 && tx == 2) {
+        work(Fixed<2>(), Fixed<2>());
+    } else {
+        work(rx, tx);
+    }
+}
+
 } // namespace gr::oulp

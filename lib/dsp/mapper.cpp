@@ -1,69 +1,104 @@
 // The OULP mapper, eq. (15), by itself and fused with the synthesis bank.
+#include "dsp/mapper.h"
 #include "dsp/filterbank.h"
-#include "dsp/fourier.h"
-#include "support/simd.h"
 
 #include <gnuradio/oulp/dsp.h>
 
 namespace gr::oulp {
-namespace {
 
-// Calls use(antenna, slot, half) with IDFT_M(Q) of every slot.
-template <typename Use>
-void for_each_half(View<Complex, 3> symbols, View<Bin, 1> bins, Index size, const Use& use)
+Array<Complex, 3> map_slots(View<Complex, 3> symbols, View<Bin, 1> bins,
+                            View<float, 1> pre_equaliser, Index first_slot)
 {
     require(symbols.size(2) == bins.size(), "symbols must have a column for each of the bins");
+    const Index size = pre_equaliser.size();
     const Fft idft(size, Direction::inverse);
     const Carriers carriers(bins, size);
-    const float scale = unitary(size);
+    Array<Complex, 3> branches(symbols.size(0), symbols.size(1), 2 * size);
+    const Array<float, 1> gains = doubled(pre_equaliser);
     Array<Complex, 2> spectra(Fft::batch, size);
     const Array<Complex, 2> halves(Fft::batch, size);
     spectra.clear();
     for (Index antenna = 0; antenna < symbols.size(0); ++antenna) {
         in_batches(symbols.size(1), [&](Index first, Index count) {
             for (Index i = 0; i < count; ++i) {
-                carriers.scatter(symbols.row(antenna, first + i), scale, spectra.row(i));
+                carriers.scatter(symbols.row(antenna, first + i), unitary(size), spectra.row(i));
             }
             idft(spectra.data, halves.data, count);
             for (Index i = 0; i < count; ++i) {
-                use(antenna, first + i, halves.row(i));
+                const Index own = own_half((first_slot & 3) + first + i, 2 * size);
+                const float* half = floats(halves.row(i));
+                float* out = floats(branches.row(antenna, first + i) + own);
+                for_each_vector(2 * size, [&](Index n, Index left) {
+                    store(out + n, load(half + n, left) * load(&gains[n], left), left);
+                });
+                std::fill_n(branches.row(antenna, first + i) + size - own, size, Complex{});
             }
         });
     }
-}
-
-} // namespace
-
-Array<Complex, 3> map_slots(View<Complex, 3> symbols, View<Bin, 1> bins,
-                            View<float, 1> pre_equaliser, Index first_slot)
-{
-    const Index size = pre_equaliser.size();
-    Array<Complex, 3> branches(symbols.size(0), symbols.size(1), 2 * size);
-    const Array<float, 1> gains = doubled(pre_equaliser);
-    for_each_half(symbols, bins, size, [&](Index antenna, Index i, const Complex* half) {
-        const Index own = own_half((first_slot & 3) + i, 2 * size);
-        float* out = floats(branches.row(antenna, i) + own);
-        for_each_vector(2 * size, [&](Index n, Index left) {
-            store(out + n, load(floats(half) + n, left) * load(&gains[n], left), left);
-        });
-        std::fill_n(branches.row(antenna, i) + size - own, size, Complex{});
-    });
     return branches;
 }
 
-// The half of the branches that a slot leaves empty is never touched.
+SlotSynthesis::SlotSynthesis(View<Bin, 1> bins, View<float, 1> pre_equaliser, View<float, 1> window)
+    : size_(pre_equaliser.size()), length_(window.size()), idft_(size_, Direction::inverse),
+      carriers_(bins, size_), reach_(length_ / size_ / 4), lobes_(2 * reach_ + 1, 2 * size_)
+{
+    require(size_ % 2 == 0, "subchannels must be a positive multiple of 4");
+    require(length_ > 0 && length_ % (2 * size_) == 0, "window must have a multiple of L taps");
+    for (Index lobe = 0; lobe < lobes_.size(0); ++lobe) {
+        const Index first = lead() + 2 * size_ * (lobe - reach_);
+        for (Index n = 0; n < size_; ++n) {
+            const float tap = first + n >= 0 && first + n < length_ ? window[first + n] : 0;
+            std::fill_n(lobes_.row(lobe) + 2 * n, 2, tap * pre_equaliser[n]);
+        }
+    }
+}
+
+Complex SlotSynthesis::phase_of(Index slot) const { return power_of_j(slot) * unitary(size_); }
+
+void SlotSynthesis::weigh(View<Complex, 2> halves, Index start, Index count, Complex* out) const
+{
+    const Index step = 2 * size_; // of a lobe or a slot, in floats
+    for (Index done = 0; done < count;) {
+        // These samples are the own ones of `slot`, and lobe l brings them slot − 2·(l − reach).
+        const Index n = modulo(start + done - lead(), size_);
+        const Index slot = (start + done - lead() - n) / size_;
+        const Index some = std::min(size_ - n, count - done);
+        const Index latest = slot + 2 * reach_;
+        const Index begin = std::max<Index>(0, (latest - halves.size(0) + 2) / 2);
+        const Index end = latest < 0 ? 0 : std::min(lobes_.size(0), latest / 2 + 1);
+        float* to = floats(out + done);
+        if (begin < end) {
+            const float* taps = lobes_.row(begin) + 2 * n;
+            const float* from = floats(halves.row(latest - 2 * begin) + n);
+            specialise<5>(end - begin, [=](auto lobes) {
+                for_each_vector(2 * some, [=](Index i, Index left) OULP_LAMBDA {
+                    Floats total = load(from + i, left) * load(taps + i, left);
+                    for (Index l = 1; l < lobes; ++l) {
+                        total +=
+                            load(from - 2 * l * step + i, left) * load(taps + l * step + i, left);
+                    }
+                    store(to + i, total, left);
+                });
+            });
+        } else {
+            std::fill_n(to, 2 * some, 0.F);
+        }
+        done += some;
+    }
+}
+
 Array<Complex, 2> map_and_synthesise(View<Complex, 3> symbols, View<Bin, 1> bins,
                                      View<float, 1> pre_equaliser, View<float, 1> window,
                                      Index first_slot)
 {
-    const Index size = pre_equaliser.size();
-    Polyphase bank(window, 2 * size);
-    bank.weigh(pre_equaliser);
-    Array<Complex, 2> samples(symbols.size(0), bank.samples_for(symbols.size(1)));
-    samples.clear();
-    for_each_half(symbols, bins, size, [&](Index antenna, Index i, const Complex* half) {
-        bank.synthesise(half, 0, size, (first_slot & 3) + i, samples.row(antenna) + i * size);
-    });
+    require(symbols.size(2) == bins.size(), "symbols must have a column for each of the bins");
+    const SlotSynthesis synthesis(bins, pre_equaliser, window);
+    Array<Complex, 2> samples(symbols.size(0), synthesis.samples_for(symbols.size(1)));
+    for (Index antenna = 0; antenna < symbols.size(0); ++antenna) {
+        synthesis.run(
+            symbols.size(1), first_slot & 3, [&](Index slot) { return symbols.row(antenna, slot); },
+            0, samples.size(1), samples.row(antenna));
+    }
     return samples;
 }
 

@@ -1,12 +1,26 @@
 // The purifier, eqs. (33) to (37).
-#include "dsp/purifier.h"
 #include "dsp/filterbank.h"
 #include "dsp/fourier.h"
+#include "support/simd.h"
 
 #include <gnuradio/oulp/dsp.h>
 
 namespace gr::oulp {
 namespace {
+
+void check_fold(Index subchannels, Index before, Index after)
+{
+    require(subchannels % 2 == 0, "the number of subchannels must be even");
+    require(before >= 0 && after >= 0 && std::max(before, after) <= subchannels / 2,
+            "before and after must be from 0 to L/2");
+}
+
+// Adds what the channel pushed into the other half back at the opposite ends of the slot's own.
+OULP_INLINE void fold_in(const Complex* other, Index half, Index before, Index after, Complex* own)
+{
+    add_scaled(other, after, 1, own);
+    add_scaled(other + half - before, before, 1, own + half - before);
+}
 
 void fold_slot(const Complex* branches, Index size, Index before, Index after, Index slot,
                Complex* folded)
@@ -61,6 +75,30 @@ Array<Complex, 3> purify(View<Complex, 3> received, View<Bin, 1> bins, Index bef
         }
     }
     return chi;
+}
+
+// Only the branches that the fold keeps are computed.
+Array<Complex, 3> analyse_and_fold(View<Complex, 2> samples, View<float, 1> window,
+                                   Index subchannels, Index before, Index after, Index first_slot)
+{
+    const Polyphase bank(window, subchannels);
+    check_fold(subchannels, before, after);
+    const Index half = subchannels / 2;
+    Array<Complex, 3> folded(samples.size(0), bank.slots_in(samples.size(1)), half);
+    const Array<Complex, 1> other(half);
+    for (Index antenna = 0; antenna < folded.size(0); ++antenna) {
+        for (Index i = 0; i < folded.size(1); ++i) {
+            const Index slot = (first_slot & 3) + i;
+            const Complex* in = samples.row(antenna) + i * half;
+            bank.analyse(in, 0, half, slot, folded.row(antenna, i));
+            if (before + after > 0) {
+                bank.analyse(in, half, after, slot, other.data);
+                bank.analyse(in, subchannels - before, before, slot, other.data + half - before);
+                fold_in(other.data, half, before, after, folded.row(antenna, i));
+            }
+        }
+    }
+    return folded;
 }
 
 } // namespace gr::oulp

@@ -7,9 +7,6 @@
 namespace gr::oulp {
 namespace {
 
-constexpr float prior_weight = 2;
-constexpr int scoring_steps = 2;
-
 // 1 + cos(πy), from the distance to the nearest odd integer, which keeps small errors exact.
 OULP_INLINE Floats axis_spread(Floats position)
 {
@@ -20,7 +17,7 @@ OULP_INLINE Floats axis_spread(Floats position)
 // One step of Fisher scoring on a block, whose vectors have no variance in their spare lanes.
 // Returns the factor by which it corrects the scale.
 float score(const Floats* spreads, const Floats* variances, Index count, float to_exponent,
-            float axes)
+            float axes, float prior_weight)
 {
     Floats excess(0.F);
     Floats information(0.F);
@@ -62,8 +59,9 @@ Array<float, 1> channel_leak(View<Complex, 4> taps, View<Complex, 4> before, Vie
     return leak;
 }
 
-Array<float, 2> calibrate_variance(View<Complex, 2> symbols, View<float, 2> noise_var,
-                                   Index bits_per_symbol, Index block_rows)
+Array<float, 2> fit_variance(View<Complex, 2> symbols, View<float, 2> noise_var,
+                             Index bits_per_symbol, Index block_rows, float prior_weight,
+                             Index steps)
 {
     const Qam qam(bits_per_symbol);
     const Index rows = symbols.size(0);
@@ -71,6 +69,7 @@ Array<float, 2> calibrate_variance(View<Complex, 2> symbols, View<float, 2> nois
     require(noise_var.shape == symbols.shape, "noise_var must be shaped like symbols");
     require(block_rows >= 1 && block_rows <= max_length && rows % block_rows == 0,
             "symbols must fill whole blocks");
+    require(steps >= 0 && steps <= 100, "steps must be from 0 to 100");
     Array<float, 2> fitted(rows, carriers);
     // Blocks go several at a time, so that one's long chain of steps overlaps the next one's.
     constexpr Index together = 8;
@@ -96,11 +95,12 @@ Array<float, 2> calibrate_variance(View<Complex, 2> symbols, View<float, 2> nois
         }
         std::array<float, together> scales;
         scales.fill(1);
-        for (int step = 0; step < scoring_steps; ++step) {
+        for (Index step = 0; step < steps; ++step) {
             for (Index block = 0; block * block_rows < count; ++block) {
-                scales[block] *= score(spreads.row(block * block_rows),
-                                       variances.row(block * block_rows), block_rows * row_vectors,
-                                       scales[block] * to_exponent, static_cast<float>(qam.axes));
+                scales[block] *=
+                    score(spreads.row(block * block_rows), variances.row(block * block_rows),
+                          block_rows * row_vectors, scales[block] * to_exponent,
+                          static_cast<float>(qam.axes), prior_weight);
             }
         }
         for (Index row = 0; row < count; ++row) {
@@ -115,6 +115,22 @@ Array<float, 2> calibrate_variance(View<Complex, 2> symbols, View<float, 2> nois
         }
     }
     return fitted;
+}
+
+double mean_distance(View<Complex, 2> first, View<Complex, 2> second)
+{
+    require(first.shape == second.shape && !first.empty(), "the arrays must have one shape");
+    double total = 0;
+    for (Index row = 0; row < first.size(0); ++row) {
+        Floats squares(0.F);
+        for (Index i = 0, left = 2 * first.size(1); left > 0; i += lanes, left -= lanes) {
+            const Floats error =
+                load(floats(first.row(row)) + i, left) - load(floats(second.row(row)) + i, left);
+            squares += error * error;
+        }
+        total += sum(squares);
+    }
+    return total / static_cast<double>(first.size(0) * first.size(1));
 }
 
 } // namespace gr::oulp

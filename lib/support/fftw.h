@@ -40,6 +40,12 @@ struct Batch {
     {
         return {{first, first + 1, first + 2, first + 3}, count};
     }
+    static Batch of(View<Bin, 1> slots, Index first, Index count)
+    {
+        Batch batch{{}, count};
+        std::copy_n(&slots[first], count, batch.slots.begin());
+        return batch;
+    }
     Index operator[](Index i) const { return slots[i]; }
 };
 

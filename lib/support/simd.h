@@ -14,6 +14,7 @@
 
 // Vectors stay in registers only if the small functions on them are inlined.
 #define OULP_INLINE [[gnu::always_inline]] inline
+#define OULP_LAMBDA __attribute__((always_inline))
 
 namespace gr::oulp {
 
@@ -202,6 +203,14 @@ OULP_INLINE Complexes match(Complexes a, Complexes b)
 OULP_INLINE Complexes load(const Complex* from, Index left = lanes)
 {
     const bool whole = usually(left >= lanes);
+#ifdef __AVX2__
+    if (whole) { // loading by halves spares the shuffles that cross them, which are slow
+        const float* at = floats(from);
+        const __m256 low = _mm256_loadu2_m128(at + 8, at);
+        const __m256 high = _mm256_loadu2_m128(at + 12, at + 4);
+        return {_mm256_shuffle_ps(low, high, 0x88), _mm256_shuffle_ps(low, high, 0xDD)};
+    }
+#endif
     const Floats low = whole ? load(floats(from)) : load(floats(from), 2 * left);
     const Floats high = whole ? load(floats(from) + lanes)
                               : load(floats(from) + std::min(lanes, 2 * left), 2 * left - lanes);
@@ -257,12 +266,12 @@ private:
 
 // Calls work(first, left) on each vector of `count` items. The whole ones get a loop of their own,
 // in which the checks of `left` drop out.
-template <typename Work>
+template <Index step = lanes, typename Work>
 OULP_INLINE void for_each_vector(Index count, const Work& work)
 {
     Index first = 0;
-    for (; first + lanes <= count; first += lanes) {
-        work(first, lanes);
+    for (; first + step <= count; first += step) {
+        work(first, step);
     }
     if (first < count) {
         work(first, count - first);
@@ -273,6 +282,13 @@ OULP_INLINE void copy_scaled(const Complex* from, Index count, float scale, Comp
 {
     for_each_vector(2 * count, [=](Index i, Index left) {
         store(floats(to) + i, load(floats(from) + i, left) * scale, left);
+    });
+}
+
+OULP_INLINE void copy_scaled(const Complex* from, Index count, const Factor& factor, Complex* to)
+{
+    for_each_vector(2 * count, [=](Index i, Index left) {
+        store(floats(to) + i, factor * load(floats(from) + i, left), left);
     });
 }
 

@@ -32,10 +32,10 @@ def silence(count):
 def with_header(data):
     """A short burst that carries these three bytes as its header, with a good CRC."""
     frame = frame_for(FORMAT)
-    rows = frame.plan(Header("qpsk", 1, "low")).known_rows.copy()
+    header, layout = frame.header_layout, frame.layout(Header("qpsk", 1, "low"))
     packed = data + crc_hqx(data, 0xFFFF).to_bytes(2, "big")
-    rows[frame.header_layout.data_slots] = frame.header_codec.modulate(packed)
-    return frame.baseband(rows)
+    rows = header.mcs.code.modulate(packed, header.grid)
+    return frame.modulators[1].modulate(rows, np.zeros(layout.grid[:2], "c8"), layout.pilot_starts)
 
 
 @pytest.mark.statistical
@@ -43,7 +43,7 @@ def test_10000_random_packets_and_none_lost(rng):
     receiver = burst.Receiver(FORMAT)
     for _ in range(10000):
         payload = rng.bytes(int(2 ** rng.uniform(0, 12)))
-        samples = modulate(payload, burst.RATES[rng.integers(10)])
+        samples = modulate(payload, burst.RATES[rng.integers(len(burst.RATES))])
         assert received(np.hstack([silence(rng.integers(100)), samples]), receiver) == [payload]
     assert receiver.stats == burst.Statistics(detections=10000, packets=10000)
 
@@ -51,7 +51,7 @@ def test_10000_random_packets_and_none_lost(rng):
 @pytest.mark.parametrize("oversampling", [1, 2])
 def test_cuts_change_nothing(oversampling, rng):
     fmt = burst.Format(2, oversampling=oversampling)
-    bursts = [burst.Transmitter(fmt).modulate(rng.bytes(40), mcs) for mcs in burst.RATES[::2]]
+    bursts = [burst.Transmitter(fmt).modulate(rng.bytes(40), mcs) for mcs in burst.RATES[:10:2]]
     bursts[1] = bursts[1][:, : 1000 * oversampling]
     samples = np.hstack(bursts)
     samples = samples + 0.01 * gaussian(rng, *samples.shape)
@@ -173,7 +173,7 @@ def test_fuzzed_headers_with_good_crcs(rng):
         samples = np.hstack([with_header(fields.to_bytes(3, "big")), modulate(b"after")])
         packets = receiver.process(samples) + receiver.flush()
         assert [packet.payload for packet in packets] == [b"after"]
-    detections, *outcomes, _ = astuple(receiver.stats)
+    detections, *outcomes = astuple(receiver.stats)[:6]
     assert detections == sum(outcomes) >= 80
     assert receiver.stats.unsupported >= 19
 

@@ -2,12 +2,7 @@
 
 import numpy as np
 from gnuradio.oulp import dsp
-from kernel_cases import CASES, case
-
-
-@case("mean_distance")
-def _(d):
-    return tuple(d.complex(2, d.between(1, 5), d.length()))
+from kernel_cases import Part, case
 
 
 @case("shape")
@@ -23,91 +18,87 @@ def _(d):
     return d.complex(d.antennas(), d.between(0, 300)), d.real(factor + d.length() - 1), factor
 
 
-def _starts(d):
-    return np.cumsum([d.choice(3, 7, 7, 7) for _ in range(d.between(2, 20))], dtype=np.int32)
+def _pilot_starts(d, group_slots, block_slots=1):
+    gaps = [group_slots + block_slots * d.choice(1, 3, 3, 3) for _ in range(d.between(1, 15))]
+    return np.cumsum([0, *gaps], dtype=np.int32)
 
 
-@case("project_pilots")
+def _interpolator(d, group_slots):
+    correlation = np.sinc(np.arange(d.choice(150, 200)) * d.choice(0.01, 0.03))
+    return correlation.astype(np.float32), group_slots, d.between(1, 8), 3e-3
+
+
+def _fit(d, tx, taps, length, size, lead):
+    """Settings, which find taps of about unit gain in samples of about unit power."""
+    count = d.length()
+    projector = d.complex(count, length) / length**0.5
+    colouring = d.complex(tx * taps, count) / (count * taps) ** 0.5
+    return projector, colouring, d.positive(count), tx, size, lead, d.between(0, 6), 1.3
+
+
+def _with_cfo(samples, size):
+    """The pilots' own quarter circle in each slot, and a CFO to be found."""
+    return samples / 10 + np.exp(
+        1j * (np.pi / 2 + 0.1) * np.arange(samples.shape[1]) / size
+    ).astype("c8")
+
+
+@case("PilotFit.process", tolerance=3e-5)  # it takes small differences of large values
 def _(d):
-    starts, size, lead = _starts(d), d.length(), d.between(0, 50)
-    projector = d.complex(d.length(), d.length())
-    samples = d.complex(d.antennas(), lead + starts[-1] * size + projector.shape[1])
-    return samples, starts, size, lead, projector
+    starts, length, size, lead = _pilot_starts(d, 2), d.length(), d.length(), d.between(0, 50)
+    samples = d.complex(d.antennas(), lead + starts[-1] * size + length)
+    settings = _fit(d, d.choice(1, 2), d.length(), length, size, lead)
+    return *settings, _with_cfo(samples, size), starts, 0.01
 
 
-@case("smooth_groups", tolerance=3e-5)  # it takes small differences of large values
+@case("Interpolator.taps")
 def _(d):
-    starts, rx, count = _starts(d), d.antennas(), d.length()
-    groups = d.complex(rx, 1, count) + d.complex(rx, len(starts), count) / 3
-    groups *= np.exp(0.2j * starts)[:, None]
-    return groups, starts, d.positive(count), 0.3
+    group_slots = d.between(1, 4)
+    starts = _pilot_starts(d, group_slots)
+    estimates = d.complex(d.antennas(), d.choice(1, 2), len(starts), d.length())
+    slots = d.integers(starts[-1] + group_slots, d.length(), np.int32)
+    return *_interpolator(d, group_slots), estimates, starts, 0.07, d.choice(slots, np.sort(slots))
 
 
-@case("colour_groups")
+@case("SymbolChain.process", tolerance=2e-3)  # it inverts matrices that are fitted to noise
 def _(d):
-    tx, count = d.choice(1, 2), d.length()
-    return (
-        d.complex(d.antennas(), d.between(1, 9), count),
-        d.complex(tx * d.length(), count),
-        tx,
-        0.7,
+    code = dsp.space_time_code(d.choice("none", "alamouti", "multiplex2"))
+    starts = _pilot_starts(d, code.antennas, code.slots)
+    samples, window, size = d.stream(int(starts[-1]) + code.antennas)
+    taps, precursors = d.channel(1, 1, size)
+    half = size // 2
+    fit = _fit(d, code.antennas, taps.shape[3], code.antennas * half, half, d.between(0, half))
+    parts = (
+        Part("PilotFit", fit),
+        Part("Interpolator", _interpolator(d, code.antennas)),
+        Part("Equaliser", (window, size, d.bins(half), precursors)),
     )
+    burst = _with_cfo(4 * samples, half), starts, d.between(0, len(starts) - 2), 0.01
+    return *parts, code.dispersion, 0.1, 0.8, 0.003, *burst
 
 
-@case("fit_anchors", tolerance=3e-5)  # it takes small differences of large values
+def _modulator(d):
+    """Settings, and the rows of a header and a payload with their pilots' places."""
+    names = d.choice(("none", "none"), ("alamouti", "alamouti"), ("alamouti", "multiplex2"))
+    first, second = map(dsp.space_time_code, names)
+    size, antennas = d.subchannels(), first.antennas
+    bins, starts = d.bins(size // 2), _pilot_starts(d, antennas, 2)
+    header = d.complex(int(starts[1]) - antennas, len(bins))
+    slots = int(starts[-1] - starts[1]) - (len(starts) - 2) * antennas
+    payload = d.complex(slots // second.slots * second.rows, len(bins))
+    known = d.complex(antennas, d.length()), d.complex(antennas, antennas, len(bins))
+    waveform = bins, d.positive(size // 2), d.window(size), d.choice(d.length(), 2000)
+    return (*known, first.dispersion, second.dispersion, *waveform), (header, payload, starts)
+
+
+@case("Modulator.slots", "Modulator.modulate")
 def _(d):
-    samples, starts, size, lead, projector = CASES["project_pilots"](d)
-    count = len(projector)
-    turn = np.pi / 2 + 0.1  # per slot: the pilots' own, and a carrier offset to be found
-    samples = samples / 10 + np.exp(1j * turn * np.arange(samples.shape[1]) / size).astype("c8")
-    fit = projector, d.complex(2 * d.length(), count), d.positive(count)
-    return samples, starts, size, lead, *fit, 0.3, 2, 0.5
+    settings, burst = _modulator(d)
+    return *settings, *burst
 
 
-def _interpolation(d, anchors, slots):
-    nearest = d.between(1, min(anchors, 6))
-    first = d.integers(anchors - nearest + 1, slots, np.int32)
-    return first, (1 + d.real(slots, nearest) / 5) / nearest, 0.07
-
-
-@case("interpolate_taps")
+@case("Modulator.baseband")
 def _(d):
-    anchors = d.complex(d.antennas(), d.choice(1, 2), d.between(1, 9), d.length())
-    return anchors, *_interpolation(d, anchors.shape[2], d.length())
-
-
-@case("equalise_slots", tolerance=1e-4)  # it inverts matrices
-def _(d):
-    code, blocks = dsp.space_time_code(d.choice("none", "alamouti")), d.between(1, 7)
-    samples, window, size = d.stream(blocks * code.slots)
-    taps, precursors = d.channel(len(samples), 1, size)
-    anchors = d.complex(len(samples), code.antennas, d.between(1, 9), taps.shape[3]) / 30
-    anchors[:, :, :, precursors] += 1
-    track = anchors, *_interpolation(d, anchors.shape[2], blocks * code.slots)
-    wanted = np.arange(blocks * code.slots, dtype=np.int32).reshape(blocks, -1)
-    wanted = d.rng.permutation(wanted)[: d.between(1, blocks)].ravel()
-    front_end = samples, window, size, *track, precursors, 0.1, d.bins(size // 2)
-    return *front_end, wanted, code.dispersion, 0.02, 0.003
-
-
-@case("place_rows")
-def _(d):
-    known = d.complex(d.between(1, 9), d.length())
-    places = d.rng.permutation(len(known))[: d.between(0, len(known))].astype(np.int32)
-    return known, places, d.complex(len(places), known.shape[1])
-
-
-@case("send_rows")
-def _(d):
-    code, size = dsp.space_time_code(d.choice("none", "alamouti")), d.subchannels()
-    bins = d.bins(size // 2)
-    preamble, rows = d.complex(code.antennas, d.length()), d.complex(2 * d.between(1, 4), len(bins))
-    return preamble, rows, code.dispersion, bins, d.positive(size // 2), d.window(size), d.length()
-
-
-@case("correlate_slots")
-def _(d):
-    size, lead, count = d.length(), d.between(0, 50), d.length()
-    residual = d.complex(d.antennas(), size * d.between(1, 4))
-    sent = d.complex(d.antennas(), lead + residual.shape[1] + d.between(0, 40))
-    return residual, sent, size, lead, d.between(0, count - 1), count
+    settings, _ = _modulator(d)
+    antennas, _, carriers = settings[1].shape
+    return *settings, d.complex(antennas, d.between(1, 9), carriers)

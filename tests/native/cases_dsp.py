@@ -48,12 +48,12 @@ def _(d):
     return *d.estimates(width, d.between(1, 4)), width
 
 
-@case("calibrate_variance", tolerance=1e-4)  # it takes small differences of large values
+@case("fit_variance", tolerance=1e-4)  # it takes small differences of large values
 def _(d):
     width, rows = d.width(), d.between(1, 3)
     symbols, variance = d.estimates(width, rows * d.between(1, 19))
     variance[0, 0] = d.choice(variance[0, 0], 1e12)
-    return symbols, variance * np.float32(d.choice(0.3, 1, 4)), width, rows
+    return symbols, variance * np.float32(d.choice(0.3, 1, 4)), width, rows, 2.0, 2
 
 
 @case("encode")
@@ -115,12 +115,12 @@ def _(d):
     return samples, window, size, *d.fold(size), d.between(0, 3)
 
 
-@case("paper_front_end", tolerance=3e-5)  # it inverts matrices
+@case("Equaliser.process", tolerance=3e-5)  # it inverts matrices
 def _(d):
     slots = d.between(1, 9)
     samples, window, size = d.stream(slots)
-    channel = d.channel(len(samples), slots, size)
-    return samples, window, size, *channel, 0.1, d.bins(size // 2), d.between(0, 3)
+    taps, precursors = d.channel(len(samples), slots, size)
+    return window, size, d.bins(size // 2), precursors, samples, taps, 0.1, d.between(0, 3)
 
 
 @case("eliminate", tolerance=3e-5)  # it inverts matrices
@@ -148,3 +148,8 @@ def _(d):
     terms = d.complex(d.antennas(), tx, d.between(1, 5), d.between(1, 3), count)
     samples = d.complex(tx, d.between(1, 300))
     return samples, terms, d.between(0, count - 1), d.length(), d.between(0, 100)
+
+
+@case("mean_distance")
+def _(d):
+    return tuple(d.complex(2, d.between(1, 5), d.length()))

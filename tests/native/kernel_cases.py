@@ -7,6 +7,7 @@ the class's keywords, and then the method's own arguments.
 import inspect
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 from gnuradio.oulp import burst, link  # noqa: F401 (they define the kernels)
 from gnuradio.oulp.dsp.backend import numpy_kernels
@@ -26,6 +27,13 @@ def case(*names, tolerance=5e-6):
     return register
 
 
+class Part(NamedTuple):
+    """A kernel object among the settings of another."""
+
+    name: str
+    settings: tuple
+
+
 def keywords(function):
     return [name for name in inspect.signature(function).parameters if name != "self"]
 
@@ -36,7 +44,11 @@ def kernel_of(kernels, name):
     own = keywords(numpy_kernels[owner])
     others = keywords(getattr(numpy_kernels[owner], method)) if method else []
 
-    def call(*arguments):
+    def call(*given):
+        arguments = [
+            kernel_of(kernels, part.name)(*part.settings) if isinstance(part, Part) else part
+            for part in given
+        ]
         result = kernels[owner](**dict(zip(own, arguments, strict=False)))
         if not method:
             return result

@@ -8,7 +8,7 @@ import os
 import numpy as np
 import pytest
 from draws import Draw
-from kernel_cases import CASES, TOLERANCES, kernel_of
+from kernel_cases import CASES, TOLERANCES, Part, kernel_of
 from test_twins import as_tuple, assert_same
 
 ROUNDS = int(os.environ.get("OULP_FUZZ_ROUNDS", "60"))
@@ -60,7 +60,7 @@ def spoilt(draw, argument):
         return draw.choice(misshapen, misshapen, poisoned)(draw, argument)
     if isinstance(argument, float):
         return draw.choice(*WILD_FLOATS)
-    if isinstance(argument, bool):
+    if isinstance(argument, (bool, Part)):
         return argument
     return draw.choice(*WILD_INTEGERS, max(argument, -9) - 1, min(argument, 2**40) + 1)
 

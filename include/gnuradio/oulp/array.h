@@ -1,7 +1,8 @@
 // The arrays that the kernels take and return.
 //
 // Each kernel has a NumPy twin of the same name and arguments in the Python package, which gives
-// its equations. A kernel checks its arguments and throws std::invalid_argument.
+// its equations. A kernel checks its arguments and throws std::invalid_argument. A kernel object
+// keeps its settings in a State that never changes, so copies and threads share it.
 #pragma once
 
 #include <algorithm>
@@ -10,6 +11,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <tuple>
 #include <type_traits>
 
 namespace gr::oulp {
@@ -53,10 +55,17 @@ struct Span {
         return data + offset;
     }
 
-    T& operator[](Index index) const
+    // An item, or what lies at one index of the first axis.
+    decltype(auto) operator[](Index index) const
     {
-        static_assert(N == 1);
-        return data[index];
+        if constexpr (N == 1) {
+            return (data[index]);
+        } else {
+            Span<T, N - 1> part{data + index * strides[0]};
+            std::copy_n(shape.begin() + 1, N - 1, part.shape.begin());
+            std::copy_n(strides.begin() + 1, N - 1, part.strides.begin());
+            return part;
+        }
     }
 
     Span slice(std::size_t axis, Index first, Index count) const
@@ -104,5 +113,26 @@ struct Array : Span<T, N> {
     Index item_count() const { return this->shape[0] * this->strides[0]; }
     void clear() { std::fill_n(this->data, item_count(), T{}); }
 };
+
+template <typename T, std::size_t N>
+void copy_items(View<T, N> from, Span<T, N> to)
+{
+    if constexpr (N == 1) {
+        std::copy_n(from.data, from.size(), to.data);
+    } else {
+        for (Index i = 0; !from.empty() && i < from.size(); ++i) {
+            copy_items<T, N - 1>(from[i], to[i]);
+        }
+    }
+}
+
+// A kernel object keeps copies of its settings.
+template <typename T, std::size_t N>
+Array<T, N> copy_of(Span<const T, N> values)
+{
+    auto copy = std::apply([](auto... sizes) { return Array<T, N>(sizes...); }, values.shape);
+    copy_items<T, N>(values, copy);
+    return copy;
+}
 
 } // namespace gr::oulp

@@ -52,13 +52,19 @@ Array<Complex, 3> eliminate(View<Complex, 3> received, View<Complex, 4> taps, In
 Array<Complex, 3> fold(View<Complex, 3> branches, Index before, Index after, Index first_slot);
 Array<Complex, 3> purify(View<Complex, 3> received, View<Bin, 1> bins, Index before, Index after,
                          Index first_slot);
-
-// equaliser.cpp
 Array<Complex, 3> analyse_and_fold(View<Complex, 2> samples, View<float, 1> window,
                                    Index subchannels, Index before, Index after, Index first_slot);
-Array<Complex, 3> paper_front_end(View<Complex, 2> samples, View<float, 1> window,
-                                  Index subchannels, View<Complex, 4> taps, Index precursors,
-                                  float ridge, View<Bin, 1> bins, Index first_slot);
+
+// equaliser.cpp
+class Equaliser {
+public:
+    Equaliser(View<float, 1> window, Index subchannels, View<Bin, 1> bins, Index precursors);
+    Array<Complex, 3> process(View<Complex, 2> samples, View<Complex, 4> taps, float ridge,
+                              Index first_slot) const;
+
+    struct State;
+    std::shared_ptr<const State> state;
+};
 
 // detector.cpp
 Estimates combine_still(View<Complex, 3> chi, View<Complex, 4> response,
@@ -68,7 +74,9 @@ Estimates combine_moving(View<Complex, 3> chi, View<Complex, 4> response,
 
 // variance.cpp
 Array<float, 1> channel_leak(View<Complex, 4> taps, View<Complex, 4> before, View<float, 1> cost);
-Array<float, 2> calibrate_variance(View<Complex, 2> symbols, View<float, 2> noise_var,
-                                   Index bits_per_symbol, Index block_rows);
+Array<float, 2> fit_variance(View<Complex, 2> symbols, View<float, 2> noise_var,
+                             Index bits_per_symbol, Index block_rows, float prior_weight,
+                             Index steps);
+double mean_distance(View<Complex, 2> first, View<Complex, 2> second);
 
 } // namespace gr::oulp

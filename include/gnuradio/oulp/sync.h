@@ -10,12 +10,12 @@ std::tuple<bool, Index, double> find_preamble(View<Complex, 2> samples, Index pe
                                               double threshold);
 
 // acquisition.cpp
-std::tuple<Index, Index> match_preamble(View<Complex, 2> samples, Index start, double turn,
+std::tuple<Index, Index> match_preamble(View<Complex, 2> samples, Index start, double cfo,
                                         View<Complex, 2> spectra, Index reach, Index look_back);
 std::tuple<double, Array<Complex, 1>, Array<float, 1>, double>
-measure_preamble(View<Complex, 2> samples, Index start, double turn, Index period, Index before,
+measure_preamble(View<Complex, 2> samples, Index start, double cfo, Index period, Index before,
                  Index after);
-Array<Complex, 2> derotate(View<Complex, 2> samples, Index start, Index count, double turn,
+Array<Complex, 2> derotate(View<Complex, 2> samples, Index start, Index count, double cfo,
                            View<Complex, 1> dc, View<float, 1> scale, float level);
 
 } // namespace gr::oulp

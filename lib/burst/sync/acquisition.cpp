@@ -16,10 +16,10 @@ constexpr double highest_snr = 1e5;
 constexpr float sample_limit = 1000;
 
 // What takes the carrier offset and the signs off a preamble, as (periods, vectors).
-Array<Complexes, 2> unwinder(double turn, Index period)
+Array<Complexes, 2> unwinder(double cfo, Index period)
 {
     Array<Complexes, 2> result(preamble_periods, period / lanes);
-    Tone tone(-turn);
+    Tone tone(-cfo);
     for (Index i = 0; i < preamble_periods; ++i) {
         for (Index v = 0; v < period / lanes; ++v) {
             result.row(i)[v] = tone.next() * Floats(preamble_signs[i]);
@@ -203,7 +203,7 @@ private:
 
 } // namespace
 
-std::tuple<Index, Index> match_preamble(View<Complex, 2> samples, Index start, double turn,
+std::tuple<Index, Index> match_preamble(View<Complex, 2> samples, Index start, double cfo,
                                         View<Complex, 2> spectra, Index reach, Index look_back)
 {
     const Index period = spectra.size(1);
@@ -211,7 +211,7 @@ std::tuple<Index, Index> match_preamble(View<Complex, 2> samples, Index start, d
     require(reach >= 0 && reach < period / 2, "reach must be from 0 to under half the period");
     require(look_back >= 0 && look_back <= period, "look_back must be from 0 to the period");
     const Array<Complex, 2> preamble = segment(samples, start, preamble_periods * period);
-    const Array<Complexes, 2> unwind = unwinder(turn, period);
+    const Array<Complexes, 2> unwind = unwinder(cfo, period);
     const Fft inverse(period, Direction::inverse);
     const Index offsets = 2 * reach + 1;
     const Array<Complex, 1> spectrum(2 * period);
@@ -242,7 +242,7 @@ std::tuple<Index, Index> match_preamble(View<Complex, 2> samples, Index start, d
 }
 
 std::tuple<double, Array<Complex, 1>, Array<float, 1>, double>
-measure_preamble(View<Complex, 2> samples, Index start, double turn, Index period, Index before,
+measure_preamble(View<Complex, 2> samples, Index start, double cfo, Index period, Index before,
                  Index after)
 {
     check_preamble(samples, period);
@@ -250,7 +250,7 @@ measure_preamble(View<Complex, 2> samples, Index start, double turn, Index perio
             "before and after must leave some of a period clean");
     const Index antennas = samples.size(0);
     const Array<Complex, 2> preamble = segment(samples, start, preamble_periods * period);
-    const Array<Complexes, 2> unwind = unwinder(turn, period);
+    const Array<Complexes, 2> unwind = unwinder(cfo, period);
     Array<Complex, 1> dc(antennas);
     std::array<double, max_antennas> noise{};
     std::array<Periods::Levels, max_antennas> levels{};
@@ -275,22 +275,22 @@ measure_preamble(View<Complex, 2> samples, Index start, double turn, Index perio
     for (Index rx = 0; rx < antennas; ++rx) {
         scale[rx] = static_cast<float>(1 / std::sqrt(noise[rx] * snr));
     }
-    return {turn + drift / line_power / static_cast<double>(period), std::move(dc),
-            std::move(scale), snr};
+    return {cfo + drift / line_power / static_cast<double>(period), std::move(dc), std::move(scale),
+            snr};
 }
 
-Array<Complex, 2> derotate(View<Complex, 2> samples, Index start, Index count, double turn,
+Array<Complex, 2> derotate(View<Complex, 2> samples, Index start, Index count, double cfo,
                            View<Complex, 1> dc, View<float, 1> scale, float level)
 {
     require(dc.size() == samples.size(0) && scale.size() == samples.size(0),
             "dc and scale must have a value for each antenna");
-    Array<Complex, 2> turned(samples.size(0), count);
+    Array<Complex, 2> rotated(samples.size(0), count);
     const auto [first, end] = inside(samples, start, count);
-    const Tone from_first(-turn, first);
+    const Tone from_first(-cfo, first);
     const Floats limit(sample_limit);
     for (Index antenna = 0; antenna < samples.size(0); ++antenna) {
         const Complex* in = samples.row(antenna);
-        Complex* out = turned.row(antenna);
+        Complex* out = rotated.row(antenna);
         const Complexes offset = Complexes::all(dc[antenna]);
         const Floats gain(scale[antenna] * level);
         Tone tone = from_first;
@@ -301,7 +301,7 @@ Array<Complex, 2> derotate(View<Complex, 2> samples, Index start, Index count, d
         }
         std::fill(out + end, out + count, Complex{});
     }
-    return turned;
+    return rotated;
 }
 
 } // namespace gr::oulp

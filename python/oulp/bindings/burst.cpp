@@ -5,24 +5,31 @@
 namespace gr::oulp {
 
 const Bindings burst_bindings([](const Binder& bind) {
-    bind.kernel("colour_groups", colour_groups, "groups", "colouring", "tx_antennas", "phase");
-    bind.kernel("correlate_slots", correlate_slots, "residual", "sent", "slot_samples", "lead",
-                "precursors", "count");
     bind.kernel("decimate", decimate, "samples", "taps", "factor");
-    bind.kernel("equalise_slots", equalise_slots, "samples", "window", "subchannels", "anchors",
-                "first", "weights", "turn", "precursors", "ridge", "bins", "wanted", "dispersion",
-                "noise_var", "leak");
-    bind.kernel("fit_anchors", fit_anchors, "samples", "starts", "slot_samples", "lead",
-                "projector", "colouring", "noise", "noise_scale", "tx_antennas", "centre");
-    bind.kernel("interpolate_taps", interpolate_taps, "anchors", "first", "weights", "turn");
-    bind.kernel("mean_distance", mean_distance, "first", "second");
-    bind.kernel("place_rows", place_rows, "known", "places", "rows");
-    bind.kernel("project_pilots", project_pilots, "samples", "starts", "slot_samples", "lead",
-                "projector");
-    bind.kernel("send_rows", send_rows, "preamble", "rows", "dispersion", "bins", "pre_equaliser",
-                "window", "tail");
     bind.kernel("shape", shape, "samples", "taps", "factor", "peak");
-    bind.kernel("smooth_groups", smooth_groups, "groups", "starts", "noise", "noise_scale");
+    using Samples = View<Complex, 2>;
+    using Slots = View<Complex, 3>;
+    using Reals = View<float, 1>;
+    bind.object<Modulator>("Modulator")
+        .settings<Samples, Slots, Slots, Slots, View<Bin, 1>, Reals, Reals, Index>(
+            "preamble", "pilots", "header_dispersion", "payload_dispersion", "bins",
+            "pre_equaliser", "window", "tail")
+        .method("slots", &Modulator::slots, "header", "payload", "pilot_starts")
+        .method("baseband", &Modulator::baseband, "slots")
+        .method("modulate", &Modulator::modulate, "header", "payload", "pilot_starts");
+    bind.object<PilotFit>("PilotFit")
+        .settings<Samples, Samples, Reals, Index, Index, Index, Index, float>(
+            "projector", "colouring", "unit_noise", "tx_antennas", "slot_samples", "lead",
+            "mean_reach", "motion_margin")
+        .method("process", &PilotFit::process, "samples", "pilot_starts", "noise");
+    bind.object<Interpolator>("Interpolator")
+        .settings<Reals, Index, Index, double>("correlation", "group_slots", "nearest", "noise")
+        .method("taps", &Interpolator::taps, "estimates", "pilot_starts", "phase_step", "slots");
+    bind.object<SymbolChain>("SymbolChain")
+        .settings<PilotFit, Interpolator, Equaliser, Slots, float, float, float>(
+            "fit", "interpolator", "equaliser", "dispersion", "model_error", "noise_gain", "leak")
+        .method("process", &SymbolChain::process, "samples", "pilot_starts", "first_group",
+                "noise");
 });
 
 } // namespace gr::oulp

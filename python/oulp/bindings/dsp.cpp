@@ -10,8 +10,6 @@ const Bindings dsp_bindings([](const Binder& bind) {
     bind.kernel("analyse_and_fold", analyse_and_fold, "samples", "window", "subchannels", "before",
                 "after", "first_slot");
     bind.kernel("bits_to_points", bits_to_points, "bits", "points");
-    bind.kernel("calibrate_variance", calibrate_variance, "symbols", "noise_var", "bits_per_symbol",
-                "block_rows");
     bind.kernel("channel_leak", channel_leak, "taps", "before", "cost");
     bind.kernel("combine_moving", combine_moving, "chi", "response", "dispersion", "noise_var");
     bind.kernel("combine_still", combine_still, "chi", "response", "dispersion", "noise_var");
@@ -24,13 +22,18 @@ const Bindings dsp_bindings([](const Binder& bind) {
                 "window", "first_slot");
     bind.kernel("map_slots", map_slots, "symbols", "bins", "pre_equaliser", "first_slot");
     bind.kernel("max_log_llr", max_log_llr, "symbols", "noise_var", "bits_per_symbol");
-    bind.kernel("paper_front_end", paper_front_end, "samples", "window", "subchannels", "taps",
-                "precursors", "ridge", "bins", "first_slot");
     bind.kernel("propagate", propagate, "samples", "terms", "precursors", "slot_samples", "lead");
     bind.kernel("purify", purify, "received", "bins", "before", "after", "first_slot");
     bind.kernel("soft_symbols", soft_symbols, "symbols", "noise_var", "bits_per_symbol");
     bind.kernel("synthesise", synthesise, "branches", "window", "first_slot");
     bind.kernel("to_carriers", to_carriers, "slots", "bins");
+    bind.kernel("fit_variance", fit_variance, "symbols", "noise_var", "bits_per_symbol",
+                "block_rows", "prior_weight", "steps");
+    bind.short_kernel("mean_distance", mean_distance, "first", "second");
+    bind.object<Equaliser>("Equaliser")
+        .settings<View<float, 1>, Index, View<Bin, 1>, Index>("window", "subchannels", "bins",
+                                                              "precursors")
+        .method("process", &Equaliser::process, "samples", "taps", "ridge", "first_slot");
 });
 
 } // namespace gr::oulp

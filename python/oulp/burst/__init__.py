@@ -5,16 +5,18 @@ docs/frame.md specifies the burst.
 
 from .format import Format
 from .header import FORMAT_VERSION, MAX_PAYLOAD_BYTES
+from .mcs import MCS_TABLE, RATES, Mcs
 from .packet import Packet, Statistics
-from .rates import RATES
 from .receiver import Receiver
 from .transmitter import Transmitter
 
 __all__ = [
     "FORMAT_VERSION",
     "MAX_PAYLOAD_BYTES",
+    "MCS_TABLE",
     "RATES",
     "Format",
+    "Mcs",
     "Packet",
     "Receiver",
     "Statistics",

@@ -18,50 +18,50 @@ _HIGHEST_SNR = 1e5
 _LIMIT = 1000
 
 
-class Lock(NamedTuple):
+class SyncEstimate(NamedTuple):
     """A burst's preamble, measured.
 
-    start: its first sample, on the first strong path. turn: the carrier offset in radians per
+    start: its first sample, on the first strong path. cfo: the carrier offset in radians per
     sample. dc: of each antenna. scale: of each antenna; it gives all the same noise, and the
     signal a mean power of 1. snr: the mean over the antennas, as a ratio.
     """
 
     start: int
-    turn: float
+    cfo: float
     dc: Complex
     scale: Real
     snr: float
 
 
 def acquire(
-    samples: Complex, start: int, turn: float, preamble: Preamble, before: int, after: int
-) -> Lock:
+    samples: Complex, start: int, cfo: float, preamble: Preamble, before: int, after: int
+) -> SyncEstimate:
     """Refine what `find_preamble` gave, for a channel with so many taps around its main one."""
     period = preamble.period
     reach = math.ceil(MAX_CARRIER_OFFSET * period - 0.5) + 1
-    tones, delay = match_preamble(samples, start, turn, preamble.spectra, reach, after // 2)
-    start, turn = start + delay, turn + 2 * math.pi * tones / period
-    return Lock(start, *measure_preamble(samples, start, turn, period, before, after))
+    tones, delay = match_preamble(samples, start, cfo, preamble.spectra, reach, after // 2)
+    start, cfo = start + delay, cfo + 2 * math.pi * tones / period
+    return SyncEstimate(start, *measure_preamble(samples, start, cfo, period, before, after))
 
 
-def _stretch(samples: Complex, start: int, count: int) -> Complex:
+def _segment(samples: Complex, start: int, count: int) -> Complex:
     """`count` samples from `start`, with zeros where that lies outside (antennas, n)."""
-    stretch = np.zeros((len(samples), count), np.complex64)
+    segment = np.zeros((len(samples), count), np.complex64)
     inside = samples[:, max(0, start) : max(0, start + count)]
-    stretch[:, max(0, -start) :][:, : inside.shape[1]] = inside
-    return stretch
+    segment[:, max(0, -start) :][:, : inside.shape[1]] = inside
+    return segment
 
 
-def tone(turn: float, count: int) -> Complex:
-    """exp(j·turn·m) for m = 0 … count − 1."""
-    coarse = np.exp(1j * turn * np.arange(0, count, 64)).astype(np.complex64)
-    fine = np.exp(1j * turn * np.arange(64)).astype(np.complex64)
+def tone(phase_step: float, count: int) -> Complex:
+    """exp(j·phase_step·m) for m = 0 … count − 1."""
+    coarse = np.exp(1j * phase_step * np.arange(0, count, 64)).astype(np.complex64)
+    fine = np.exp(1j * phase_step * np.arange(64)).astype(np.complex64)
     return np.outer(coarse, fine).ravel()[:count]
 
 
 @kernel
 def match_preamble(
-    samples: Complex, start: int, turn: float, spectra: Complex, reach: int, look_back: int
+    samples: Complex, start: int, cfo: float, spectra: Complex, reach: int, look_back: int
 ) -> tuple[int, int]:
     """The whole tones of carrier offset, within ±reach, and the delay of the first strong path.
 
@@ -70,9 +70,9 @@ def match_preamble(
     samples before the highest, with a quarter of its power.
     """
     period = spectra.shape[1]
-    stretch = _stretch(samples, start, len(SIGNS) * period)
-    stretch = (stretch - stretch.mean(axis=1, keepdims=True)) * tone(-turn, stretch.shape[1])
-    spectrum = np.fft.fft(SIGNS @ stretch.reshape(len(samples), -1, period)).astype(complex)
+    segment = _segment(samples, start, len(SIGNS) * period)
+    segment = (segment - segment.mean(axis=1, keepdims=True)) * tone(-cfo, segment.shape[1])
+    spectrum = np.fft.fft(SIGNS @ segment.reshape(len(samples), -1, period)).astype(complex)
     offsets = np.arange(-reach, reach + 1)
     shifted = spectrum[:, None, (offsets[:, None] + np.arange(period)) % period]
     profiles = (abs(np.fft.ifft(shifted * spectra.conj()[:, None])) ** 2).sum(axis=(0, 1))
@@ -88,17 +88,17 @@ def match_preamble(
 
 @kernel
 def measure_preamble(
-    samples: Complex, start: int, turn: float, period: int, before: int, after: int
+    samples: Complex, start: int, cfo: float, period: int, before: int, after: int
 ) -> tuple[float, Complex, Real, float]:
-    """The last four fields of a `Lock`, from how the periods differ.
+    """The last four fields of a `SyncEstimate`, from how the periods differ.
 
     With their signs removed, the periods are alike but for a slope, from what is left of the
     carrier offset and from fading. The rest is DC and noise. Those two are measured away from the
     periods' edges, which echoes reach, and so their error falls with the noise, not the signal.
     """
     shape = (len(SIGNS), period)
-    dc_shape = tone(-turn, len(SIGNS) * period).reshape(shape) * SIGNS[:, None].astype(float)
-    periods = _stretch(samples, start, dc_shape.size).reshape(-1, *shape) * dc_shape
+    dc_shape = tone(-cfo, len(SIGNS) * period).reshape(shape) * SIGNS[:, None].astype(float)
+    periods = _segment(samples, start, dc_shape.size).reshape(-1, *shape) * dc_shape
     ramp = np.arange(len(SIGNS)) - 2.0
     unexplained = np.eye(len(SIGNS)) - 1 / len(SIGNS) - np.outer(ramp, ramp) / (ramp @ ramp)
     clean = slice(after, period - before)
@@ -116,19 +116,19 @@ def measure_preamble(
     snr = max(float((total / noise).mean()) - 1, 0.01)
     mean, slope = periods.mean(axis=1), ramp @ periods / (ramp @ ramp)
     drift = (slope * mean.conj()).imag.sum(axis=1) @ (1 / noise)
-    turn += float(drift / (power(mean).sum(axis=1) @ (1 / noise) + 1e-30)) / period
-    return turn, dc.astype(np.complex64), ((noise * snr) ** -0.5).astype(np.float32), snr
+    cfo += float(drift / (power(mean).sum(axis=1) @ (1 / noise) + 1e-30)) / period
+    return cfo, dc.astype(np.complex64), ((noise * snr) ** -0.5).astype(np.float32), snr
 
 
 @kernel
 def derotate(
-    samples: Complex, start: int, count: int, turn: float, dc: Complex, scale: Real, level: float
+    samples: Complex, start: int, count: int, cfo: float, dc: Complex, scale: Real, level: float
 ) -> Complex:
-    """level·scale·(y[start + m] − dc)·exp(−j·turn·m) for m < count; zero outside (antennas, n).
+    """level·scale·(y[start + m] − dc)·exp(−j·cfo·m) for m < count; zero outside (antennas, n).
 
     I and Q are limited to ±1000, so that no spike can overflow a later step.
     """
     first = max(0, start)
     inside = samples[:, first : max(0, start + count)] - dc[:, None]
-    turned = _stretch(inside, start - first, count) * (scale * level)[:, None] * tone(-turn, count)
-    return np.clip(turned.view(np.float32), -_LIMIT, _LIMIT).view(np.complex64)
+    rotated = _segment(inside, start - first, count) * (scale * level)[:, None] * tone(-cfo, count)
+    return np.clip(rotated.view(np.float32), -_LIMIT, _LIMIT).view(np.complex64)

@@ -1,11 +1,13 @@
-"""One burst's samples to its bytes: the cheap receiver first, the iterative one if that fails."""
+"""A field's samples to its symbols: channel estimate, equaliser and combiner.
+
+This is the paper's receiver, on the pilots' taps and with each slot's own in the combiner. It
+reads the header, and makes the first attempt at the payload.
+"""
 
 from __future__ import annotations
 
-import zlib
-from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,145 +15,156 @@ from .. import dsp
 from ..dsp.arrays import Bins, Complex, Real
 from ..dsp.backend import kernel
 from ..dsp.detector import combine_moving, combine_still
+from ..dsp.equaliser import Equaliser
 from ..dsp.filterbank import polyphase_window
 from ..dsp.fourier import frequency_response
 from ..dsp.prototype import self_interference
 from ..dsp.variance import calibrate_variance
-from ..link.paper import paper_front_end
-from .acquisition import Lock, derotate
-from .clock import clock_drift, retime
-from .coding import Codec
-from .frame import Frame, Layout, Plan
-from .pilots import PilotEstimator, Track, interpolate_taps
-from .rescue import Attempt, Rescuer
+from ..fec import Decoding
+from .channel_estimator import ChannelEstimator, PilotFit, snr_decades
+from .frame import Frame, Layout
+from .interpolator import Interpolator
+from .modulator import slots_between
 
-# The CRC-32 of any bytes followed by their own CRC-32.
-_CRC_RESIDUE = 0x2144DF1C
 # What the eliminator and the estimated taps leave in χ, for a channel of unit gain.
 _MODEL_ERROR = 2e-3
-_RETIMINGS = 3
 
 
-class Payload(NamedTuple):
-    """Bytes whose CRC holds, the passes they took, and what they were read from.
+class Attempt(NamedTuple):
+    """One reading of a field.
 
-    turn: the channel's, in radians per slot. response: gives the middle slot's channel.
+    symbols, noise_var: the estimates (rows, carriers) and their variances.
+    middle_taps: the channel in the burst's middle slot, (rx, tx, 1, taps).
+    phase_step: the carrier frequency offset (CFO) left in the channel, in radians per slot.
+    predicted_var: the variances as the channel and the SNR predict them, before any calibration.
     """
 
-    data: bytes
-    passes: int
-    symbols: Complex
-    turn: float
-    response: Callable[[], Complex]
-
-
-class _Reading(NamedTuple):
-    """What the cheap receiver makes of some slots."""
-
-    data: bytes
+    decoding: Decoding
     symbols: Complex
     noise_var: Real
-    track: Track
+    middle_taps: Complex
+    phase_step: float
+    predicted_var: Real
 
 
 class Demodulator:
-    """Reads the header and the payload of a burst whose preamble has been measured."""
+    """Reads the fields of a frame's bursts. It has no state; get it from `demodulator_of`."""
 
     def __init__(self, frame: Frame) -> None:
         self._frame, waveform = frame, frame.waveform
-        self.estimator = estimator = PilotEstimator(frame)
-        self._window = polyphase_window(waveform)
-        self._rescuer = Rescuer(frame, estimator.before, estimator.after)
-        self._noise_gain = float(dsp.branch_gain(waveform).mean())
-        self._leak = self_interference(waveform)
-
-    def header(self, samples: Complex, lock: Lock) -> bytes:
-        """The header's most likely bytes. `lock.start` counts in `samples`."""
-        layout, codec = self._frame.header_layout, self._frame.header_codec
-        return self._read(self._slots(samples, lock, layout), layout, codec, lock.snr).data
-
-    def payload(self, samples: Complex, lock: Lock, plan: Plan) -> Payload | None:
-        """The payload with its CRC, or None if no attempt passes that."""
-        layout, size = plan.layout, self._frame.waveform.slot_samples
-        slots, before = self._slots(samples, lock, layout), self.estimator.before
-        for retimings_left in reversed(range(_RETIMINGS + 1)):
-            data, symbols, variance, track = self._read(slots, layout, plan.codec, lock.snr)
-            if _intact(data):
-                response = partial(_response, track.taps_of(layout.slots // 2), before, size)
-                return Payload(data, 0, symbols, track.turn, response)
-            taps = track.taps()
-            drift = clock_drift(taps, size) if retimings_left else 0
-            if abs(drift) * slots.shape[1] < 1:
-                break
-            slots = retime(slots, drift)
-        failed = Attempt(data, symbols, variance, taps, track.turn)
-        for passes, better in enumerate(self._rescuer.passes(slots, lock, plan, failed), 1):
-            if _intact(better.data):
-                middle = better.taps[:, :, layout.slots // 2, None].copy()  # lets the rest go
-                response = partial(_response, middle, before, size)
-                return Payload(better.data, passes, better.symbols, better.turn, response)
-        return None
-
-    def _slots(self, samples: Complex, lock: Lock, layout: Layout) -> Complex:
-        """The samples of a layout's slots, free of DC and carrier offset, at unit gain."""
-        frame, waveform = self._frame, self._frame.waveform
-        start = lock.start + frame.preamble.length - waveform.lead_samples
-        count, level = waveform.samples_for(layout.slots), frame.sample_power**0.5
-        return derotate(samples, start, count, lock.turn, lock.dc, lock.scale, level)
-
-    def _read(self, slots: Complex, layout: Layout, codec: Codec, snr: float) -> _Reading:
-        """The paper's receiver on the pilots' taps, with each slot's own in the combiner."""
-        frame, waveform = self._frame, self._frame.waveform
-        track = self.estimator.estimate(slots, layout, snr)
-        noise = 1 / snr + _MODEL_ERROR
-        symbols, variance = equalise_slots(
-            slots,
-            self._window,
-            waveform.subchannels,
-            *track,
-            self.estimator.before,
-            frame.code.antennas * noise,
-            waveform.carrier_bins,
-            layout.data_slots,
-            frame.code.dispersion,
-            frame.sample_power * noise * self._noise_gain,
-            self._leak,
+        self.estimator = ChannelEstimator(frame)
+        self._equaliser = Equaliser(
+            window=polyphase_window(waveform),
+            subchannels=waveform.subchannels,
+            bins=waveform.carrier_bins,
+            precursors=self.estimator.before,
         )
-        if codec.coded:
-            width = codec.constellation.bits_per_symbol
-            variance = calibrate_variance(symbols, variance, width, frame.code.rows)
-        return _Reading(codec.demodulate(symbols, variance), symbols, variance, track)
+        self._noise_gain = frame.sample_power * float(dsp.branch_gain(waveform).mean())
+        self._leak = self_interference(waveform)
+        self._chain = cache(self._make_chain)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return demodulator_of, (self._frame,)
+
+    def read(
+        self,
+        samples: Complex,
+        layout: Layout,
+        byte_count: int,
+        snr: float,
+        noise_profile: Real | None = None,
+    ) -> Attempt:
+        """The field that `layout` describes, from a job's samples, SNR and noise profile."""
+        chain = self._chain(snr_decades(snr), layout.mobility, layout.streams)
+        symbols, predicted, taps, phase_step = chain.process(
+            samples, layout.pilot_starts, layout.first_group, 1 / snr
+        )
+        if noise_profile is not None:
+            predicted *= profile_by_row(noise_profile, layout)
+        code, grid, variance = layout.mcs.code, layout.grid, predicted
+        if code.rate < 1:  # only a decoder has a use for better variances
+            variance = calibrate_variance(
+                symbols, variance, grid.bits_per_symbol, layout.space_time.rows
+            )
+        decoding = code.demodulate(symbols, variance, byte_count, grid)
+        return Attempt(decoding, symbols, variance, taps, phase_step, predicted)
+
+    def noise_alone(self, attempt: Attempt, snr: float) -> Real:
+        """The variances that an attempt of `read` would have with no interference left."""
+        variance: Real = (attempt.predicted_var - self._leak) / (1 + _MODEL_ERROR * snr)
+        return variance
+
+    def _make_chain(self, decades: int, mobility: str, streams: int) -> SymbolChain:
+        return SymbolChain(
+            fit=self.estimator.fit(decades),
+            interpolator=self.estimator.interpolators[mobility],
+            equaliser=self._equaliser,
+            dispersion=self._frame.space_time_codes[streams].dispersion,
+            model_error=_MODEL_ERROR,
+            noise_gain=self._noise_gain,
+            leak=self._leak,
+        )
+
+
+@lru_cache(maxsize=8)
+def demodulator_of(frame: Frame) -> Demodulator:
+    """The demodulator, shared by all who ask for it."""
+    return Demodulator(frame)
+
+
+def profile_by_row(noise_profile: Real, layout: Layout) -> Real:
+    """A profile (slots or 1, carriers or 1) as it bears on a field's (rows, carriers)."""
+    if len(noise_profile) == 1:
+        return noise_profile
+    code = layout.space_time
+    blocks = noise_profile[layout.data_slots].reshape(-1, code.slots, noise_profile.shape[1])
+    rows: Real = blocks.mean(axis=1).repeat(code.rows, axis=0)
+    return rows
 
 
 @kernel
-def equalise_slots(
-    samples: Complex,
-    window: Real,
-    subchannels: int,
-    anchors: Complex,
-    first: Bins,
-    weights: Real,
-    turn: float,
-    precursors: int,
-    ridge: float,
-    bins: Bins,
-    wanted: Bins,
-    dispersion: Complex,
-    noise_var: float,
-    leak: float,
-) -> tuple[Complex, Real]:
-    """The symbols of the `wanted` slots, which are whole blocks; their variances plus `leak`."""
-    taps = interpolate_taps(anchors, first, weights, turn)
-    chi = paper_front_end(samples, window, subchannels, taps, precursors, ridge, bins, 0)
-    response = frequency_response(taps[:, :, wanted], precursors, subchannels // 2, bins)
-    combine = combine_moving if dispersion.shape[1] > 1 else combine_still
-    symbols, variance = combine(chi[:, wanted], response, dispersion, np.full(1, noise_var, "f4"))
-    return symbols, variance + leak
+class SymbolChain:
+    """The fit to the pilots, the interpolator, the equaliser and the combiner in a row.
 
+    model_error: adds to the noise. noise_gain: from the samples' noise to that in χ. leak: the
+    waveform's interference with itself, which adds to every variance.
+    """
 
-def _response(taps: Complex, precursors: int, size: int) -> Complex:
-    return frequency_response(taps, precursors, size, np.arange(size, dtype=np.int32))[:, :, 0]
+    def __init__(
+        self,
+        *,
+        fit: PilotFit,
+        interpolator: Interpolator,
+        equaliser: Equaliser,
+        dispersion: Complex,
+        model_error: float,
+        noise_gain: float,
+        leak: float,
+    ) -> None:
+        self._fit, self._interpolator, self._equaliser = fit, interpolator, equaliser
+        self._dispersion = dispersion
+        self._model_error, self._noise_gain, self._leak = model_error, noise_gain, leak
 
+    def process(
+        self, samples: Complex, pilot_starts: Bins, first_group: int, noise: float
+    ) -> tuple[Complex, Real, Complex, float]:
+        """The symbols after that group, their variances, the middle taps and the phase step.
 
-def _intact(data: bytes) -> bool:
-    return zlib.crc32(data) == _CRC_RESIDUE
+        noise: 1 / SNR.
+        """
+        equaliser, group_slots = self._equaliser, self._interpolator.group_slots
+        estimates, phase_step = self._fit.process(samples, pilot_starts, noise)
+        count, size = pilot_starts[-1] + group_slots, equaliser.subchannels // 2
+        every = np.arange(count, dtype=np.int32)
+        taps = self._interpolator.taps(estimates, pilot_starts, phase_step, every)
+        noise += self._model_error
+        samples = samples[:, : len(equaliser.window) + (count - 1) * size]
+        chi = equaliser.process(samples, taps, taps.shape[1] * noise, 0)
+        wanted = slots_between(pilot_starts[first_group:], group_slots)
+        response = frequency_response(
+            taps[:, :, wanted], equaliser.precursors, size, equaliser.bins
+        )
+        combine = combine_moving if taps.shape[1] > 1 else combine_still
+        noise_var = np.full(1, noise * self._noise_gain, np.float32)
+        symbols, variance = combine(chi[:, wanted], response, self._dispersion, noise_var)
+        return symbols, variance + self._leak, taps[:, :, count // 2, None].copy(), phase_step

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._checks import one_of, whole_number
 from ..waveform import Waveform
 from .frame import Frame, frame_of
 from .header import FORMAT_VERSION, MAX_PAYLOAD_BYTES, MOBILITIES, Header
+from .mcs import mcs_named
 from .shaping import BAND_EDGE, SHAPING_DELAY
 
 _FEWEST_CARRIERS = 6
@@ -41,8 +42,13 @@ class Format:
 
     tx_antennas: int
     mobility: str
-    waveform: Waveform
+    waveform: Waveform = field(init=False)
     oversampling: int
+    # What the waveform was made from, for `dataclasses.replace`.
+    subchannels: int = field(repr=False, compare=False)
+    carriers: tuple[int, ...] | None = field(repr=False, compare=False)
+    prototype: str | tuple[float, ...] = field(repr=False, compare=False)
+    overlap: int = field(repr=False, compare=False)
 
     def __init__(
         self,
@@ -57,17 +63,28 @@ class Format:
     ) -> None:
         if not isinstance(oversampling, (int, np.integer)) or oversampling not in (1, 2, 4):
             raise ValueError(f"oversampling must be 1, 2 or 4; got {oversampling!r}")
+        waveform = _guarded(Waveform(subchannels, prototype, overlap, carriers))
         vars(self).update(
             tx_antennas=whole_number("tx_antennas", tx_antennas, 1, 2),
             mobility=one_of("mobility", mobility, MOBILITIES),
-            waveform=_guarded(Waveform(subchannels, prototype, overlap, carriers)),
+            waveform=waveform,
             oversampling=int(oversampling),
+            subchannels=waveform.subchannels,
+            carriers=None if carriers is None else waveform.carriers,
+            prototype=waveform.prototype,
+            overlap=waveform.overlap,
         )
 
-    def burst_samples(self, payload_bytes: int, mcs: str = "qam16-1/2") -> int:
-        """The length of the burst that carries so many bytes, on each antenna."""
+    def burst_samples(
+        self,
+        payload_bytes: int,
+        mcs: str = "qam16-1/2",
+        streams: int = 1,
+        mobility: str | None = None,
+    ) -> int:
+        """The length on each antenna of the burst that `Transmitter.modulate` would make."""
         length = whole_number("payload_bytes", payload_bytes, 1, MAX_PAYLOAD_BYTES)
-        layout = frame_for(self).plan(Header(mcs, length, self.mobility)).layout
+        layout = frame_for(self).layout(header_for(self, length, mcs, streams, mobility))
         return (layout.samples + 2 * SHAPING_DELAY) * self.oversampling
 
     def to_dict(self) -> dict[str, Any]:
@@ -94,6 +111,16 @@ def frame_for(fmt: Format) -> Frame:
     if not isinstance(fmt, Format):
         raise ValueError(f"fmt must be a burst.Format; got {fmt!r}")
     return frame_of(fmt.waveform, fmt.tx_antennas)
+
+
+def header_for(fmt: Format, length: int, mcs: str, streams: int, mobility: str | None) -> Header:
+    """The header for a user's choices, once they are checked."""
+    return Header(
+        mcs_named(mcs).name,
+        length,
+        fmt.mobility if mobility is None else one_of("mobility", mobility, MOBILITIES),
+        whole_number("streams", streams, 1, 2),
+    )
 
 
 def _guarded(waveform: Waveform) -> Waveform:

@@ -6,139 +6,171 @@ preamble | pilots header pilots | payload pilots | payload pilots | … | tail
 from __future__ import annotations
 
 import math
+import zlib
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from .. import dsp
-from ..dsp.arrays import Bins, Complex, Real
-from ..dsp.backend import kernel
+from ..dsp.arrays import Bins, Complex
 from ..dsp.filterbank import polyphase_window
-from ..dsp.mapper import map_and_synthesise, pre_equaliser
+from ..dsp.mapper import pre_equaliser
 from ..dsp.space_time import encode
+from ..fec import Grid
 from ..fec.scrambler import random_symbols
 from ..waveform import Waveform
-from .coding import Codec, rows_for
 from .header import HEADER_BYTES, Header
+from .mcs import MCS_TABLE, Mcs
+from .modulator import Modulator, slots_between
 from .preamble import Preamble
-from .rates import rate_of
 
 CRC_BYTES = 4
+# The CRC-32 of any bytes followed by their own CRC-32.
+_CRC_RESIDUE = 0x2144DF1C
 # Units of data between pilots. A unit is one slot, or as many as last 56 samples.
 RUN_UNITS = {"low": 16, "high": 6}
 # Only a few carriers of a large L can get here, and a receiver holds a whole burst.
 MAX_BURST_SAMPLES = 2**20
-# Of 1500 places in the sequence, this gives the default format good taps and low peaks.
+# Offset of the pilots in the sequence, chosen from 1500 for low estimation error and low peaks.
 _PILOT_START = 30240
 
 
-@dataclass(frozen=True, eq=False)
+def with_crc(payload: bytes) -> bytes:
+    """The payload followed by its CRC-32."""
+    return payload + zlib.crc32(payload).to_bytes(CRC_BYTES, "little")
+
+
+def crc_holds(data: bytes) -> bool:
+    """Whether `data` is what `with_crc` gives."""
+    return zlib.crc32(data) == _CRC_RESIDUE
+
+
+@dataclass(eq=False)
 class Layout:
-    """Slot numbers of a burst, or of its part up to the header's last pilots."""
+    """One field of a burst, the header or the payload, and the burst up to that field's end.
 
+    grid: the field's symbols, which `space_time` turns into slots.
+    pilot_starts: the first slot of every group of pilots from the burst's start.
+    first_group: the group after which the field begins. It fills all the gaps from there on.
+    slots: up to the last pilots' end. samples: from the preamble to the tail, before shaping.
+    """
+
+    mcs: Mcs
+    grid: Grid
+    space_time: dsp.SpaceTimeCode
     mobility: str
+    streams: int
     pilot_starts: Bins
-    data_slots: Bins  # the header's in the header's layout, the payload's in a whole burst's
+    first_group: int
+    group_slots: int
     slots: int
-    samples: int  # from the preamble to the tail, before the shaping filter
+    samples: int
 
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """All that follows from a header. `known_rows` holds its pilots and itself, and zeros."""
-
-    layout: Layout
-    codec: Codec
-    known_rows: Complex
+    @cached_property
+    def data_slots(self) -> Bins:
+        """The numbers of the field's slots."""
+        return slots_between(self.pilot_starts[self.first_group :], self.group_slots)
 
 
 class Frame:
-    """The parts of a burst that a waveform and a number of transmit antennas fix."""
+    """The parts of a burst that a waveform and a number of transmit antennas fix.
+
+    space_time: the code of the pilots, the header and a payload of one stream.
+    space_time_codes, modulators: for a payload of each number of streams.
+    pilots: the rows of one group, which lasts `group_slots`.
+    """
 
     def __init__(self, waveform: Waveform, tx_antennas: int) -> None:
         size, carriers = waveform.slot_samples, waveform.carrier_count
-        self.waveform = waveform
-        self.code = dsp.space_time_code("alamouti" if tx_antennas == 2 else "none")
+        self.waveform, self.tx_antennas = waveform, tx_antennas
+        names = ("alamouti", "multiplex2") if tx_antennas == 2 else ("none",)
+        self.space_time_codes = {
+            count: dsp.space_time_code(name) for count, name in enumerate(names, 1)
+        }
+        self.space_time = code = self.space_time_codes[1]
         self.sample_power = dsp.sample_power(waveform)
         self.preamble = Preamble(waveform, tx_antennas)
         self.unit = math.ceil(56 / size)
         self.tail_samples = self.unit * size
-        self.pilots = random_symbols(self.unit * self.code.rows, carriers, _PILOT_START)
-        self._window, self._pre_equaliser = polyphase_window(waveform), pre_equaliser(waveform)
+        self.pilots = random_symbols(self.unit * code.rows, carriers, _PILOT_START)
+        self.group_slots = self.unit * code.slots
+        self.modulators = {
+            streams: Modulator(
+                preamble=self.preamble.samples,
+                pilots=encode(self.pilots, code.dispersion),
+                header_dispersion=code.dispersion,
+                payload_dispersion=payload_code.dispersion,
+                bins=waveform.carrier_bins,
+                pre_equaliser=pre_equaliser(waveform),
+                window=polyphase_window(waveform),
+                tail=self.tail_samples,
+            )
+            for streams, payload_code in self.space_time_codes.items()
+        }
+        mcs = MCS_TABLE["bpsk-1/2"]
+        blocks = self._blocks(2 * mcs.code.coded_bits(HEADER_BYTES), mcs, code)  # sent twice
+        self.header_layout = self._append([0], mcs, blocks, "high", 1)
+        self._payload_layout = lru_cache(maxsize=1024)(self._after_header)
 
-        rate = rate_of("bpsk-1/2")
-        rows = rows_for(rate, HEADER_BYTES, carriers, self.code.rows, copies=2)
-        self.header_codec = Codec(rate, HEADER_BYTES, rows, carriers)
-        self.header_layout = self._extend(np.zeros(1, np.int32), rows, "high")
-        self.plan = lru_cache(maxsize=32)(self._plan)
-        self._layout = lru_cache(maxsize=256)(self._whole_layout)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return frame_of, (self.waveform, self.tx_antennas)
 
-    def baseband(self, rows: Complex) -> Complex:
-        """Rows of symbols to a whole burst (tx, n) before the shaping filter."""
-        return send_rows(
-            self.preamble.samples,
-            rows,
-            self.code.dispersion,
-            self.waveform.carrier_bins,
-            self._pre_equaliser,
-            self._window,
-            self.tail_samples,
+    def layout(self, header: Header) -> Layout:
+        """The layout of the payload that a header announces; a ValueError if there is none."""
+        name, length, mobility, streams = header
+        if streams > self.tx_antennas:
+            raise ValueError("two streams need a format with tx_antennas=2")
+        mcs = MCS_TABLE[name]
+        blocks = self._blocks(
+            mcs.code.coded_bits(length + CRC_BYTES), mcs, self.space_time_codes[streams]
         )
-
-    def _plan(self, header: Header) -> Plan:
-        rate, carriers = rate_of(header.mcs), self.waveform.carrier_count
-        rows = rows_for(rate, header.length + CRC_BYTES, carriers, self.code.rows)
-        layout = self._layout(rows, header.mobility)
+        layout = self._payload_layout(mcs, blocks, mobility, streams)
         if layout.samples > MAX_BURST_SAMPLES:
             raise ValueError(
-                f"a burst may have {MAX_BURST_SAMPLES} samples, and {header.length} bytes at "
-                f"{header.mcs} need {layout.samples}: send fewer, or use more carriers"
+                f"a burst may have {MAX_BURST_SAMPLES} samples, and {length} bytes at "
+                f"{name} need {layout.samples}: send fewer, or use more carriers"
             )
-        known = np.zeros((layout.slots, carriers), np.complex64)
-        known[layout.pilot_starts[:, None] + np.arange(len(self.pilots))] = self.pilots
-        known[self.header_layout.data_slots] = self.header_codec.modulate(header.pack())
-        return Plan(layout, Codec(rate, header.length + CRC_BYTES, rows, carriers), known)
+        return layout
 
-    def _whole_layout(self, rows: int, mobility: str) -> Layout:
-        return self._extend(self.header_layout.pilot_starts, rows, mobility)
+    def header_rows(self, header: Header) -> Complex:
+        """The header's symbols, (rows, carriers)."""
+        layout = self.header_layout
+        return layout.mcs.code.modulate(header.pack(), layout.grid)
 
-    def _extend(self, pilot_starts: Bins, rows: int, mobility: str) -> Layout:
-        """Add rows after the last pilots, in runs that each end with pilots."""
-        run, group = RUN_UNITS[mobility] * self.unit, len(self.pilots)
-        row = np.arange(rows)
-        data = pilot_starts[-1] + group + row + row // run * group
-        ends = np.unique(np.append(data[run - 1 :: run], data[-1])) + 1
-        slots = int(ends[-1]) + group
-        samples = self.preamble.length + slots * self.waveform.slot_samples + self.tail_samples
-        starts = np.append(pilot_starts, ends).astype(np.int32)
-        return Layout(mobility, starts, data.astype(np.int32), slots, samples)
+    def _blocks(self, bits: int, mcs: Mcs, code: dsp.SpaceTimeCode) -> int:
+        """The fewest blocks of a space-time code that hold so many bits."""
+        return -(-bits // (code.rows * self.pilots.shape[1] * mcs.constellation.bits_per_symbol))
+
+    def _after_header(self, mcs: Mcs, blocks: int, mobility: str, streams: int) -> Layout:
+        starts = self.header_layout.pilot_starts.tolist()
+        return self._append(starts, mcs, blocks, mobility, streams)
+
+    def _append(
+        self, pilot_starts: list[int], mcs: Mcs, blocks: int, mobility: str, streams: int
+    ) -> Layout:
+        """Add a field after the last pilots, in runs that each end with pilots."""
+        code, group = self.space_time_codes[streams], self.group_slots
+        run, count = RUN_UNITS[mobility] * self.unit, blocks * code.slots
+        last = pilot_starts[-1] + count + -(-count // run) * group
+        starts = [*pilot_starts, *range(pilot_starts[-1] + group + run, last, group + run), last]
+        slots = last + group
+        return Layout(
+            mcs,
+            Grid(blocks * code.rows, self.pilots.shape[1], mcs.bits_per_symbol),
+            code,
+            mobility,
+            streams,
+            np.array(starts, np.int32),
+            len(pilot_starts) - 1,
+            group,
+            slots,
+            self.preamble.length + slots * self.waveform.slot_samples + self.tail_samples,
+        )
 
 
-frame_of = lru_cache(maxsize=8)(Frame)
-
-
-@kernel
-def place_rows(known: Complex, places: Bins, rows: Complex) -> Complex:
-    """A copy of the `known` rows, with `rows` in the given places."""
-    every = known.copy()
-    every[places] = rows
-    return every
-
-
-@kernel
-def send_rows(
-    preamble: Complex,
-    rows: Complex,
-    dispersion: Complex,
-    bins: Bins,
-    pre_equaliser: Real,
-    window: Real,
-    tail: int,
-) -> Complex:
-    """The preamble (tx, n), then the samples of the rows' own slots, then `tail` more."""
-    sent, size = encode(rows, dispersion), len(pre_equaliser)
-    whole = map_and_synthesise(sent, bins, pre_equaliser, window, 0)
-    # A short prototype ends within the tail.
-    slots = np.pad(whole[:, (len(window) - size) // 2 :], ((0, 0), (0, tail)))
-    return np.hstack([preamble, slots[:, : sent.shape[1] * size + tail]])
+@lru_cache(maxsize=8)
+def frame_of(waveform: Waveform, tx_antennas: int) -> Frame:
+    """The frame, shared by all who ask for it."""
+    return Frame(waveform, tx_antennas)

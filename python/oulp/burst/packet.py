@@ -18,6 +18,9 @@ class Packet:
     evm_db: the payload's mean squared error, against the symbols that were sent.
     passes: of the iterative receiver; 0 if the cheap one was enough.
     symbols: the payload's equalised symbols, in a row.
+    streams, mobility: the number of spatial streams and the pilots' density, as the header told.
+    interference_db: the level of the interference that was rejected, against the signal; None if
+        there was none.
     """
 
     payload: bytes
@@ -30,6 +33,9 @@ class Packet:
     passes: int
     symbols: Complex = field(repr=False)
     _channel: Callable[[], Complex] = field(repr=False)
+    streams: int = 1
+    mobility: str = "low"
+    interference_db: float | None = None
 
     @property
     def channel(self) -> Complex:
@@ -48,3 +54,4 @@ class Statistics:
     crc_failures: int = 0
     cut_off: int = 0  # the stream ended or broke off within the burst
     bad_samples: int = 0  # NaN, infinite or beyond 1e12; they count as zero
+    iterations_skipped: int = 0  # CRC failures that had no time for the iterative receiver

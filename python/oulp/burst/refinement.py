@@ -12,8 +12,8 @@ from .. import dsp
 from ..dsp.arrays import Complex, power
 from ..dsp.backend import kernel
 from .acquisition import tone
+from .channel_estimator import matrix_power
 from .frame import Frame
-from .pilots import matrix_power
 
 # A part of the channel is kept where it and its neighbours hold this many times the noise.
 _SIGNIFICANT = 2.0
@@ -30,29 +30,29 @@ class TapRefiner:
         overlap = np.correlate(envelope, envelope[:size], "valid")[:count]
         tones = np.exp(2j * np.pi * np.outer(range(count), frame.waveform.carrier_bins) / size)
         # The mean Gram matrix of one antenna's delayed samples in a slot.
-        gram = scipy.linalg.toeplitz(overlap * tones.sum(axis=1) / size / frame.code.antennas)
+        gram = scipy.linalg.toeplitz(overlap * tones.sum(axis=1) / size / frame.tx_antennas)
         # One edge in each slot drives the whole guard band, so steps there need damping.
         gram += 0.03 * gram[0, 0] * np.eye(count)
         self._whiten = matrix_power(gram, 0.5).T.astype(np.complex64)
         self._colour = matrix_power(gram, -0.5).T.astype(np.complex64)
 
-    def refine(self, taps: Complex, sent: Complex, residual: Complex, turn: float) -> Complex:
+    def refine(self, taps: Complex, sent: Complex, residual: Complex, phase_step: float) -> Complex:
         """New taps (rx, tx, slots, taps).
 
         sent: the transmitted samples as believed, (tx, n). residual: what is left of the received
-        ones after `taps`, (rx, n). turn: the taps' steady turn in radians per slot.
+        ones after `taps`, (rx, n). phase_step: the taps' residual CFO in radians per slot.
         """
         size, lead, slots = self._waveform.slot_samples, self._waveform.lead_samples, taps.shape[2]
         own = residual[:, lead : lead + slots * size]
         gradient = correlate_slots(own, sent, size, lead, self._before, self._count)
-        turning = tone(turn, slots)[:, None]
-        noisy = (taps @ self._whiten + gradient @ self._colour) * turning.conj()
+        rotation = tone(phase_step, slots)[:, None]
+        noisy = (taps @ self._whiten + gradient @ self._colour) * rotation.conj()
         spectrum = scipy.fft.dct(noisy, axis=2, norm="ortho")
         found = scipy.ndimage.uniform_filter(power(spectrum).mean(axis=(0, 1), dtype=float), (5, 3))
         # A channel fills few Doppler bins, so the median shows what the step itself stirs up.
         noise = _SIGNIFICANT * np.maximum(power(own).mean(), np.median(found, axis=0))
         spectrum *= np.maximum(0, 1 - (noise / np.maximum(found, 1e-30)) ** 2).astype(np.float32)
-        refined: Complex = scipy.fft.idct(spectrum, axis=2, norm="ortho") @ self._colour * turning
+        refined: Complex = scipy.fft.idct(spectrum, axis=2, norm="ortho") @ self._colour * rotation
         return refined
 
 

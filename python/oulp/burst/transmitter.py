@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import zlib
-
 from ..dsp.arrays import Complex
-from .format import Format, frame_for
-from .frame import CRC_BYTES, place_rows
+from .format import Format, frame_for, header_for
+from .frame import Layout, with_crc
 from .header import MAX_PAYLOAD_BYTES, Header
 from .shaping import shape, shaping_taps
 
@@ -28,18 +26,45 @@ class Transmitter:
         level = (self.sample_power / self._frame.sample_power) ** 0.5
         self._taps = shaping_taps(fmt.oversampling) * level
 
-    def modulate(self, payload: bytes | bytearray | memoryview, mcs: str = "qam16-1/2") -> Complex:
-        """The burst (tx antennas, n) for 1 to 4096 bytes, at one of `RATES`."""
-        try:
-            view = memoryview(payload)
-        except TypeError:
-            raise ValueError(f"payload must be bytes; got {type(payload).__name__}") from None
-        if view.itemsize != 1:
-            raise ValueError(f"payload must be bytes; got items of {view.itemsize} bytes each")
-        if not 1 <= view.nbytes <= MAX_PAYLOAD_BYTES:
-            raise ValueError(f"payload must have 1 to {MAX_PAYLOAD_BYTES} bytes; got {view.nbytes}")
-        data = view.tobytes()
-        plan = self._frame.plan(Header(mcs, len(data), self.format.mobility))
-        symbols = plan.codec.modulate(data + zlib.crc32(data).to_bytes(CRC_BYTES, "little"))
-        rows = place_rows(plan.known_rows, plan.layout.data_slots, symbols)
-        return shape(self._frame.baseband(rows), self._taps, self.format.oversampling, _PEAK)
+    def modulate(
+        self,
+        payload: bytes | bytearray | memoryview,
+        mcs: str = "qam16-1/2",
+        streams: int = 1,
+        mobility: str | None = None,
+    ) -> Complex:
+        """The burst (tx antennas, n) for 1 to 4096 bytes, at one of `RATES`.
+
+        streams: 2 sends a spatial stream from each of two antennas, in place of Alamouti's code.
+        mobility: the density of this burst's pilots, if it is not to be the format's.
+        """
+        header, layout, rows = self._encode(payload, mcs, streams, mobility)
+        modulator = self._frame.modulators[layout.streams]
+        header_rows = self._frame.header_rows(header)
+        return self._shape(modulator.modulate(header_rows, rows, layout.pilot_starts))
+
+    def _encode(
+        self, payload: bytes | bytearray | memoryview, mcs: str, streams: int, mobility: str | None
+    ) -> tuple[Header, Layout, Complex]:
+        """The header and layout of a payload's burst, and the payload's symbols."""
+        data = payload if type(payload) is bytes else _as_bytes(payload)
+        if not 1 <= len(data) <= MAX_PAYLOAD_BYTES:
+            raise ValueError(f"payload must have 1 to {MAX_PAYLOAD_BYTES} bytes; got {len(data)}")
+        header = header_for(self.format, len(data), mcs, streams, mobility)
+        layout = self._frame.layout(header)
+        return header, layout, layout.mcs.code.modulate(with_crc(data), layout.grid)
+
+    def _shape(self, baseband: Complex) -> Complex:
+        return shape(baseband, self._taps, self.format.oversampling, _PEAK)
+
+
+def _as_bytes(payload: bytes | bytearray | memoryview) -> bytes:
+    try:
+        view = memoryview(payload)
+    except TypeError:
+        raise ValueError(f"payload must be bytes; got {type(payload).__name__}") from None
+    if view.itemsize != 1:
+        raise ValueError(f"payload must be bytes; got items of {view.itemsize} bytes each")
+    if view.nbytes > MAX_PAYLOAD_BYTES:  # refused before it is copied
+        raise ValueError(f"payload must have 1 to {MAX_PAYLOAD_BYTES} bytes; got {view.nbytes}")
+    return view.tobytes()

@@ -66,7 +66,7 @@ def _standing_in(twin: type, definition: Any) -> type:
 
     members = {
         "__init__": wraps(definition.__init__)(configure),
-        "__reduce__": lambda self: (partial(type(self), **self._settings), ()),
+        "__reduce__": lambda self: (partial(self.__class__, **self._settings), ()),
         "__module__": definition.__module__,
         "__doc__": definition.__doc__,
     }

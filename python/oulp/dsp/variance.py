@@ -26,11 +26,23 @@ def channel_leak(taps: Complex, before: Complex, cost: Real) -> Real:
     return leak
 
 
-@kernel
 def calibrate_variance(
     symbols: Complex, noise_var: Real, bits_per_symbol: int, block_rows: int
 ) -> Real:
-    """Scale the predicted variances (rows, carriers) of each block to fit its symbols.
+    """Scale the predicted variances (rows, carriers) of each block to fit its symbols."""
+    return fit_variance(symbols, noise_var, bits_per_symbol, block_rows, _PRIOR_WEIGHT, _STEPS)
+
+
+@kernel
+def fit_variance(
+    symbols: Complex,
+    noise_var: Real,
+    bits_per_symbol: int,
+    block_rows: int,
+    prior_weight: float,
+    steps: int,
+) -> Real:
+    """`calibrate_variance`, which decides on none of the symbols.
 
     With the levels at the odd integers, an estimate y with the error variance σ² on its axis has
     E[−cos(πy)] = exp(−x), x = π²σ²/2, whichever level was sent. Fisher scoring fits one scale to
@@ -44,13 +56,19 @@ def calibrate_variance(
     spread = 2 * (np.sin(np.pi / 2 * miss) ** 2).mean(axis=-1)
     variance = np.maximum(noise_var.reshape(shape), SMALLEST_VARIANCE)
     scale = np.ones((shape[0], 1), np.float32)
-    for _ in range(_STEPS):
+    for _ in range(steps):
         x = np.minimum(variance * scale * (np.pi / 2 / unit) ** 2, 20)
         expected = -np.expm1(-x)
         slope = x * (1 - expected)
         weight = 2 * axes * slope / (expected * (2 - expected)) ** 2
         score = (weight * (spread - expected)).sum(axis=1, keepdims=True)
         information = (weight * slope).sum(axis=1, keepdims=True)
-        scale *= np.maximum(1 + score / (information + _PRIOR_WEIGHT), 0.25)
+        scale *= np.maximum(1 + score / (information + prior_weight), 0.25)
     fitted = np.where(variance < ERASED, np.minimum(variance * scale, ERASED), ERASED)
     return fitted.astype(np.float32).reshape(symbols.shape)
+
+
+@kernel
+def mean_distance(first: Complex, second: Complex) -> float:
+    """The mean of |first − second|² over (rows, carriers)."""
+    return float(power(first - second).mean())

@@ -1,4 +1,4 @@
-"""A sample clock that runs fast or slow.
+"""Sampling frequency offset (SFO): a sample clock that runs fast or slow.
 
 The taps follow a small drift by themselves. Over a long burst it walks the channel out of the
 slots' alignment, and then the samples are put back on the transmitter's clock.
@@ -13,11 +13,11 @@ import numpy as np
 from ..dsp.arrays import Complex, power
 from ..dsp.propagation import propagate
 
-MAX_CLOCK_OFFSET = 5e-4
+MAX_SFO = 5e-4
 _REACH, _BLOCK = 16, 64
 
 
-def clock_drift(taps: Complex, slot_samples: int) -> float:
+def estimate_sfo(taps: Complex, slot_samples: int) -> float:
     """Samples of delay gained in each sample, from taps (rx, tx, slots, taps)."""
     # Squared, so that the strong paths count and the noise does not.
     profile = power(taps).sum(axis=(0, 1), dtype=float) ** 2 + 1e-30
@@ -25,18 +25,18 @@ def clock_drift(taps: Complex, slot_samples: int) -> float:
     centre = profile @ np.arange(profile.shape[1]) / weight
     time = np.arange(len(weight)) - np.average(np.arange(len(weight)), weights=weight)
     slope = (weight * time) @ centre / ((weight * time) @ time + 1e-300)
-    return float(np.clip(slope / slot_samples, -MAX_CLOCK_OFFSET, MAX_CLOCK_OFFSET))
+    return float(np.clip(slope / slot_samples, -MAX_SFO, MAX_SFO))
 
 
-def retime(samples: Complex, drift: float) -> Complex:
-    """y(m·(1 + drift)) of (antennas, n) samples, by a windowed sinc."""
-    advance = drift * _BLOCK * (np.arange(math.ceil(samples.shape[1] / _BLOCK)) + 0.5)
+def resample(samples: Complex, sfo: float) -> Complex:
+    """y(m·(1 + sfo)) of (antennas, n) samples, by a windowed sinc."""
+    advance = sfo * _BLOCK * (np.arange(math.ceil(samples.shape[1] / _BLOCK)) + 0.5)
     whole = np.rint(advance).astype(int)
     time = np.arange(-_REACH, _REACH + 1) + (advance - whole)[:, None]
     taps = (np.sinc(time) * np.cos(np.pi * time / (2 * _REACH + 2)) ** 2).astype(np.complex64)
     margin = _REACH + abs(whole[-1])
     padded = np.pad(samples, ((0, 0), (margin, margin + _BLOCK)))
-    retimed = np.empty((len(samples), len(whole) * _BLOCK), np.complex64)
+    resampled = np.empty((len(samples), len(whole) * _BLOCK), np.complex64)
     # Whole samples are skipped or repeated between runs of blocks, so the filter stays short.
     for blocks in np.split(np.arange(len(whole)), np.flatnonzero(np.diff(whole)) + 1):
         first, length = blocks[0] * _BLOCK, len(blocks) * _BLOCK
@@ -44,5 +44,5 @@ def retime(samples: Complex, drift: float) -> Complex:
         terms = taps[None, None, blocks, None]
         for antenna, row in enumerate(padded[:, start : start + length + 2 * _REACH]):
             filtered = propagate(row[None], terms, _REACH, _BLOCK, _REACH)
-            retimed[antenna, first : first + length] = filtered[0, _REACH:-_REACH]
-    return np.ascontiguousarray(retimed[:, : samples.shape[1]])
+            resampled[antenna, first : first + length] = filtered[0, _REACH:-_REACH]
+    return np.ascontiguousarray(resampled[:, : samples.shape[1]])

@@ -1,0 +1,35 @@
+"""What the synchroniser hands to the payload decoder."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..dsp.arrays import Complex, Real
+from .frame import Frame, Layout
+from .header import Header
+
+
+class Job(NamedTuple):
+    """One burst whose header is read. It shares nothing with the stream that it came from.
+
+    samples: (rx, n), placed as `link.transmit` would place the slots, free of DC and of carrier
+        frequency offset (CFO), with equal noise on the antennas and a channel of mean gain 1.
+    snr: as a ratio. cfo: what was taken out, in radians per sample of the waveform.
+    start, length: the burst's place in the receiver's input.
+    cut_off: the stream ended within the burst, and zeros stand for the rest.
+    noise_profile: how many times the noise that `snr` stands for lies in each slot and carrier,
+        as (slots or 1, carriers or 1); None where it is the same all over.
+    interference_db: the level of what was rejected, against the signal.
+    """
+
+    frame: Frame
+    samples: Complex
+    header: Header
+    layout: Layout
+    snr: float
+    cfo: float
+    start: int
+    length: int
+    cut_off: bool
+    noise_profile: Real | None = None
+    interference_db: float | None = None

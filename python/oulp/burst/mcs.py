@@ -1,0 +1,67 @@
+"""The one table of modulation and coding schemes (MCSs)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+
+from .. import dsp
+from .._checks import one_of
+from ..fec import Code, Convolutional, Uncoded
+
+
+@dataclass(frozen=True, eq=False)
+class Mcs:
+    """A constellation and a code.
+
+    number: stands for it in the header.
+    threshold_db: the SNR at which one in ten packets of 1000 bytes is lost in white noise.
+    """
+
+    number: int
+    name: str
+    constellation: dsp.Constellation
+    code: Code
+    threshold_db: float
+
+    @property
+    def bits_per_symbol(self) -> int:
+        """Code bits in a symbol."""
+        return self.constellation.bits_per_symbol
+
+    @property
+    def efficiency(self) -> float:
+        """Payload bits in a symbol."""
+        return self.bits_per_symbol * self.code.rate
+
+
+_HALF = Convolutional((1, 1))
+_TWO_THIRDS = Convolutional((1, 1, 1, 0))
+_THREE_QUARTERS = Convolutional((1, 1, 1, 0, 0, 1))
+
+# A row's place is its number in the header, so new ones go at the end.
+_ROWS: tuple[tuple[str, str, Code, float], ...] = (
+    ("bpsk-1/2", "bpsk", _HALF, 0.25),
+    ("qpsk-1/2", "qpsk", _HALF, 3.25),
+    ("qpsk-3/4", "qpsk", _THREE_QUARTERS, 5.5),
+    ("qam16-1/2", "qam16", _HALF, 9.0),
+    ("qam16-3/4", "qam16", _THREE_QUARTERS, 12.0),
+    ("qam64-2/3", "qam64", _TWO_THIRDS, 16.25),
+    ("qam64-3/4", "qam64", _THREE_QUARTERS, 17.5),
+    ("qpsk", "qpsk", Uncoded(), 11.5),
+    ("qam16", "qam16", Uncoded(), 18.75),
+    ("qam64", "qam64", Uncoded(), 25.0),
+)
+MCS_TABLE: Mapping[str, Mcs] = MappingProxyType(
+    {
+        name: Mcs(number, name, dsp.constellation(points), code, threshold_db)
+        for number, (name, points, code, threshold_db) in enumerate(_ROWS)
+    }
+)
+RATES = tuple(MCS_TABLE)
+
+
+def mcs_named(name: str) -> Mcs:
+    """The MCS of that name."""
+    return MCS_TABLE[one_of("mcs", name, MCS_TABLE)]
