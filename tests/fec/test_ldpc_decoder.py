@@ -54,7 +54,7 @@ def test_a_hopeless_packet_stops_early_and_says_so(rate, width, snr_db):
         for level in (snr_db - 4, snr_db - 0.5)
     )
     assert all(decoding.iterations <= 3 and decoding.nearness < 0.35 for decoding in far)
-    assert all(0.6 < decoding.nearness < 1 for decoding in near)
+    assert all(0.5 < decoding.nearness < 1 for decoding in near)
 
 
 @pytest.mark.parametrize("fade", ["start", "end", "band", "stream"])

@@ -33,7 +33,7 @@ class Decoding(NamedTuple):
     llr: the a-posteriori log-likelihood ratio (LLR) of each bit on the air, in that order and
     scrambled as there. None unless it was asked for and the code gives it.
     nearness: 1 if the code found the bytes right, and otherwise how near it came. A long packet
-    gives over 0.6 when 0.5 dB too weak, and about 0.1 when 4 dB too weak. None if it cannot tell.
+    gives over 0.5 when 0.5 dB too weak, and about 0.1 when 4 dB too weak. None if it cannot tell.
     iterations: of an iterative decoder, over all code blocks.
     """
 
