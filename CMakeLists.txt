@@ -25,11 +25,10 @@ if(OULP_NATIVE_FOUND)
 endif()
 
 install(DIRECTORY python/oulp/ DESTINATION "${OULP_PACKAGE_DIR}"
-        FILES_MATCHING PATTERN "*.py" PATTERN "*.pyi" PATTERN "py.typed"
-        PATTERN "__pycache__" EXCLUDE PATTERN "bindings" EXCLUDE)
+        PATTERN "__pycache__" EXCLUDE PATTERN "bindings" EXCLUDE PATTERN "*.so" EXCLUDE)
 
-# GRC searches share/gnuradio under /usr and /usr/local only. From anywhere else, `oulp grc` shows
-# it the copy inside the package.
+# GRC searches share/gnuradio under its own prefix and /usr/local only. From anywhere else,
+# `oulp grc` shows it the copy inside the package.
 function(install_for_grc blocks_dir examples_dir)
   install(DIRECTORY grc/ DESTINATION "${blocks_dir}" FILES_MATCHING PATTERN "*.yml")
   install(DIRECTORY examples/ DESTINATION "${examples_dir}" PATTERN "__pycache__" EXCLUDE)

@@ -1,7 +1,8 @@
 # Chooses the interpreter and the place of the package.
 #
 # Sets Python_EXECUTABLE, GR_PYTHON_DIR (the folder that holds gnuradio/) and OULP_PACKAGE_DIR,
-# each unless given. Relative folders count from the install prefix.
+# each unless given. Relative folders count from the install prefix. OULP_CONDA_PREFIX is the conda
+# environment that the interpreter belongs to, if any.
 
 function(ask_python variable code)
   execute_process(COMMAND "${Python_EXECUTABLE}" -c "${code}" ${ARGN}
@@ -16,12 +17,27 @@ elseif(NOT Python_EXECUTABLE)
                   OUTPUT_VARIABLE found OUTPUT_STRIP_TRAILING_WHITESPACE)
   if(found)
     set(Python_EXECUTABLE "${found}" CACHE FILEPATH "The interpreter to install for")
+  elseif(DEFINED ENV{CONDA_PREFIX})
+    message(WARNING "No Python here imports GNU Radio 3.10, so the blocks will not work. "
+                    "Run this first:\n conda install -c conda-forge gnuradio")
   else()
     message(WARNING "No Python here imports GNU Radio 3.10, so the blocks will not work. "
                     "Install it, or name its interpreter with -DPython_EXECUTABLE=...")
   endif()
 endif()
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter)
+
+ask_python(OULP_CONDA_PREFIX [[
+import os, sys
+for prefix in (sys.prefix, sys.base_prefix):
+    if os.path.isdir(os.path.join(prefix, "conda-meta")):
+        print(prefix)
+        break
+]])
+if(OULP_CONDA_PREFIX AND CMAKE_INSTALL_PREFIX_INITIALIZED_TO_DEFAULT)
+  set(CMAKE_INSTALL_PREFIX "${OULP_CONDA_PREFIX}" CACHE PATH "Where to install" FORCE)
+  message(STATUS "Installing into the conda environment ${OULP_CONDA_PREFIX}")
+endif()
 
 if(SKBUILD)
   set(GR_PYTHON_DIR .)
