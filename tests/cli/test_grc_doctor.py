@@ -1,14 +1,19 @@
 """`oulp grc` and `oulp doctor`, with a home folder of their own."""
 
+import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
+import sysconfig
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from gnuradio.oulp.cli import companion, conda
+from gnuradio.oulp.cli import doctor as checks
 
 ROOT = Path(__file__).parents[2]
 OULP = [sys.executable, "-m", "gnuradio.oulp"]
@@ -24,7 +29,7 @@ def system(tmp_path, monkeypatch):
     stock = Path(gr.prefix(), "share/gnuradio/grc/blocks")
     monkeypatch.setenv("GR_CONF_GRC_GLOBAL_BLOCKS_PATH", f"{stock}:{folder}")
     monkeypatch.setenv("HOME", str(tmp_path))
-    for name in [name for name in os.environ if name.startswith(("XDG_", "GRC_"))]:
+    for name in [name for name in os.environ if name.startswith(("XDG_", "GRC_", "PYTHONPATH"))]:
         monkeypatch.delenv(name)
     return folder
 
@@ -47,15 +52,92 @@ def test_doctor_tells_absent_present_and_older_blocks_apart(system):
     assert status == 0
     assert sys.executable in report
     assert "sees 0 of our" in report
-    assert "fix: start it with `oulp grc`" in report
+    assert "fix: start it with `oulp grc`, or run `oulp grc --register`" in report
 
     shutil.copytree(ROOT / "grc", system, dirs_exist_ok=True)
-    assert "sees all" in doctor()[1]
+    assert "does not import this copy" in doctor()[1]
+    assert "sees all" in doctor(PYTHONPATH=str(companion.PACKAGE.parents[1]))[1]
 
     install_older_copy(system)
     status, report = doctor()
     assert status == 1
     assert f"older or changed copy of our blocks in {system}" in report
+
+
+def succeeds(*command):
+    return subprocess.run(command, capture_output=True, check=False).returncode == 0
+
+
+@pytest.mark.usefixtures("system")
+def test_plain_grcc_works_between_register_and_unregister(tmp_path):
+    grcc = [shutil.which("grcc"), "-o", tmp_path, ROOT / "examples/paper_siso.grc"]
+    assert succeeds(*OULP, "grc", "--register")
+    assert succeeds(*grcc)
+
+    (registered,) = tmp_path.glob(".*/**/gr-oulp")
+    install_older_copy(registered)  # as an upgrade leaves it
+    assert "fix: oulp grc --register" in doctor()[1]
+    assert succeeds(*OULP, "grc", "--register")
+    assert "sees all" in doctor()[1]
+
+    assert succeeds(*OULP, "grc", "--unregister")
+    assert not succeeds(*grcc)
+    assert not list(tmp_path.rglob("*oulp"))
+
+
+@pytest.mark.usefixtures("system")
+def test_register_leaves_another_install_alone_and_says_so(tmp_path):
+    other = Path(sysconfig.get_path("purelib", "posix_user", {"userbase": tmp_path / ".local"}))
+    other /= "gnuradio/oulp/__init__.py"
+    other.parent.mkdir(parents=True)
+    other.touch()
+    done = subprocess.run([*OULP, "grc", "--register"], capture_output=True, text=True, check=False)
+    assert (done.returncode, other.exists()) == (2, True)
+    assert "prefers another copy" in done.stderr
+
+
+@pytest.fixture
+def conda_like(tmp_path, monkeypatch):
+    """The marks of a conda environment, and the settings class of conda's patched GRC."""
+
+    class Config:
+        def __init__(self, version, install_prefix, prefs=None):
+            self.install_prefix = install_prefix
+            self.block_paths = [tmp_path / "blocks"]
+            self.hier_block_lib_dir = tmp_path / "hier"
+
+    (tmp_path / "conda-meta").mkdir()
+    (tmp_path / "blocks").mkdir()
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
+    monkeypatch.setitem(sys.modules, "gnuradio.grc.core.Config", SimpleNamespace(Config=Config))
+    return tmp_path
+
+
+def test_on_conda_doctor_speaks_its_terms(conda_like, oulp, monkeypatch):
+    monkeypatch.setitem(checks._PACKAGES, "absent", "this test")
+    report = oulp("doctor").out
+    assert "sees 0 of our" in report
+    assert "fix: conda install -c conda-forge absent" in report
+    assert "qwt" not in report
+
+    for record, needs in (("qwt-6.3.0-a", "qt6-main >=6"), ("gnuradio-qtgui-3.10-a", "qt-main")):
+        (conda_like / f"conda-meta/{record}.json").write_text(json.dumps({"depends": [needs]}))
+    assert conda.QT_CLASH_FIX in oulp("doctor").out
+
+
+def test_on_conda_grc_gets_our_blocks_and_a_warning_of_older_ones(conda_like, oulp, monkeypatch):
+    # Stands for the interpreter that would run GRC.
+    recorder = conda_like / "python"
+    recorder.write_text('#!/bin/sh\nprintf %s "$GRC_BLOCKS_PATH" >searched\n')
+    recorder.chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(recorder))
+    for name, value in {"DISPLAY": ":0", "XDG_DATA_HOME": ".", "GRC_BLOCKS_PATH": "mine"}.items():
+        monkeypatch.setenv(name, value)
+    assert oulp("grc").err == ""
+    assert Path("searched").read_text() == f"mine:{ROOT.resolve()}/grc"
+
+    install_older_copy(conda_like / "blocks")
+    assert f"older or changed copy of our blocks in {conda_like}/blocks" in oulp("grc").err
 
 
 def test_doctor_reports_the_back_end(system):

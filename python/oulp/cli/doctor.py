@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import __version__
-from . import companion
+from . import companion, conda
 
 SUMMARY = "Check the install, and say how to fix what is wrong."
 
@@ -24,6 +24,8 @@ _PACKAGES = {
     "sigmf": "SigMF recordings",
     "matplotlib": "plots",
     "joblib": "sweeps",
+    "soundfile": "WAV recordings",
+    "soxr": "recordings at another sample rate",
 }
 
 
@@ -51,6 +53,8 @@ def run(args: argparse.Namespace) -> int:
     ]
     if radio.verdict == "ok":
         findings.append(_grc())
+    if conda.has_qt_clash():
+        findings.append(Finding("fault", "Qt", conda.QT_CLASH, conda.QT_CLASH_FIX))
     for finding in findings:
         print(f"{finding.verdict:<6}{finding.topic:<11}{finding.text}")
         if finding.fix:
@@ -78,6 +82,10 @@ def _gnu_radio() -> Finding:
                 "install the system's gnuradio package, then gr-oulp in an environment made by "
                 "`/usr/bin/python3 -m venv --system-site-packages`; scripts/setup does both"
             )
+            if conda.prefix():
+                fix = f"{conda.INSTALL} gnuradio"
+                if sys.prefix != sys.base_prefix:
+                    fix += ", and make this virtual environment with --system-site-packages"
         else:
             text = f"it fails to load: {error}"
             fix = "if pip has put another NumPy in this environment, `pip uninstall numpy`"
@@ -91,10 +99,16 @@ def _packages() -> Iterator[Finding]:
     yield Finding("ok", "NumPy", importlib.import_module("numpy").__version__)
     for name, purpose in _PACKAGES.items():
         if importlib.util.find_spec(name) is None:
-            fix = f"{shlex.quote(sys.executable)} -m pip install {name}"
-            if sys.prefix == sys.base_prefix:  # distributions keep pip out of their own Python
-                fix = f"install your system's python3-{name}, or {fix} --break-system-packages"
-            yield Finding("fault", name, f"missing, and needed for {purpose}", fix)
+            yield Finding("fault", name, f"missing, and needed for {purpose}", _how_to_get(name))
+
+
+def _how_to_get(module: str) -> str:
+    pip = f"{shlex.quote(sys.executable)} -m pip install {module}"
+    if conda.prefix() == Path(sys.prefix):
+        return pip if module == "sigmf" else conda.command_for(module)
+    if sys.prefix == sys.base_prefix:  # distributions keep pip out of their own Python
+        return f"install your system's python3-{module}, or {pip} --break-system-packages"
+    return pip
 
 
 def _back_end() -> Finding:
@@ -109,6 +123,8 @@ def _back_end() -> Finding:
         return Finding("ok", "back end", "native (C++)")
     if any(companion.PACKAGE.glob("_native*")):
         fix = "unset OULP_BACKEND; if it is not set, set it to native to see why loading fails"
+    elif conda.prefix():
+        fix = f"{conda.INSTALL} cxx-compiler cmake ninja fftw xsimd, then install gr-oulp again"
     else:
         fix = "install g++, cmake, python3-dev, libfftw3-dev and libxsimd-dev, then gr-oulp again"
     return Finding("note", "back end", "numpy, which gives the same results more slowly", fix)
@@ -119,18 +135,20 @@ def _grc() -> Finding:
         folders = companion.block_folders()
     except ImportError as error:
         return Finding("fault", "GRC", f"it fails to load: {error}", "reinstall GNU Radio")
-    own_folder = companion.data_folder("grc")
-    ours = {path.name: path.read_bytes() for path in own_folder.glob(companion.BLOCK_FILES)}
-    seen = {path.name: path for folder in folders for path in folder.rglob(companion.BLOCK_FILES)}
-
-    stale = {path.parent for name, path in seen.items() if path.read_bytes() != ours.get(name)}
-    if stale:
-        text = (
-            f"sees an older or changed copy of our blocks in {', '.join(sorted(map(str, stale)))}"
-        )
-        fix = f"delete {companion.BLOCK_FILES} there; until then, start GRC with `oulp grc`"
+    if stale := companion.stale_folders(folders):
+        text = f"sees an older or changed copy of our blocks in {', '.join(map(str, stale))}"
+        fix = f"uninstall it, or delete {companion.BLOCK_FILES} there"
+        if stale == [companion.registered_folder()]:
+            fix = "oulp grc --register"
         return Finding("fault", "GRC", text, fix)
-    if len(seen) < len(ours):
-        text = f"started as gnuradio-companion it sees {len(seen)} of our {len(ours)} blocks"
-        return Finding("note", "GRC", text, "start it with `oulp grc`, which shows it all of them")
-    return Finding("ok", "GRC", f"sees all {len(ours)} blocks")
+
+    seen = len(companion.block_files(folders))
+    count = len(companion.block_files([companion.data_folder("grc")]))
+    fix = "start it with `oulp grc`, or run `oulp grc --register` once"
+    if seen < count:
+        text = f"started as gnuradio-companion it sees {seen} of our {count} blocks"
+        return Finding("note", "GRC", text, fix)
+    if not companion.plain_grc_imports_this_copy():
+        text = "started as gnuradio-companion it sees our blocks, but does not import this copy"
+        return Finding("note", "GRC", text, fix)
+    return Finding("ok", "GRC", f"sees all {count} blocks")

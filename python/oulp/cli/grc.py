@@ -7,12 +7,13 @@ import os
 import signal
 import subprocess
 import sys
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
 from .. import __version__
 from .._files import replacing
-from . import companion
+from . import companion, conda
 
 SUMMARY = "Open GNU Radio Companion with the OULP blocks and examples."
 FIRST_EXAMPLE = "live_loopback"
@@ -27,12 +28,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"a .grc file, or the name of an example ({FIRST_EXAMPLE})",
     )
     parser.add_argument("--list", action="store_true", help="name the examples, and stop")
+    plain = parser.add_mutually_exclusive_group()
+    plain.add_argument(
+        "--register",
+        action="store_true",
+        help="make grcc and plain gnuradio-companion use this copy of gr-oulp, and stop",
+    )
+    plain.add_argument("--unregister", action="store_true", help="undo that, and stop")
 
 
 def run(args: argparse.Namespace) -> int:
     examples = {path.stem: path for path in sorted(companion.data_folder("examples").glob("*.grc"))}
     if args.list:
         print(*examples, sep="\n")
+        return 0
+    if args.register or args.unregister:
+        changed = companion.register() if args.register else companion.unregister()
+        for path in changed:
+            print("Made" if args.register else "Removed", path)
+        if args.register:
+            _warn_of_older_blocks(companion.block_folders())
+        elif not changed:
+            print("Nothing was registered")
         return 0
 
     for name in args.flowgraphs:
@@ -41,6 +58,11 @@ def run(args: argparse.Namespace) -> int:
     environment = companion.environment()
     if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))):
         raise ValueError("GRC needs a screen, and DISPLAY is not set; over ssh, use ssh -X")
+
+    if not companion.can_search_last():
+        _warn_of_older_blocks([companion.data_folder("grc"), *companion.block_folders()[-1:]])
+    if conda.has_qt_clash():
+        warnings.warn(f"{conda.QT_CLASH}; run `{conda.QT_CLASH_FIX}`", stacklevel=1)
 
     folder = _own_copies(companion.data_folder("examples"))
     print(f"Your copies of the examples are in {folder}", flush=True)
@@ -59,6 +81,15 @@ def run(args: argparse.Namespace) -> int:
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGTERM)
+
+
+def _warn_of_older_blocks(searched: list[Path]) -> None:
+    for folder in companion.stale_folders(searched):
+        warnings.warn(
+            f"GRC will prefer an older or changed copy of our blocks in {folder}; "
+            f"uninstall it, or delete {companion.BLOCK_FILES} there",
+            stacklevel=2,
+        )
 
 
 def _own_copies(examples: Path) -> Path:
