@@ -1,7 +1,8 @@
 """Each documented install works from another folder, with an empty home and without the source.
 
 Nothing here uses the network: pip takes its packages from .venv/wheels, which
-`scripts/setup --test` fills.
+`scripts/setup --test` fills. The builds mirror that script's, in build/setup and with Ninja, so
+that ccache has the kernels already and only the bindings are compiled again.
 """
 
 import json
@@ -15,23 +16,20 @@ from pathlib import Path
 
 import pytest
 import yaml
+from bare_shell import PATH, ROOT, run
 
 pytestmark = [pytest.mark.xdist_group("installs"), pytest.mark.timeout(900)]
 
-ROOT = Path(__file__).parents[2]
 WHEELS = ROOT / ".venv" / "wheels"
 SYSTEM_PYTHON = Path(sys.executable).resolve()
 SOURCE = ("cmake", "examples", "grc", "include", "lib", "python", "scripts")
 SOURCE_FILES = ("CMakeLists.txt", "LICENSE", "README.md", "pyproject.toml")
-PATH = "/usr/local/bin:/usr/bin:/bin"
 BUILDING = {
     "PIP_CONFIG_FILE": os.devnull,
     "PIP_NO_INDEX": "1",
     "PIP_FIND_LINKS": WHEELS.as_uri(),
     "PIP_DISABLE_PIP_VERSION_CHECK": "1",
     "CMAKE_BUILD_PARALLEL_LEVEL": "2",
-    "CMAKE_CXX_COMPILER_LAUNCHER": shutil.which("ccache") or "",
-    "CCACHE_DIR": str(ROOT / "build" / "ccache"),
 }
 
 LIST_BLOCKS = """
@@ -51,16 +49,6 @@ print(json.dumps({key: block.loaded_from for key, block in ours.items()}))
 """
 
 
-def run(*command, cwd, status=0, **environment):
-    """Run in a bare environment whose home is `cwd`, and return all that is printed."""
-    bare = {"PATH": PATH, "HOME": str(cwd), "LANG": "C.UTF-8", "OPENBLAS_NUM_THREADS": "1"}
-    result = subprocess.run(
-        command, cwd=cwd, env=bare | environment, capture_output=True, text=True, check=False
-    )
-    assert result.returncode == status, result.stdout + result.stderr
-    return result.stderr + result.stdout
-
-
 @dataclass
 class Install:
     prefix: Path
@@ -78,6 +66,15 @@ class Install:
         return run(self.python, "-c", code, cwd=cwd, status=status, **extra)
 
 
+def cached(source):
+    """The environment in which a build of `source` shares the checkout's ccache."""
+    if not shutil.which("ccache"):
+        return BUILDING
+    folder = subprocess.check_output(["ccache", "--get-config", "cache_dir"], text=True).strip()
+    settings = {"CCACHE_DIR": folder, "CCACHE_BASEDIR": str(source), "CCACHE_NOHASHDIR": "1"}
+    return BUILDING | settings | {"CMAKE_CXX_COMPILER_LAUNCHER": "ccache"}
+
+
 def copy_source(folder):
     source = folder / "source"
     for name in SOURCE:
@@ -90,9 +87,10 @@ def copy_source(folder):
 def pip_install(folder, *what, sees_gnu_radio=True, backend="native", **environment):
     prefix = folder / "the environment"
     options = ["--system-site-packages"] if sees_gnu_radio else []
-    run(SYSTEM_PYTHON, "-m", "venv", *options, prefix, cwd=folder)
+    run(SYSTEM_PYTHON, "-m", "venv", "--without-pip", *options, prefix, cwd=folder)
     python = prefix / "bin" / "python"
-    run(python, "-m", "pip", "install", "--no-compile", *what, cwd=folder, **BUILDING | environment)
+    pip = [sys.executable, "-m", "pip", "--python", python]
+    run(*pip, "install", "--no-compile", *what, cwd=folder, **BUILDING | environment)
     return Install(prefix, python, backend)
 
 
@@ -102,11 +100,11 @@ def cmake_install(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cmake")
     source, prefix = copy_source(folder), folder / "the prefix"
     (folder / "python3").symlink_to(shutil.which("false"))
-    environment = BUILDING | {"PATH": f"{folder}:{PATH}", "CCACHE_BASEDIR": str(source)}
+    environment = cached(source) | {"PATH": f"{folder}:{PATH}"}
     options = [f"-DCMAKE_INSTALL_PREFIX={prefix}", "-DOULP_NATIVE=ON"]
-    log = run("cmake", "-B", "build", *options, cwd=source, **environment)
+    log = run("cmake", "-B", "build/setup", "-GNinja", *options, cwd=source, **environment)
     assert f"PYTHONPATH={prefix}/lib/python3." in " ".join(log.split())
-    run("make", "-C", "build", "-j2", "install", cwd=source, **environment)
+    run("cmake", "--build", "build/setup", "--target", "install", cwd=source, **environment)
     shutil.rmtree(source)
     return Install(prefix, SYSTEM_PYTHON, "native")
 
@@ -117,8 +115,7 @@ def wheel(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
     source = copy_source(folder)
     build = [sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", folder, source]
-    settings = {"SKBUILD_BUILD_DIR": "build", "CCACHE_BASEDIR": str(source)}
-    run(*build, cwd=folder, **BUILDING | settings)
+    run(*build, cwd=folder, SKBUILD_BUILD_DIR="build/setup", **cached(source))
     shutil.rmtree(source)
     (built,) = folder.glob("*.whl")
     return built
@@ -159,7 +156,7 @@ def test_loopback_carries_a_file(install, tmp_path):
     assert output.count("runs on NumPy") == (install.backend == "numpy")
 
 
-def test_grc_lists_every_block(install, tmp_path):
+def test_grc_lists_every_block_and_grcc_does_once_registered(install, tmp_path):
     files = list((ROOT / "grc").glob("*.block.yml"))
     listed = json.loads(install.script(LIST_BLOCKS, tmp_path).splitlines()[-1])
     assert set(listed) == {yaml.safe_load(file.read_text("utf-8"))["id"] for file in files}
@@ -168,6 +165,10 @@ def test_grc_lists_every_block(install, tmp_path):
     assert all(
         (install.prefix / "share/gnuradio/grc/blocks" / file.name).exists() for file in files
     )
+
+    run(install.oulp, "grc", "--register", cwd=tmp_path)
+    run("grcc", ROOT / "examples/paper_siso.grc", cwd=tmp_path)
+    assert "oulp.transmitter(" in (tmp_path / "paper_siso.py").read_text()
 
 
 def test_examples_are_installed(install, tmp_path):
@@ -192,6 +193,7 @@ def test_pip_keeps_gnu_radios_numpy_and_package(wheel, wheel_install):
     assert not list(wheel_install.prefix.glob("lib/python3*/site-packages/numpy"))
     with zipfile.ZipFile(wheel) as archive:
         assert "gnuradio/oulp/__init__.py" in archive.namelist()
+        assert "gnuradio/oulp/py.typed" in archive.namelist()
         assert "gnuradio/__init__.py" not in archive.namelist()
 
 
@@ -228,19 +230,3 @@ def test_without_gnu_radio_all_that_needs_it_says_so(plain_install, tmp_path):
         assert message.count("\n") == 1
     assert "--system-site-packages" in run(plain_install.oulp, "doctor", cwd=tmp_path, status=1)
     assert "loopback" in run(plain_install.oulp, "--help", cwd=tmp_path)
-
-
-def test_cmake_refuses_to_go_without_kernels_that_were_asked_for(tmp_path):
-    configure = ["cmake", "-S", ROOT, "-B", tmp_path, "-DOULP_NATIVE=ON"]
-    log = run(*configure, cwd=tmp_path, status=1, CXX="/no/compiler")
-    assert "need a C++17 compiler" in " ".join(log.split())
-
-
-def test_make_uninstall_leaves_no_file(tmp_path):
-    prefix = tmp_path / "prefix"
-    options = [f"-DCMAKE_INSTALL_PREFIX={prefix}", "-DOULP_NATIVE=OFF"]
-    run("cmake", "-S", ROOT, "-B", "build", *options, cwd=tmp_path)
-    run("make", "-C", "build", "install", cwd=tmp_path)
-    assert run(prefix / "bin/oulp", "--version", cwd=tmp_path).startswith("gr-oulp ")
-    run("make", "-C", "build", "uninstall", cwd=tmp_path)
-    assert [path for path in prefix.rglob("*") if path.is_file()] == []
