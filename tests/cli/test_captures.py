@@ -90,6 +90,19 @@ def test_an_odd_rate_is_not_guessed_but_decodes_when_given(oulp):
     assert oulp("rx r.iq copy --type cs16 --sample-rate 1.7135M --sent-rate 1.25M").status == 0
 
 
+@pytest.mark.filterwarnings("error")
+def test_integers_read_as_floats_bring_advice_and_no_warning_from_numpy(oulp):
+    keyed = np.repeat(np.random.default_rng(0).choice([-1, 127], 500), 20).astype("i1")
+    keyed.tofile("r.dat")
+    assert "wrong sample type?" in oulp("rx r.dat copy").err
+
+
+def test_the_suffixes_of_universal_radio_hacker_give_the_type(oulp):
+    oulp("tx file r.cs8")
+    Path("r.cs8").rename("r.complex16s")
+    assert oulp("rx r.complex16s copy").status == 0
+
+
 def test_a_sample_rate_that_contradicts_the_header_wins_with_a_warning(oulp):
     oulp("tx file r.wav")
     result = oulp("rx r.wav copy --sample-rate 2M")

@@ -14,6 +14,8 @@ from . import sample_types, spectrum
 from .trials import TRIAL_SAMPLES, Trial, find_reading
 from .tuning import Tuning
 
+_MOST_BAD_SHARE = 0.05
+
 
 @dataclass(frozen=True)
 class Diagnosis:
@@ -48,7 +50,8 @@ def diagnose(
         return Diagnosis("no signal: the recording is empty")
     if not np.isfinite(samples).any():
         return Diagnosis("no signal: the samples are not numbers")
-    if (samples == samples[:, :1]).all():
+    usable, bad = scrubbed(np.ascontiguousarray(samples))
+    if (usable == usable[:, :1]).all() and not bad:
         return Diagnosis("no signal: the samples are all the same")
 
     stored_as = sample_types.SampleType.named(sample_type)
@@ -57,11 +60,16 @@ def diagnose(
         cause = f"wrong sample type? It looks like {likely.name}"
         return Diagnosis(cause, {"sample_type": likely.name})
 
-    samples, bad = scrubbed(np.ascontiguousarray(samples))
+    if bad > _MOST_BAD_SHARE * samples.size:
+        return Diagnosis(
+            f"wrong sample type? As {sample_type}, {bad / samples.size:.0%} of the samples are not "
+            "usable numbers; give --type cs16, cs8 or cu8"
+        )
+
     given = Trial(receiver.format, tuning)
-    if working := find_reading(samples, given):
+    if working := find_reading(usable, given):
         return _difference(given, working)
-    is_noise = not bad and spectrum.is_noise(samples[:, :TRIAL_SAMPLES])
+    is_noise = spectrum.is_noise(usable[:, :TRIAL_SAMPLES])
     return Diagnosis(_from_counts(receiver.stats, is_noise))
 
 
@@ -113,8 +121,8 @@ def _from_counts(stats: burst.Statistics, is_noise: bool) -> str:
     if is_noise:
         return "no signal: the recording looks like noise; check frequency, gain and antenna"
     return (
-        "there is a signal, but too weak or of another format, and no common sample rate fits; "
-        "check --sent-rate, the sample type, and that the format options are the sender's"
+        "there is a signal, but it is not ours, too weak or of another format, and no common "
+        "sample rate fits; check --sent-rate, the sample type, and that the format options are the sender's"
     )
 
 

@@ -10,7 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 _DEFAULT_ORDER = "_le"
-_SYNONYMS = {"fc32": "cf32", "fc64": "cf64", "sc16": "cs16", "sc8": "cs8"}  # UHD's names
+_SYNONYMS = {
+    # UHD's names
+    "fc32": "cf32",
+    "fc64": "cf64",
+    "sc16": "cs16",
+    "sc8": "cs8",
+    # Universal Radio Hacker's, which count the bits of I and Q together
+    "complex": "cf32",
+    "complex16s": "cs8",
+    "complex16u": "cu8",
+    "complex32s": "cs16",
+    "complex32u": "cu16",
+}
 
 
 @dataclass(frozen=True)

@@ -29,9 +29,10 @@ _COMMON_RATES = (
 )
 # How far the occupied width may be from a rate's, by the logarithm, and how many rates to try.
 _WIDTH_TOLERANCE = 0.3
-_MOST_RATES = 40
+_MOST_RATES = 32
+_MOST_LEADS = 6
 # Around a band's centre, as shares of its width: a fade at one edge moves the centre.
-_NUDGES = (0.0, 0.08, -0.08, 0.16, -0.16)
+_NUDGES = (0.0, 0.1, -0.1)
 # A smaller offset, as a share of the signal's width, is left to the receiver.
 _NEGLIGIBLE_OFFSET = 0.025
 
@@ -44,29 +45,51 @@ class Trial:
     tuning: Tuning
     split: bool = False
 
-    def run(self, samples: Complex) -> tuple[list[burst.Packet], burst.Statistics]:
-        """Return the packets at the start of `samples`, and the receiver's counts."""
-        if self.split:
+
+class _Bench:
+    """Runs trials on one excerpt. Receivers take longer to make than to run, so they are kept."""
+
+    def __init__(self, samples: Complex) -> None:
+        # Retuning would turn a radio's DC offset into a tone.
+        self.samples = samples - samples.mean(axis=1, keepdims=True, dtype=complex).astype("c8")
+        self._receivers: dict[tuple[burst.Format, int], burst.Receiver] = {}
+
+    def run(self, trial: Trial) -> tuple[list[burst.Packet], burst.Statistics]:
+        """Return the packets at the excerpt's start, and the receiver's counts."""
+        samples = self.samples
+        if trial.split:
             samples = samples[0, : samples.shape[1] // 2 * 2].reshape(-1, 2).T
-        tuner, receiver = Tuner(self.tuning, len(samples)), burst.Receiver(self.fmt, len(samples))
-        tuned = tuner.process(samples[:, : int(TRIAL_SAMPLES * self.tuning.ratio)])
+        key = trial.fmt, len(samples)
+        if key not in self._receivers:
+            self._receivers[key] = burst.Receiver(*key)
+        tuner, receiver = Tuner(trial.tuning, len(samples)), self._receivers[key]
+        receiver.reset()
+        tuned = tuner.process(samples[:, : int(TRIAL_SAMPLES * trial.tuning.ratio)])
         packets = receiver.process(np.concatenate([tuned, tuner.flush()], axis=1))
         return packets + receiver.flush(), receiver.stats
 
 
 def find_reading(samples: Complex, given: Trial) -> Trial | None:
     """Return a way to read finite (channels, n) samples that gives a packet, if there is one."""
+    bench = _Bench(samples)
     for trial in _other_layouts(samples, given):
-        if trial.run(samples)[0]:
+        if bench.run(trial)[0]:
             return trial
-    for guess, width in _other_tunings(samples, given):
-        # The preamble is detected at any carrier offset, antenna count and order of I and Q.
-        packets, stats = guess.run(samples)
+
+    # A preamble is detected at any carrier offset, antenna count and order of I and Q, so those
+    # are varied only at the rates that give detections.
+    leads = []
+    for guess, width_hz in _other_tunings(samples, given):
+        packets, stats = bench.run(guess)
         if packets:
-            return _centred(guess, packets[0], samples)
-        for trial in _variants(guess, width) if stats.detections else ():
-            if packets := trial.run(samples)[0]:
-                return _centred(trial, packets[0], samples)
+            return _centred(guess, packets[0], bench)
+        if stats.header_failures or stats.crc_failures:
+            leads.append((guess, width_hz))
+    for nudge in _NUDGES:
+        for guess, width_hz in leads[:_MOST_LEADS]:
+            for trial in _variants(_moved(guess, guess.tuning.signal_offset + nudge * width_hz)):
+                if packets := bench.run(trial)[0]:
+                    return _centred(trial, packets[0], bench)
     return None
 
 
@@ -124,21 +147,19 @@ def _other_tunings(samples: Complex, given: Trial) -> Iterator[tuple[Trial, floa
             yield replace(given, tuning=tuning), band.width * rate
 
 
-def _variants(guess: Trial, width_hz: float) -> Iterator[Trial]:
+def _variants(guess: Trial) -> Iterator[Trial]:
     other_antennas = changed_format(guess.fmt, {"tx_antennas": 3 - guess.fmt.tx_antennas})
-    for nudge in _NUDGES:
-        moved = _moved(guess, guess.tuning.signal_offset + nudge * width_hz)
-        for trial in (moved, _mirrored(moved)):
-            yield trial
-            yield replace(trial, fmt=other_antennas)
+    for trial in (guess, _mirrored(guess)):
+        yield trial
+        yield replace(trial, fmt=other_antennas)
 
 
-def _centred(trial: Trial, packet: burst.Packet, samples: Complex) -> Trial:
+def _centred(trial: Trial, packet: burst.Packet, bench: _Bench) -> Trial:
     """Return `trial` with the offset that the receiver measured, or none if that works too."""
     sent_rate = (trial.tuning.sample_rate or 0) / trial.tuning.ratio
     width = _signal_width(trial.fmt) * sent_rate
     offset = trial.tuning.signal_offset + packet.carrier_offset * sent_rate
-    if abs(offset) < _NEGLIGIBLE_OFFSET * width and _moved(trial, 0).run(samples)[0]:
+    if abs(offset) < _NEGLIGIBLE_OFFSET * width and bench.run(_moved(trial, 0))[0]:
         return _moved(trial, 0)
     return _moved(trial, round(offset, 2 - math.floor(math.log10(width))))
 
