@@ -122,7 +122,8 @@ def _from_counts(stats: burst.Statistics, is_noise: bool) -> str:
         return "no signal: the recording looks like noise; check frequency, gain and antenna"
     return (
         "there is a signal, but it is not ours, too weak or of another format, and no common "
-        "sample rate fits; check --sent-rate, the sample type, and that the format options are the sender's"
+        "sample rate fits; check --sent-rate, the sample type, and that the format options are "
+        "the sender's"
     )
 
 
