@@ -150,8 +150,53 @@ def test_changing_the_doppler_leaves_no_jump():
         ({"doppler_hz": 1, "coherence_time": 1}, "not both"),
         ({"sample_rate": float("nan")}, "sample_rate"),
         ({"seed": -1}, "seed"),
+        ({"delay": -1}, "delay"),
+        ({"clock_offset_ppm": 1e4}, "clock_offset_ppm"),
+        ({"carrier_offset_hz": 6e6}, "carrier_offset_hz"),
+        ({"k_factor_db": "high"}, "k_factor_db"),
     ],
 )
 def test_bad_settings_are_named(settings, named):
     with pytest.raises(ValueError, match=named):
         sim.FadingChannel(None, **settings)
+
+
+def tones(time):
+    frequencies = np.array([-0.41, -0.2, 0.03, 0.33, 0.42])
+    return np.exp(2j * np.pi * np.outer(time, frequencies)).mean(axis=1)
+
+
+@pytest.mark.parametrize(("delay", "ppm"), [(0, 0), (300, 0), (17.3, 0), (0, 900), (1000.6, -70)])
+def test_delay_and_offsets_follow_their_definitions_however_the_stream_is_cut(delay, ppm):
+    channel = sim.FadingChannel(
+        None, "awgn", sample_rate=1e6, delay=delay, clock_offset_ppm=ppm, carrier_offset_hz=-12345
+    )
+    sent = tones(np.arange(30_000))[None]
+    cuts = np.sort([0, 1, 2, *np.random.default_rng(0).integers(0, 30_000, 20)])
+    parts = [channel.process(part)[0] for part in np.split(sent, cuts, axis=1)]
+    (received,) = np.hstack([*parts, channel.flush()[0]])
+    assert len(received) == round(30_000 / (1 + ppm / 1e6) + delay)
+    sample = np.arange(len(received))
+    time = (sample - delay) * (1 + ppm / 1e6)
+    expected = tones(time) * np.exp(-2j * np.pi * 0.012345 * sample)
+    assert abs(received - expected)[(time > 16) & (time < 29_984)].max() < 1e-3
+    assert not received[time < -16].any()
+
+
+def test_the_taps_include_the_carrier_offset():
+    grid = SlotGrid(12, 128, 140, 140)
+    channel = sim.FadingChannel(grid, "flat", doppler_hz=500, carrier_offset_hz=3e3, k_factor_db=3)
+    received, taps = channel.apply(np.ones((1, 14_000)))
+    np.testing.assert_allclose(taps.ravel(), received.reshape(-1, 140)[:, 12:].mean(1), atol=1e-5)
+
+
+def test_a_k_factor_gives_the_rice_distribution_and_keeps_the_mean_gain():
+    k = 10**0.6
+    along = abs(gains(400_000, sample_rate=1, doppler_hz=0.05, k_factor_db=6)[0, ::8])
+    rice = stats.rice((2 * k) ** 0.5, scale=(2 * k + 2) ** -0.5)
+    assert stats.kstest(along, rice.cdf).statistic < 0.015
+    w = Waveform(16, overlap=1)
+    channel = sim.FadingChannel(w, "paper", 4, 4, doppler_hz=2e4, k_factor_db=6)
+    taps = channel.apply(np.zeros((4, 50_000)))[1]
+    assert (abs(taps) ** 2).sum(axis=3).mean() == pytest.approx(1, abs=0.02)
+    assert np.mean(abs(taps[..., 0].mean(axis=2)) ** 2) == pytest.approx(k / (k + 1), abs=0.02)

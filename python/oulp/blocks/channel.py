@@ -6,6 +6,11 @@ import threading
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from .. import burst, dsp
+from .._checks import real_number
+from ..dsp.arrays import power
 from ..sim import FadingChannel
 from ..sim.profiles import ProfileLike
 from ..waveform import Waveform
@@ -13,6 +18,9 @@ from ._block import Array
 from ._queues import Ports
 from ._slots import merged, span_tag
 from ._stream import StreamBlock
+
+_POWER_SAMPLES = 2**14
+_POWER_TOLERANCE = 2.5  # the filters' ramps are a third of a short burst
 
 
 class Span(NamedTuple):
@@ -23,10 +31,14 @@ class Span(NamedTuple):
 
 
 class fading_channel(StreamBlock):
-    """Samples per transmit antenna in; as many samples per receive antenna out, not shifted.
+    """Samples per transmit antenna in; samples per receive antenna out, with the tags of all.
 
     With a `waveform`, an optional last output gives each slot's true response, as a vector of
-    (rx, tx, tap_count). The arguments are those of `sim.FadingChannel`.
+    (rx, tx, tap_count). The arguments are those of `sim.FadingChannel`, and:
+
+    snr_db: the mean SNR per sample at one antenna, in place of `noise_var`.
+    signal_power: what `snr_db` refers to: the power sent, summed over the antennas. The default
+        is that of `transmitter` if there is a `waveform`, and else that of the packet modem.
     """
 
     def __init__(
@@ -40,7 +52,16 @@ class fading_channel(StreamBlock):
         doppler_hz: float | None = None,
         noise_var: float = 0.0,
         seed: int = 0,
+        *,
+        snr_db: float | None = None,
+        signal_power: float | None = None,
+        delay: float = 0.0,
+        carrier_offset_hz: float = 0.0,
+        clock_offset_ppm: float = 0.0,
+        k_factor_db: float | None = None,
     ) -> None:
+        if snr_db is not None and noise_var:
+            raise ValueError("give snr_db or noise_var, not both")
         channel = FadingChannel(
             waveform,
             profile,
@@ -51,7 +72,15 @@ class fading_channel(StreamBlock):
             doppler_hz,
             noise_var,
             seed,
+            delay=delay,
+            carrier_offset_hz=carrier_offset_hz,
+            clock_offset_ppm=clock_offset_ppm,
+            k_factor_db=k_factor_db,
         )
+        if signal_power is None:
+            bursts = burst.Transmitter.sample_power
+            signal_power = bursts if waveform is None else dsp.sample_power(waveform)
+        signal_power = real_number("signal_power", signal_power, 1e-30, 1e12)
         outputs = [Ports(rx_antennas)]
         if waveform is not None:
             outputs.append(Ports(1, rx_antennas * tx_antennas * channel.tap_count))
@@ -60,6 +89,15 @@ class fading_channel(StreamBlock):
         self.tx_antennas, self.rx_antennas = tx_antennas, rx_antennas
         self._channel = channel
         self._lock = threading.Lock()  # sliders call from another thread
+        self._signal_power = signal_power
+        self._checks_power = False
+        if snr_db is not None:
+            self.set_snr(snr_db)
+
+    @property
+    def noise_var(self) -> float:
+        """The noise power per sample at each antenna."""
+        return self._channel.noise_var
 
     @staticmethod
     def span(profile: ProfileLike = "paper", sample_rate: float = 10e6) -> Span:
@@ -75,16 +113,38 @@ class fading_channel(StreamBlock):
     def set_noise_var(self, noise_var: float) -> None:
         """Change the noise power per sample while running."""
         self._channel.set_noise_var(noise_var)
+        self._checks_power = False
+
+    def set_snr(self, snr_db: float) -> None:
+        """Change the SNR while running."""
+        snr = 10 ** (real_number("snr_db", snr_db, -100, 300) / 10)
+        self._channel.set_noise_var(self._signal_power / snr)
+        self._checks_power = True
+
+    def set_carrier_offset(self, carrier_offset_hz: float) -> None:
+        """Change the carrier offset while running."""
+        self._channel.set_carrier_offset(carrier_offset_hz)
 
     def begin(self) -> None:
         span = self.tap_count, self.precursors, self.rx_antennas, self.tx_antennas
         self.outbox.tag(self.rx_antennas, 0, span_tag(*span))
+        self._energy, self._measured = 0.0, 0
+        if self.outbox.connected > self.rx_antennas and (
+            self._channel.delay or self._channel.clock_offset_ppm
+        ):
+            self.worker.warn(
+                "taps",
+                "the taps output leaves out the delay and the clock offset, so a receiver that is "
+                "given it will fail; take the taps from burst_sync, which estimates them",
+            )
 
     def process(self, *chunks: Array) -> Sequence[Array]:
         first = self.inbox.position - chunks[0].shape[1]
         for tag in merged(self.tags):
             for port in range(self.rx_antennas):
-                self.outbox.tag(port, first + tag.offset, tag)
+                self.outbox.tag(port, self._channel.position_of(first + tag.offset), tag)
+        if self._checks_power and self._measured < _POWER_SAMPLES:
+            self._check_power(chunks[0][..., 0])
         with self._lock:
             return _by_port(*self._channel.process(chunks[0][..., 0]))
 
@@ -95,6 +155,20 @@ class fading_channel(StreamBlock):
     def reset(self) -> None:
         with self._lock:
             self._channel.reset()
+
+    def _check_power(self, samples: Array) -> None:
+        """Warn once if the stream's start is far from the power that the SNR refers to."""
+        powers = power(samples).sum(axis=0)
+        self._energy += float(powers.sum())
+        self._measured += int(np.count_nonzero(powers))
+        if self._measured >= _POWER_SAMPLES:
+            found = self._energy / self._measured
+            if not 1 / _POWER_TOLERANCE < found / self._signal_power < _POWER_TOLERANCE:
+                self.worker.warn(
+                    "power",
+                    f"snr_db refers to a signal power of {self._signal_power:.3g}, but the input "
+                    f"has {found:.3g}; set signal_power to that",
+                )
 
 
 def _by_port(samples: Array, taps: Array) -> Sequence[Array]:

@@ -128,7 +128,7 @@ class _KnownChannelBlock(SlotBlock):
         noise_var = to_number(tag.value)
         if noise_var is None or noise_var < 0:
             self.worker.warn("noise", f"ignoring a {NOISE_VAR} tag that is not a number from 0 up")
-        else:
+        elif noise_var != self._noise_var:
             self.set_noise_var(noise_var)
 
     def begin(self) -> None:

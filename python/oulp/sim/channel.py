@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +12,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import complex_array, real_number, whole_number
 from ..waveform import MAX_ANTENNAS, Waveform
-from .fading import JakesFading
+from .fading import MAX_SEGMENT, JakesFading
+from .multipath import SampleClock, multipath, polynomials
 from .profiles import ProfileLike, delay_profile, path_taps
 
 MAX_DOPPLER = 0.05  # of the sample rate
+MAX_DELAY = 2**22  # samples
+MAX_CLOCK_OFFSET_PPM = 1000
 _DOPPLER_TIMES_COHERENCE = 0.423
-_CHUNK = 4096  # samples at a time: bounds the memory, and keeps the gains in cache
 
 Samples = NDArray[np.complex64]
 
@@ -53,6 +57,13 @@ class FadingChannel:
 
     Paths between samples spread over `precursors` taps before delay 0. The output stays aligned
     with the input, so that many samples are held back until `flush`.
+
+    The other keywords make it stand in for two radios.
+    delay: samples of silence before the stream, which makes it longer. It may have a fraction.
+    carrier_offset_hz: how far the transmitter's carrier lies above the receiver's.
+    clock_offset_ppm: how much faster its sample clock runs (the sampling frequency offset, SFO).
+    k_factor_db: the Rician K factor: the power of a fixed direct ray over that of all the others.
+    The taps include the direct ray and the carrier offset, but not the delay or the SFO.
     """
 
     _history: Samples
@@ -69,6 +80,11 @@ class FadingChannel:
         doppler_hz: float | None = None,
         noise_var: float = 0.0,
         seed: int = 0,
+        *,
+        delay: float = 0.0,
+        carrier_offset_hz: float = 0.0,
+        clock_offset_ppm: float = 0.0,
+        k_factor_db: float | None = None,
     ) -> None:
         if not (waveform is None or isinstance(waveform, (Waveform, SlotGrid))):
             raise ValueError(f"waveform must be a Waveform or None; got {waveform!r}")
@@ -83,7 +99,14 @@ class FadingChannel:
         self._path_taps, self.precursors = path_taps(self.profile, self.sample_rate)
         self.tap_count = self._path_taps.shape[1]
         self._links = (self.rx_antennas, self.tx_antennas, len(self._path_taps))
-        self._supports = [np.flatnonzero(taps)[[0, -1]] for taps in self._path_taps]
+        self.delay = real_number("delay", delay, 0, MAX_DELAY)
+        most = MAX_CLOCK_OFFSET_PPM
+        self.clock_offset_ppm = real_number("clock_offset_ppm", clock_offset_ppm, -most, most)
+        self._clock = SampleClock(self.tx_antennas, self.delay, self.clock_offset_ppm / 1e6)
+        self._k_factor = 0.0
+        if k_factor_db is not None:
+            self._k_factor = 10 ** (real_number("k_factor_db", k_factor_db, -100, 100) / 10)
+        self.set_carrier_offset(carrier_offset_hz)
         self.doppler_hz = self._checked_doppler(
             doppler_for(coherence_time) if doppler_hz is None else doppler_hz
         )
@@ -95,12 +118,21 @@ class FadingChannel:
         fading_rng, self._noise_rng = (np.random.default_rng([n, self._seed]) for n in range(2))
         doppler = self.doppler_hz / self.sample_rate
         self._fading = JakesFading(math.prod(self._links), doppler, fading_rng)
+        if self._k_factor:
+            self._line_of_sight = self._draw_line_of_sight(np.random.default_rng([2, self._seed]))
+        self._carrier_phase = 0.0  # in cycles
+        self._clock.reset()
         self._start_stream()
 
     def set_doppler(self, doppler_hz: float) -> None:
         """Change the Doppler shift while running; the gains carry on from where they are."""
         self.doppler_hz = self._checked_doppler(doppler_hz)
         self._fading.set_doppler(self.doppler_hz / self.sample_rate)
+
+    def set_carrier_offset(self, carrier_offset_hz: float) -> None:
+        """Change the carrier offset while running; the phase carries on from where it is."""
+        most = self.sample_rate / 2
+        self.carrier_offset_hz = real_number("carrier_offset_hz", carrier_offset_hz, -most, most)
 
     def set_noise_var(self, noise_var: float) -> None:
         """Change the noise power per sample while running."""
@@ -112,25 +144,17 @@ class FadingChannel:
         A slot's taps are the mean over its own samples, and come out when its pulse has ended.
         """
         sent = complex_array("samples", samples, tx_antennas=self.tx_antennas, n=None)
-        sent = np.concatenate([self._history, sent], axis=1)
-        memory = self.tap_count - 1
-        count = max(0, sent.shape[1] - memory)
-        received = np.empty((self.rx_antennas, count), np.complex64)
-        means: list[NDArray[np.complex64]] = [np.zeros((*self._links, 0), np.complex64)]
-        for start in range(0, count, _CHUNK):
-            part = sent[:, start : start + _CHUNK + memory]
-            gains = self._gains(part.shape[1] - memory)
-            received[:, start : start + _CHUNK] = self._propagate(part, gains)
-            if self._slot_means:
-                means.append(self._slot_means.process(gains))
-        self._history = sent[:, count:].copy()
-        return received, np.concatenate(means, axis=-1).swapaxes(2, 3) @ self._path_taps
+        return self._propagate(self._clock.process(sent))
 
     def flush(self) -> tuple[Samples, Samples]:
-        """End the stream: as many samples have then come out as went in. The fading goes on."""
-        rest = self.process(np.zeros((self.tx_antennas, self.precursors), np.complex64))
+        """End the stream, and return what was held back. The fading goes on."""
+        rest = self._propagate(np.pad(self._clock.flush(), ((0, 0), (0, self.precursors))))
         self._start_stream()
         return rest
+
+    def position_of(self, sample: int) -> int:
+        """Where a sample of the input lies in the output."""
+        return self._clock.position_of(sample)
 
     def apply(self, samples: ArrayLike) -> tuple[Samples, Samples]:
         """Pass one whole stream: `process` and `flush` in one call."""
@@ -146,28 +170,69 @@ class FadingChannel:
         self._history = np.zeros((self.tx_antennas, past), np.complex64)
         self._slot_means = _SlotMeans(self._grid, self._links) if self._grid else None
 
-    def _gains(self, count: int) -> Samples:
-        if not self.profile.fading:
-            return np.ones((*self._links, count), np.complex64)
-        return self._fading.take(count).reshape(*self._links, count)
+    def _propagate(self, sent: Samples) -> tuple[Samples, Samples]:
+        sent = np.concatenate([self._history, sent], axis=1)
+        memory = self.tap_count - 1
+        count, start = max(0, sent.shape[1] - memory), 0
+        received = np.empty((self.rx_antennas, count), np.complex64)
+        means = [np.zeros((*self._links, 0), np.complex64)]
+        for terms, time in self._gains(count):
+            stop = start + len(time)
+            part = multipath(sent[:, start : stop + memory], self._path_taps, terms, time)
+            rotation = self._rotation(len(time))
+            if rotation is not None:
+                part *= rotation
+            self._add_noise(part)
+            received[:, start:stop], start = part, stop
+            if self._slot_means:
+                gains = polynomials(terms, time)
+                means.append(
+                    self._slot_means.process(gains if rotation is None else gains * rotation)
+                )
+        self._history = sent[:, count:].copy()
+        return received, np.concatenate(means, axis=-1).swapaxes(2, 3) @ self._path_taps
 
-    def _propagate(self, sent: Samples, gains: Samples) -> Samples:
-        count, memory = gains.shape[-1], self.tap_count - 1
-        received = self._noise(count)
-        for path, (first, last) in enumerate(self._supports):
-            taps = self._path_taps[path, first : last + 1]
-            for antenna, stream in enumerate(sent[:, memory - last : memory - first + count]):
-                delayed = stream * taps if first == last else np.convolve(stream, taps, "valid")
-                received += gains[:, antenna, path] * delayed
-        return received
+    def _gains(self, count: int) -> Iterator[tuple[Samples, NDArray[np.float32]]]:
+        """The paths' gains over the next samples, in the form that `multipath` takes."""
+        for scattered, time in self._fading.segments(count):
+            if not self.profile.fading:
+                yield np.ones((*self._links, 1), np.complex64), time
+                continue
+            terms = scattered.reshape(*self._links, -1)
+            if self._k_factor:
+                terms = terms * np.float32((self._k_factor + 1) ** -0.5)
+                terms[..., 0] += self._line_of_sight
+            yield terms, time
 
-    def _noise(self, count: int) -> Samples:
-        if not self.noise_var:
-            return np.zeros((self.rx_antennas, count), np.complex64)
-        # Drawn in time order, so that the noise does not depend on how the stream is cut.
-        pairs = self._noise_rng.standard_normal((count, 2 * self.rx_antennas), np.float32)
-        pairs *= math.sqrt(self.noise_var / 2)
-        return np.ascontiguousarray(pairs.view(np.complex64).T)
+    def _draw_line_of_sight(self, rng: np.random.Generator) -> Samples:
+        """The direct ray's gain, on the earliest path. It has K/(K + 1) of each link's power."""
+        gains = np.zeros(self._links, np.complex64)
+        path = np.argmin(self.profile.delays_s)
+        size = (self._k_factor / (self._k_factor + 1)) ** 0.5 / self.profile.amplitudes[path]
+        gains[..., path] = size * np.exp(2j * np.pi * rng.random(self._links[:2]))
+        return gains
+
+    def _rotation(self, count: int) -> Samples | None:
+        """The carrier offset's phasor over the next samples, or None while it is 1."""
+        step = self.carrier_offset_hz / self.sample_rate
+        if not (step or self._carrier_phase):
+            return None
+        phasor = np.complex64(np.exp(2j * np.pi * self._carrier_phase))
+        self._carrier_phase = (self._carrier_phase + step * count) % 1
+        return _tone(step)[:count] * phasor
+
+    def _add_noise(self, received: Samples) -> None:
+        if self.noise_var:
+            # Drawn in time order, so that the noise does not depend on how the stream is cut.
+            shape = received.shape[1], 2 * self.rx_antennas
+            pairs = self._noise_rng.standard_normal(shape, np.float32)
+            pairs *= math.sqrt(self.noise_var / 2)
+            received += pairs.view(np.complex64).T
+
+
+@lru_cache(maxsize=8)
+def _tone(cycles_per_sample: float) -> Samples:
+    return np.exp(2j * np.pi * cycles_per_sample * np.arange(MAX_SEGMENT)).astype(np.complex64)
 
 
 class _SlotMeans:

@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from itertools import starmap
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..dsp.arrays import Complex, Real
+from .multipath import polynomials
+
 _RAYS = 64  # deep fades then come within 1% as often as in a true Gaussian process
-_MAX_SEGMENT = 2048
+MAX_SEGMENT = 8192
 
 # Summing every ray at every sample is too slow, so the sum is expanded about the middle of a
 # segment. Ten Taylor terms are good to 2e-5 while no ray turns by more than 1.5 radians.
 _MAX_TURN = 1.5
 _TERMS = 10
+_NEGLIGIBLE = 1e-6  # in slow fading, the later terms are smaller than this and are left out
 _TAYLOR = np.array([1j**k / math.factorial(k) for k in range(_TERMS)], np.complex64)
 
 
@@ -36,50 +42,43 @@ class JakesFading:
         """Change the Doppler shift from the next sample on, with no jump in the gains."""
         self._advance()
         self._speed = 2 * np.pi * doppler
-        if doppler:
-            length = int(min(_MAX_SEGMENT, 1 + 2 * _MAX_TURN / self._speed))
-            turns = self._speed * (np.arange(length) - (length - 1) / 2)
-            self._turn_powers = _powers(turns).T.astype(np.complex64)
-            self._ray_terms = _powers(self._cosines) * (_TAYLOR / math.sqrt(_RAYS))
-            self._segment = self._expand()
-        else:
-            gains = _phasors(self._phases).sum(axis=1, keepdims=True) / math.sqrt(_RAYS)
-            self._segment = gains
+        length = int(min(MAX_SEGMENT, 1 + 2 * _MAX_TURN / self._speed)) if doppler else MAX_SEGMENT
+        self._turns = (self._speed * (np.arange(length) - (length - 1) / 2)).astype(np.float32)
+        sizes = abs(_TAYLOR) * float(self._turns[-1]) ** np.arange(_TERMS)
+        order = np.count_nonzero(sizes > _NEGLIGIBLE)
+        powers = self._cosines[..., None] ** np.arange(order)
+        powers[abs(powers) < 1e-15] = 0  # denormal floats would slow the products tenfold
+        self._ray_terms = (powers * _TAYLOR[:order] / math.sqrt(_RAYS)).astype(np.complex64)
+        self._terms = self._expand()
 
-    def take(self, samples: int) -> NDArray[np.complex64]:
-        """Return the next gains, (count, samples)."""
-        shape = (len(self._phases), samples)
-        if not self._speed:
-            return np.broadcast_to(self._segment, shape)
-        gains = np.empty(shape, np.complex64)
-        done = 0
-        while done < samples:
-            if self._used == self._segment.shape[1]:
+    def segments(self, samples: int) -> Iterator[tuple[Complex, Real]]:
+        """The next gains as polynomials: their terms (count, order), and the variable's values."""
+        while samples:
+            if self._used == len(self._turns):
                 self._advance()
-                self._segment = self._expand()
-            part = self._segment[:, self._used : self._used + samples - done]
-            gains[:, done : done + part.shape[1]] = part
-            done += part.shape[1]
-            self._used += part.shape[1]
-        return gains
+                self._terms = self._expand() if self._speed else self._terms
+            turns = self._turns[self._used : self._used + samples]
+            self._used += len(turns)
+            samples -= len(turns)
+            yield self._terms, turns
+
+    def take(self, samples: int) -> Complex:
+        """Return the next gains, (count, samples)."""
+        nothing = np.zeros((len(self._phases), 0), np.complex64)
+        return np.hstack([nothing, *starmap(polynomials, self.segments(samples))])
 
     def _advance(self) -> None:
         self._phases += self._speed * self._used * self._cosines
         self._phases -= 2 * np.pi * np.floor(self._phases / (2 * np.pi))
         self._used = 0
 
-    def _expand(self) -> NDArray[np.complex64]:
-        middle = (self._turn_powers.shape[1] - 1) / 2
+    def _expand(self) -> Complex:
+        middle = (len(self._turns) - 1) / 2
         rays = _phasors(self._phases + self._speed * middle * self._cosines)
-        return (rays[:, None] @ self._ray_terms)[:, 0] @ self._turn_powers
+        terms: Complex = (rays[:, None] @ self._ray_terms)[:, 0]
+        return terms
 
 
-def _powers(values: NDArray[np.float64]) -> NDArray[np.float32]:
-    powers = np.vander(values.ravel(), _TERMS, increasing=True)
-    powers[abs(powers) < 1e-15] = 0  # denormal floats would slow the products tenfold
-    return powers.astype(np.float32).reshape(*values.shape, -1)
-
-
-def _phasors(phases: NDArray[np.float64]) -> NDArray[np.complex64]:
+def _phasors(phases: NDArray[np.float64]) -> Complex:
     single = phases.astype(np.float32)
     return (np.cos(single) + 1j * np.sin(single)).astype(np.complex64)
