@@ -1,6 +1,7 @@
 // The channel's taps, from a burst's pilots.
 #include "burst/interpolator.h"
 #include "dsp/filterbank.h"
+#include "support/matrix.h"
 #include "support/tone.h"
 
 #include <gnuradio/oulp/burst.h>
@@ -10,88 +11,13 @@
 namespace gr::oulp {
 
 struct PilotFit::State {
-    Array<Complex, 2> projector, colouring;
+    FixedMatrix projector, colouring;
     Array<float, 1> unit_noise;
     Index tx_antennas, slot_samples, lead, mean_reach;
     float motion_margin;
 };
 
 namespace {
-
-// Multiplies one matrix by many vectors, two at a time: reading the matrix is the slow part.
-class MatrixProduct {
-public:
-    explicit MatrixProduct(View<Complex, 2> matrix)
-        : matrix_(matrix), operands_(round_up(2 * matrix.size(1), lanes) / lanes, 2)
-    {
-    }
-
-    // out = factor·matrix·vector, by the time that `finish` returns.
-    void add(const Complex* vector, Complex factor, Complex* out)
-    {
-        const Index length = 2 * matrix_.size(1);
-        const Factor scale(factor);
-        for (Index i = 0; i < length; i += lanes) {
-            const Floats pairs = scale * load(floats(vector) + i, length - i);
-            const Floats swapped = pick<pattern::swap_pairs>(pairs, pairs);
-            operands_.row(i / lanes)[waiting_] = {-times_j(swapped), swapped};
-        }
-        outs_[waiting_++] = out;
-        if (waiting_ == 2) {
-            multiply<2>();
-        }
-    }
-
-    void finish()
-    {
-        if (waiting_ == 1) {
-            multiply<1>();
-        }
-    }
-
-private:
-    template <Index vectors>
-    void multiply()
-    {
-        constexpr Index together = lanes / 2 / vectors; // rows
-        const Index length = 2 * matrix_.size(1);
-        for (Index first = 0; first < matrix_.size(0); first += together) {
-            const Index left = std::min(together, matrix_.size(0) - first);
-            std::array<const float*, together> rows;
-            for (Index row = 0; row < together; ++row) {
-                rows[row] = floats(matrix_.row(first + std::min(row, left - 1)));
-            }
-            std::array<Floats, lanes> totals;
-            totals.fill(Floats(0.F));
-            const Complexes* operand = operands_.data;
-            for_each_vector(length, [&](Index i, Index rest) {
-#pragma GCC unroll 8
-                for (Index row = 0; row < together; ++row) {
-                    const Floats entries = in_register(load(rows[row] + i, rest));
-                    for (Index v = 0; v < vectors; ++v) {
-                        totals[2 * (v * together + row)] += entries * operand[v].re;
-                        totals[2 * (v * together + row) + 1] += entries * operand[v].im;
-                    }
-                }
-                operand += 2;
-            });
-            const Floats products = sums(totals);
-            store(floats(outs_[0] + first), products, 2 * left);
-            if constexpr (vectors == 2) {
-                store(floats(outs_[1] + first), pick<upper_half>(products, products), 2 * left);
-            }
-        }
-        waiting_ = 0;
-    }
-
-    static constexpr int upper_half(int lane) { return lane + static_cast<int>(lanes) / 2; }
-
-    View<Complex, 2> matrix_;
-    // What a row's pairs are multiplied by to give the product's real part, and its imaginary.
-    Array<Complexes, 2> operands_;
-    std::array<Complex*, 2> outs_{};
-    Index waiting_ = 0;
-};
 
 // The steady phase increment from group to group, in radians per slot.
 double residual_cfo(View<Complex, 3> groups, View<Bin, 1> starts)
@@ -160,18 +86,20 @@ Floats signal_share(const Array<Complexes, 2>& part, Floats noise)
 // The projector times each group's samples, and times j^−k for its first slot k.
 Array<Complex, 3> project(const PilotFit::State& fit, View<Complex, 2> samples, View<Bin, 1> starts)
 {
-    Array<Complex, 3> groups(samples.size(0), starts.size(), fit.projector.size(0));
-    MatrixProduct product(fit.projector);
+    const Index length = fit.projector.columns();
+    const Array<Complex, 2> windows(samples.size(0) * starts.size(), length);
     for (Index group = 0; group < starts.size(); ++group) {
         const Index first = fit.lead + starts[group] * fit.slot_samples;
-        require(first + fit.projector.size(1) <= samples.size(1),
+        require(first + length <= samples.size(1),
                 "each group of pilots must lie within the samples");
+        const Factor phase(std::conj(power_of_j(starts[group])));
         for (Index rx = 0; rx < samples.size(0); ++rx) {
-            product.add(samples.row(rx) + first, std::conj(power_of_j(starts[group])),
-                        groups.row(rx, group));
+            copy_scaled(samples.row(rx) + first, length, phase,
+                        windows.row(rx * starts.size() + group));
         }
     }
-    product.finish();
+    Array<Complex, 3> groups(samples.size(0), starts.size(), fit.projector.rows());
+    fit.projector.multiply(windows.data, windows.size(0), groups.data);
     return groups;
 }
 
@@ -181,7 +109,7 @@ void smooth(const PilotFit::State& fit, Span<Complex, 3> groups, View<Bin, 1> st
 {
     const auto [antennas, count, coordinates] = groups.shape;
     const double middle =
-        (static_cast<double>(fit.projector.size(1)) / static_cast<double>(fit.slot_samples) - 1) /
+        (static_cast<double>(fit.projector.columns()) / static_cast<double>(fit.slot_samples) - 1) /
         2;
     const Array<Complex, 1> back(count);
     for (Index group = 0; group < count; ++group) {
@@ -210,20 +138,16 @@ void smooth(const PilotFit::State& fit, Span<Complex, 3> groups, View<Bin, 1> st
 }
 
 // From (rx, groups, coordinates) to (rx, tx, groups, taps).
-Array<Complex, 4> colour(const PilotFit::State& fit, View<Complex, 3> groups)
+Array<Complex, 4> colour(const PilotFit::State& fit, const Array<Complex, 3>& groups)
 {
-    const Index length = fit.colouring.size(0) / fit.tx_antennas;
-    Array<Complex, 4> taps(groups.size(0), fit.tx_antennas, groups.size(1), length);
-    for (Index tx = 0; tx < fit.tx_antennas; ++tx) {
-        MatrixProduct product(fit.colouring.slice(0, tx * length, length));
-        for (Index rx = 0; rx < groups.size(0); ++rx) {
-            for (Index group = 0; group < groups.size(1); ++group) {
-                product.add(groups.row(rx, group), 1, taps.row(rx, tx, group));
-            }
-        }
-        product.finish();
-    }
-    return taps;
+    const auto [antennas, count, coordinates] = groups.shape;
+    const Index length = fit.colouring.rows() / fit.tx_antennas;
+    const Array<Complex, 4> by_group(antennas, count, fit.tx_antennas, length);
+    fit.colouring.multiply(groups.data, antennas * count, by_group.data);
+    View<Complex, 4> by_link = by_group;
+    std::swap(by_link.shape[1], by_link.shape[2]);
+    std::swap(by_link.strides[1], by_link.strides[2]);
+    return copy_of(by_link);
 }
 
 } // namespace
@@ -231,8 +155,8 @@ Array<Complex, 4> colour(const PilotFit::State& fit, View<Complex, 3> groups)
 PilotFit::PilotFit(View<Complex, 2> projector, View<Complex, 2> colouring,
                    View<float, 1> unit_noise, Index tx_antennas, Index slot_samples, Index lead,
                    Index mean_reach, float motion_margin)
-    : state(new State{copy_of(projector), copy_of(colouring), copy_of(unit_noise), tx_antennas,
-                      slot_samples, lead, mean_reach, motion_margin})
+    : state(new State{FixedMatrix(projector), FixedMatrix(colouring), copy_of(unit_noise),
+                      tx_antennas, slot_samples, lead, mean_reach, motion_margin})
 {
     require(tx_antennas >= 1 && tx_antennas <= max_antennas &&
                 colouring.size(0) % tx_antennas == 0 && colouring.size(1) == projector.size(0),

@@ -76,13 +76,17 @@ OULP_INLINE Complexes load_planes(const float* real, Index plane, Index left)
 
 BinEliminator::BinEliminator(const Equaliser::State& state, Index rx, Index tx, Index tap_count,
                              float ridge)
-    : state_(state), rx_(rx), tx_(tx), ridge_(ridge), branches_(state, rx, tap_count),
-      circles_(2 * rx * tx, state.half), bins_(2 * rx * tx, state.half),
-      spectra_(rx, Fft::batch, 2, state.half), even_(tx, Fft::batch, state.half),
-      odd_(tx, Fft::batch, state.half), arrived_(rx, Fft::batch, state.half),
-      first_(2 * Fft::batch, state.half), second_(2 * Fft::batch, state.half)
+    : state_(state), rx_(rx), tx_(tx), ridge_(ridge), kept_(state.size),
+      branches_(rx, Fft::batch, state.size), circles_(2 * rx * tx, state.half),
+      bins_(2 * rx * tx, state.half), spectra_(rx, Fft::batch, 2, state.half),
+      even_(tx, Fft::batch, state.half), odd_(tx, Fft::batch, state.half),
+      arrived_(rx, Fft::batch, state.half), first_(2 * Fft::batch, state.half),
+      second_(2 * Fft::batch, state.half)
 {
     circles_.clear();
+    kept_.clear();
+    std::fill_n(kept_.data, 2 * (tap_count - 1 - state.precursors), 1);
+    std::fill_n(kept_.data + state.size - 2 * state.precursors, 2 * state.precursors, 1);
 }
 
 void BinEliminator::transform(View<Complex, 4> taps, Index slot, float* response)
@@ -163,6 +167,28 @@ void BinEliminator::arrive(Rx rx, Tx tx, const float* response, Index slot)
     });
 }
 
+// Eq. (30), the fold of eq. (34) and the DFT of eq. (37), for one antenna.
+void BinEliminator::purify(Index rx, const Complex* factors, Span<Complex, 2> chi)
+{
+    const Index count = chi.size(0);
+    const Index length = state_.size; // of a half, in floats
+    const float* kept = kept_.data;
+    state_.from_bins(arrived_.row(rx), first_.data, count);
+    for (Index i = 0; i < count; ++i) {
+        const float* own = floats(branches_.row(rx, i));
+        const float* echoes = floats(first_.row(i));
+        float* folded = floats(second_.row(i));
+        for_each_vector(length, [=](Index n, Index left) {
+            const Floats other = load(own + length + n, left) - load(echoes + n, left);
+            store(folded + n, load(own + n, left) + other * load(kept + n, left), left);
+        });
+    }
+    state_.to_bins(second_.data, first_.data, count);
+    for (Index i = 0; i < count; ++i) {
+        state_.carriers.gather(first_.row(i), factors[i] * unitary(state_.half), chi.row(i));
+    }
+}
+
 void BinEliminator::run(View<Complex, 2> samples, const Batch& slots, Index first_slot,
                         View<float, 2> responses, const Complex* factors, Span<Complex, 3> chi)
 {
@@ -170,10 +196,11 @@ void BinEliminator::run(View<Complex, 2> samples, const Batch& slots, Index firs
     const Index half = state_.half;
     const Index length = 2 * half; // of a half, in floats
     const float* down = floats(state_.down.data + state_.precursors);
-    branches_.analyse(samples, slots, first_slot);
     for (Index rx = 0; rx < rx_; ++rx) {
         for (Index i = 0; i < count; ++i) {
-            const float* in = floats(branches_.of(rx, i));
+            state_.bank.analyse(samples.row(rx) + slots[i] * half, 0, state_.size,
+                                first_slot + slots[i], branches_.row(rx, i));
+            const float* in = floats(branches_.row(rx, i));
             float* out = floats(first_.row(2 * i));
             for_each_vector(length, [=](Index n, Index left) {
                 const Floats own = load(in + n, left);
@@ -202,8 +229,7 @@ void BinEliminator::run(View<Complex, 2> samples, const Batch& slots, Index firs
         }
     });
     for (Index rx = 0; rx < rx_; ++rx) {
-        state_.from_bins(arrived_.row(rx), first_.data, count);
-        branches_.purify(rx, first_.data, factors, chi[rx]);
+        purify(rx, factors, chi[rx]);
     }
 }
 

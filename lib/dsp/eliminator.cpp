@@ -1,5 +1,4 @@
 // The interference eliminator, eqs. (27) to (30).
-#include "dsp/eliminator.h"
 #include "dsp/filterbank.h"
 #include "dsp/fourier.h"
 #include "dsp/linear.h"
@@ -7,6 +6,36 @@
 #include <gnuradio/oulp/dsp.h>
 
 namespace gr::oulp {
+namespace {
+
+// A channel's response H on the L bins and its regularised inverse H⁺, for one batch of slots.
+class BinnedChannel {
+public:
+    // taps: (rx, tx, slots or 1, taps), already checked.
+    BinnedChannel(View<Complex, 4> taps, Index precursors, float ridge, Index size);
+
+    // Prepares a batch; for a static channel there is nothing to do.
+    void move_to(const Batch& slots);
+
+    // Each takes and gives (antennas, slots of the batch, L). The estimate is divided by L, for the
+    // inverse DFT that follows.
+    void equalise(View<Complex, 3> received, Span<Complex, 3> estimate) const;
+    void subtract_arrival(View<Complex, 3> sent, View<Complex, 3> received,
+                          Span<Complex, 3> rest) const;
+
+private:
+    void prepare(const Batch& slots);
+    template <typename Rank, typename Count>
+    void invert(Index slot, Rank rank, Count others);
+
+    View<Complex, 4> taps_;
+    Index precursors_, size_;
+    float ridge_;
+    bool moving_;
+    Fft fft_;
+    Array<Complex, 4> circles_, response_; // (slots, rx, tx, L)
+    Array<Complexes, 4> inverse_;          // (slots, vectors of bins, tx, rx)
+};
 
 BinnedChannel::BinnedChannel(View<Complex, 4> taps, Index precursors, float ridge, Index size)
     : taps_(taps), precursors_(precursors), size_(size), ridge_(ridge), moving_(taps.size(2) != 1),
@@ -145,6 +174,8 @@ void BinnedChannel::subtract_arrival(View<Complex, 3> sent, View<Complex, 3> rec
         }
     });
 }
+
+} // namespace
 
 Array<Complex, 3> eliminate(View<Complex, 3> received, View<Complex, 4> taps, Index precursors,
                             float ridge, Index first_slot)

@@ -19,36 +19,14 @@ struct Equaliser::State {
     Array<Bin, 1> bins;
     Polyphase bank;
     Index size, half, precursors;
-    Fft forward, inverse;   // of L points
     Fft to_bins, from_bins; // of M points
     Carriers carriers;
     Array<Complex, 1> down; // exp(−j2πn/L), for n from −precursors to M
     Array<Complex, 1> up;   // exp(j2πn/L)/M
 };
 
-// Analysis before an eliminator, and the purifier after it.
-class Branches {
-public:
-    Branches(const Equaliser::State& state, Index antennas, Index tap_count);
-
-    void analyse(View<Complex, 2> samples, const Batch& slots, Index first_slot);
-    Complex* of(Index rx, Index slot = 0) const { return values_.row(rx, slot); }
-
-    // Gives χ (the batch's slots, carriers) of one antenna, less the M samples of each slot's
-    // `echoes` in its other half, if any, and times each slot's factor.
-    void purify(Index rx, const Complex* echoes, const Complex* factors, Span<Complex, 2> chi);
-
-    // The delays past zero that the fold takes in.
-    const Index after;
-
-private:
-    const Equaliser::State& state_;
-    Array<Complex, 3> values_;           // (antennas, batch, L)
-    Array<Complex, 2> folded_, spectra_; // (batch, M)
-    Array<float, 1> kept_;               // 1 for each float of the other half that the fold keeps
-};
-
-// Eqs. (27) to (30) with DFTs of M points alone, for a channel of at most M + 1 taps.
+// Analysis, eliminator and purifier with DFTs of M points alone, for a channel of at most M + 1
+// taps.
 //
 // It takes a slot's response as 2·rx·tx planes of L floats: the real and then the imaginary parts
 // of each link, on the M even bins, which are the carriers, and then on the M odd ones.
@@ -74,11 +52,13 @@ private:
     void estimate(Rx rx, Tx tx, const float* response, Index slot);
     template <typename Rx, typename Tx>
     void arrive(Rx rx, Tx tx, const float* response, Index slot);
+    void purify(Index rx, const Complex* factors, Span<Complex, 2> chi);
 
     const Equaliser::State& state_;
     Index rx_, tx_;
     float ridge_;
-    Branches branches_;
+    Array<float, 1> kept_;             // 1 for each float of the other half that the fold keeps
+    Array<Complex, 3> branches_;       // (rx, batch, L)
     Array<Complex, 2> circles_, bins_; // (2·links, M)
     Array<Complex, 4> spectra_;        // (rx, batch, even or odd, M)
     Array<Complex, 3> even_, odd_;     // the estimate's bins, (tx, batch, M)

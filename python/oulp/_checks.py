@@ -19,6 +19,8 @@ def one_of(name: str, value: object, allowed: Collection[str]) -> str:
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:
     """Return `value` as an int if it is an integer from `low` to `high`."""
+    if type(value) is int and low <= value <= high:  # the usual case, met for every packet
+        return value
     if (
         isinstance(value, bool)
         or not isinstance(value, (int, np.integer))

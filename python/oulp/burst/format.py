@@ -13,7 +13,7 @@ from .._checks import one_of, whole_number
 from ..waveform import Waveform
 from .frame import Frame, frame_of
 from .header import FORMAT_VERSION, MAX_PAYLOAD_BYTES, MOBILITIES, Header
-from .mcs import mcs_named
+from .mcs import MCS_TABLE
 from .shaping import BAND_EDGE, SHAPING_DELAY
 
 _FEWEST_CARRIERS = 6
@@ -116,7 +116,7 @@ def frame_for(fmt: Format) -> Frame:
 def header_for(fmt: Format, length: int, mcs: str, streams: int, mobility: str | None) -> Header:
     """The header for a user's choices, once they are checked."""
     return Header(
-        mcs_named(mcs).name,
+        one_of("mcs", mcs, MCS_TABLE),
         length,
         fmt.mobility if mobility is None else one_of("mobility", mobility, MOBILITIES),
         whole_number("streams", streams, 1, 2),
