@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from gnuradio.oulp import dsp
+from gnuradio.oulp.dsp.remapper import remap_llr
 from literal import gaussian
 
 ORTHOGONAL = ["none", "alamouti", "ostbc3", "ostbc4"]
@@ -81,3 +82,14 @@ def test_a_dead_carrier_is_an_erasure(code, per_slot, noise_var):
     assert (found.symbols[:, 5] == 0).all()
     assert (found.noise_var[:, 5] > 1e9).all()
     assert (found.llr[:, 10:12] == 0).all()
+
+
+@pytest.mark.parametrize("name", dsp.CONSTELLATIONS)
+def test_remapped_llrs_give_the_moments_of_a_sum_over_every_point(name):
+    qam = dsp.constellation(name)
+    llr = np.random.default_rng(5).normal(0, 4, (3, 11, qam.bits_per_symbol))
+    labels = np.array(list(itertools.product([0, 1], repeat=qam.bits_per_symbol)))
+    chance = (1 / (1 + np.exp(-llr[:, :, None] * (1 - 2 * labels)))).prod(axis=-1)
+    mean, variance = remap_llr(llr.reshape(3, -1).astype(np.float32), qam.bits_per_symbol)
+    np.testing.assert_allclose(mean, chance @ qam.points, atol=1e-5)
+    np.testing.assert_allclose(variance, chance @ abs(qam.points) ** 2 - abs(mean) ** 2, atol=1e-5)

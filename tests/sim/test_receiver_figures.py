@@ -1,4 +1,4 @@
-"""Our receivers' error rates: against an independent model's, our targets and closed forms."""
+"""Our receivers' error rates: against regression values, our targets and closed forms."""
 
 import math
 import runpy
@@ -40,7 +40,8 @@ def on_papers_channel(receiver, size, tx, rx, coherence_time, snr_db, draws):
     ],
     ids=str,
 )
-def test_the_papers_receivers_agree_with_an_independent_model(case, expected):
+def test_the_papers_receivers_keep_their_error_rates(case, expected):
+    """Regression values. tests/dsp/test_equations.py holds each step to the literal equations."""
     assert on_papers_channel(*case).ber == pytest.approx(expected, rel=0.25)
 
 
@@ -52,6 +53,8 @@ def test_the_papers_receivers_agree_with_an_independent_model(case, expected):
         ((512, 2, 2, FAST, 30, 30), 1e-4),
         ((128, 2, 1, None, 30, 3000), 1.5e-4),
         ((128, 1, 1, None, 40, 3000), 8e-4),
+        ((512, 1, 1, FAST, 40, 4), 6e-3),
+        ((512, 2, 1, FAST, 40, 4), 7e-3),
     ],
     ids=str,
 )

@@ -13,9 +13,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..dsp.arrays import Complex, Real, power
-from ..dsp.propagation import motion, propagate
+from ..dsp.propagation import propagate
 from ..dsp.qam import soft_symbols
-from ..link.cancellation import Canceller
+from ..link.cancellation import NEGLIGIBLE, Belief, Canceller, significant_motion
 from .acquisition import derotate, tone
 from .channel_estimator import ChannelEstimator
 from .demodulator import Attempt, profile_by_row
@@ -57,35 +57,29 @@ class Iterations:
     def passes(self, job: Job, last: Attempt, taps: Complex) -> Iterator[Attempt]:
         """Attempts that follow from the `last` one and its taps, for as long as they get better."""
         frame, layout, samples = self._frame, job.layout, job.samples
-        waveform, code, canceller = (
-            frame.waveform,
-            layout.space_time,
-            self._cancellers[layout.streams],
-        )
+        waveform, canceller = frame.waveform, self._cancellers[layout.streams]
         # Only this much is sure to be the burst's own, and to have arrived.
         length = waveform.lead_samples + layout.slots * waveform.slot_samples
         length = min(length + frame.tail_samples // 4, samples.shape[1])
         dc_shape, header_rows = tone(-job.cfo, length), frame.header_rows(job.header)
-        # The canceller takes every slot for the payload's code, of whose rows these are its own.
-        blocks = layout.data_slots[:: code.slots] // code.slots
-        own = (blocks[:, None] * code.rows + np.arange(code.rows)).ravel()
-        uncertainty = np.zeros((layout.slots // code.slots * code.rows, layout.grid.carriers), "f4")
+        negligible = NEGLIGIBLE / job.snr
+        terms = significant_motion(taps, negligible)
         for index in itertools.count():
-            rows, uncertainty[own] = _posterior(layout, last)
+            rows, uncertainty = _posterior(layout, last)
             slots = frame.modulators[layout.streams].slots(header_rows, rows, layout.pilot_starts)
             sent = self._samples_of(slots, samples.shape[1])
-            residual = self._residual(samples, sent, taps, dc_shape)
+            residual = self._residual(samples, sent, terms, dc_shape)
             taps = self._refiner.refine(taps, sent, residual, last.phase_step)
-            residual = self._residual(samples, sent, taps, dc_shape)
+            terms = significant_motion(taps, negligible)
+            residual = self._residual(samples, sent, terms, dc_shape)
             found, _ = canceller.detect(
                 canceller.own_samples(residual, 0),
-                slots,
-                uncertainty,
-                taps,
+                Belief(slots, layout.data_slots, uncertainty),
+                terms,
                 float(power(residual[:, :length]).mean()),
                 layout.mcs.constellation,
             )
-            symbols, variance = found.symbols[own], found.noise_var[own]
+            symbols, variance = found.symbols, found.noise_var
             if job.noise_profile is not None:
                 variance *= profile_by_row(job.noise_profile, layout)
             variance *= _jamming(symbols - rows, variance)
@@ -106,14 +100,12 @@ class Iterations:
         return derotate(frame.modulators[1].baseband(slots), start, count, 0.0, no_dc, unit, 1.0)
 
     def _residual(
-        self, samples: Complex, sent: Complex, taps: Complex, dc_shape: Complex
+        self, samples: Complex, sent: Complex, terms: Complex, dc_shape: Complex
     ) -> Complex:
         """What the taps leave unexplained, less its DC, in the segment that `dc_shape` covers."""
         waveform = self._frame.waveform
         lead, stop = waveform.lead_samples, len(dc_shape)
-        residual = samples - propagate(
-            sent, motion(taps), self._before, waveform.slot_samples, lead
-        )
+        residual = samples - propagate(sent, terms, self._before, waveform.slot_samples, lead)
         residual[:, :lead] = residual[:, stop:] = 0
         dc = residual[:, :stop] @ dc_shape.conj() / (stop - lead)
         residual[:, lead:stop] -= dc[:, None] * dc_shape[lead:]

@@ -15,7 +15,7 @@ from .detector import separate
 from .fourier import frequency_response
 from .prototype import branch_gain, self_interference
 from .reception import Reception
-from .space_time import space_time_code
+from .space_time import SpaceTimeCode, space_time_code
 from .stage import checked_taps, checked_waveform
 from .variance import calibrate_variance, channel_leak
 
@@ -96,13 +96,7 @@ class Combiner:
         )
         noise = self._disturbance(taps)
         found = separate(chi, response, noise, code, self.constellation, per_slot or self._per_slot)
-        variance = calibrate_variance(
-            found.symbols,
-            found.noise_var + self._leak,
-            self.constellation.bits_per_symbol,
-            code.rows,
-        )
-        return found.with_variance(variance)
+        return calibrated(found, found.noise_var + self._leak, code)
 
     def _disturbance(self, taps: Complex) -> Real:
         """The variance of Ψ in each block: noise, and what echoes and motion leave behind."""
@@ -117,6 +111,15 @@ class Combiner:
             echoes = echoes.reshape(-1, self.code.slots).mean(axis=1)
         noise: Real = (self.noise_var * self._noise_gain + echoes).astype(np.float32)
         return noise
+
+
+def calibrated(found: Reception, predicted: Real, code: SpaceTimeCode) -> Reception:
+    """The reception with the `predicted` variances, scaled in each block to fit its symbols."""
+    bits = found.constellation.bits_per_symbol
+    fitted = calibrate_variance(found.symbols, predicted, bits, code.rows)
+    # A joint search picks the pair of points that fits best, so its estimates lie near points even
+    # when those are wrong. They can show that the noise is more than predicted, but never less.
+    return found.with_variance(np.maximum(fitted, predicted) if code.rate > 1 else fitted)
 
 
 @lru_cache(maxsize=16)

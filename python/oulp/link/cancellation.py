@@ -2,19 +2,48 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .. import dsp
-from ..dsp.arrays import Complex, Real, power
+from ..dsp.arrays import Bins, Complex, Real, power
+from ..dsp.backend import kernel
+from ..dsp.combiner import calibrated
 from ..dsp.detector import separate
 from ..dsp.filterbank import polyphase_window
 from ..dsp.fourier import frequency_response, to_carriers
 from ..dsp.mapper import map_and_synthesise, pre_equaliser
-from ..dsp.propagation import propagate
+from ..dsp.propagation import motion, propagate
 from ..dsp.prototype import self_interference
 from ..dsp.purifier import analyse_and_fold
-from ..dsp.variance import calibrate_variance
+from ..dsp.qam import soft_symbols
+from ..dsp.remapper import remap_llr
 from ..waveform import Waveform
+from .doppler import add_slope_branches
+
+# Motion within a slot is left out where it adds less than this share to the noise.
+NEGLIGIBLE = 0.02
+
+
+class Belief(NamedTuple):
+    """What a receiver takes to have been sent.
+
+    sent: the mean on each antenna, (tx, slots, carriers). wanted: the slots that are not known,
+    which are whole blocks of the code. variance: of the symbols in those, (rows, carriers).
+    """
+
+    sent: Complex
+    wanted: Bins
+    variance: Real
+
+
+def posterior(found: dsp.Reception, code: dsp.SpaceTimeCode) -> tuple[Complex, Real]:
+    """The mean and variance of each symbol sent."""
+    bits = found.constellation.bits_per_symbol
+    if code.rate > 1:  # Each estimate leans on the other stream's decision. The LLRs do not.
+        return remap_llr(found.llr, bits)
+    return soft_symbols(found.symbols, found.noise_var, bits)
 
 
 class Canceller:
@@ -24,8 +53,14 @@ class Canceller:
         self._waveform, self._code, self._precursors = waveform, code, precursors
         self._window = polyphase_window(waveform)
         self._pre_equaliser = pre_equaliser(waveform)
-        self._noise_gain = dsp.branch_gain(waveform).astype(np.float32)
-        self._leak = self_interference(waveform)
+        self._restorer = SymbolRestorer(
+            bins=waveform.carrier_bins,
+            noise_gain=dsp.branch_gain(waveform).astype(np.float32),
+            leak=self_interference(waveform),
+            precursors=precursors,
+            block_rows=code.rows,
+            block_slots=code.slots,
+        )
 
     def rebuild(self, sent: Complex, terms: Complex, first_slot: int) -> Complex:
         """The samples (rx, n) that symbols (tx, slots, carriers) give through moving taps."""
@@ -45,62 +80,128 @@ class Canceller:
     def detect(
         self,
         residual: Complex,
-        sent: Complex,
-        doubt: Real,
-        taps: Complex,
+        belief: Belief,
+        terms: Complex,
         noise_var: float,
         constellation: dsp.Constellation,
     ) -> tuple[dsp.Reception, Real]:
-        """Detect anew. Returns the symbols, and the variance of Ψ in each block of the code.
+        """Detect the wanted slots anew. Returns them, and the variance of Ψ in each block.
 
-        residual: from `own_samples`. sent: what `rebuild` was given. doubt: the variance of the
-        symbols that it encodes, (rows, carriers).
+        residual: from `own_samples`. terms: the channel, from `significant_motion`.
         """
-        code = self._code
-        chi, response, noise = self._restore(residual, sent, doubt, taps, noise_var)
-        found = separate(chi, response, noise, code, constellation, per_slot=True)
-        variance = found.noise_var
-        if taps.shape[2] > 1:
-            # Taps that move within a slot carry a wrong symbol onto the carriers beside it.
-            slope = power(np.diff(taps, axis=2)).sum(axis=3).mean(axis=(0, 1))
-            leak = np.append(slope, slope[-1]).reshape(len(noise), -1).mean(axis=1) / 12
-            beside = (np.roll(doubt, 1, axis=1) + np.roll(doubt, -1, axis=1)) / 2
-            variance = variance * (1 + beside * (leak / noise).repeat(code.rows)[:, None])
-        bits = constellation.bits_per_symbol
-        return found.with_variance(
-            calibrate_variance(found.symbols, variance, bits, code.rows)
-        ), noise
+        code, waveform = self._code, self._waveform
+        chi, response, noise, weight = self._restorer.restore(
+            residual, *belief, terms[:, :, :, 0], noise_var
+        )
+        branch_noise = noise
+        if terms.shape[3] > 1 and slope_leak(terms) * belief.variance.mean() > (
+            NEGLIGIBLE * noise.mean()
+        ):
+            sent, wanted, variance = belief
+            slope = frequency_response(
+                terms[:, :, wanted, 1],
+                self._precursors,
+                waveform.slot_samples,
+                waveform.carrier_bins,
+            )
+            chi, response = add_slope_branches(
+                (chi, response, noise.repeat(code.slots)),
+                (residual[:, wanted], weight),
+                (sent[:, wanted], _by_slot(variance, code.rows, code.slots)),
+                slope,
+                waveform.carrier_bins,
+            )
+            branch_noise = np.ones(1, np.float32)
+        found = separate(chi, response, branch_noise, code, constellation, per_slot=True)
+        return calibrated(found, found.noise_var, code), noise
 
-    def _restore(
-        self, residual: Complex, sent: Complex, doubt: Real, taps: Complex, noise_var: float
-    ) -> tuple[Complex, Complex, Real]:
-        """Put each symbol back beside the residual. Returns χ, its H and each block's variance.
 
-        A wrong symbol on a faded carrier hardly arrives, except where echoes cross a slot's edge.
-        There it would swamp the faded carriers of both slots, and the passes would feed on their
-        own errors. So each sample counts by the inverse of its expected disturbance: the edges
-        act as a prefix while symbols are in doubt, and count in full once they are not.
+def slope_leak(terms: Complex) -> float:
+    """The power that a link's motion within a slot spreads from each carrier to the others."""
+    return float(power(terms[:, :, :, 1:2]).sum(axis=(3, 4)).mean()) / 12
+
+
+@kernel
+def significant_motion(taps: Complex, floor: float) -> Complex:
+    """The terms of `motion`, less the last ones if they add no more than `floor` to a link."""
+    terms = motion(taps)
+    # The mean squares of t and of t² − 1/12 across a slot.
+    added = power(terms).sum(axis=4).mean(axis=(0, 1, 2))[1:] / [12, 180][: terms.shape[3] - 1]
+    kept = 1 + np.count_nonzero(added[::-1].cumsum() > floor)
+    return np.ascontiguousarray(terms[:, :, :, :kept])
+
+
+def _by_slot(variance: Real, block_rows: int, block_slots: int) -> Real:
+    """The mean over each block's rows, for each of its slots."""
+    blocks = variance.reshape(-1, block_rows, variance.shape[1])
+    by_slot: Real = blocks.mean(axis=1).repeat(block_slots, axis=0)
+    return by_slot
+
+
+@kernel
+class SymbolRestorer:
+    """Puts each symbol back beside the residual that is left once all are cancelled.
+
+    A wrong symbol on a faded carrier hardly arrives, except where echoes cross a slot's edge.
+    There it would swamp the faded carriers of both slots, and the passes would feed on their own
+    errors. So each sample counts by the inverse of its expected disturbance: the edges act as a
+    prefix while symbols are uncertain, and count in full once they are not.
+
+    noise_gain: v[n]. leak: the prototype's self-interference. block_rows, block_slots: the code's.
+    """
+
+    def __init__(
+        self,
+        *,
+        bins: Bins,
+        noise_gain: Real,
+        leak: float,
+        precursors: int,
+        block_rows: int,
+        block_slots: int,
+    ) -> None:
+        self._bins, self._noise_gain, self._leak = bins, noise_gain, leak
+        self._precursors, self._block = precursors, (block_rows, block_slots)
+
+    def restore(
+        self,
+        residual: Complex,
+        sent: Complex,
+        wanted: Bins,
+        variance: Real,
+        taps: Complex,
+        noise_var: float,
+    ) -> tuple[Complex, Complex, Real, Real]:
+        """χ of the wanted slots, its H, each block's variance, and the weights (wanted, M).
+
+        residual: (rx, slots, M). sent, wanted, variance: a `Belief`. taps: of 1 slot or of each.
         """
-        waveform, code, precursors = self._waveform, self._code, self._precursors
-        size, bins = waveform.slot_samples, waveform.carrier_bins
-        slots = residual.shape[1]
-        doubt = np.repeat(doubt.reshape(-1, code.rows, len(bins)).mean(axis=1), code.slots, axis=0)
+        bins, precursors, (block_rows, block_slots) = self._bins, self._precursors, self._block
+        _, slots, size = residual.shape
+        taps = np.broadcast_to(taps, (*taps.shape[:2], slots, taps.shape[3]))[:, :, wanted]
+        variance = _by_slot(variance, block_rows, block_slots)
         response = frequency_response(taps, precursors, size, bins)
-        inside = (power(response).mean(axis=(0, 1)) * doubt).sum(axis=1, keepdims=True) / size
+        inside = (power(response).mean(axis=(0, 1)) * variance).sum(axis=1, keepdims=True) / size
 
         # Whether tap τ brings sample n something from the slot before, or from the one after.
         source = np.arange(size) - (np.arange(taps.shape[3]) - precursors)[:, None]
         early, late = (source < 0).astype(np.float32), (source >= size).astype(np.float32)
         profile = power(taps).mean(axis=(0, 1))
-        own = doubt.sum(axis=1, keepdims=True) / size
-        around = np.pad(own, ((1, 1), (0, 0)))
-        edges = (profile @ early) * (own + around[:-2]) + (profile @ late) * (own + around[2:])
+        errors = np.zeros((slots + 2, 1), np.float32)
+        errors[wanted + 1] = own = variance.sum(axis=1, keepdims=True) / size
+        edges = (profile @ early) * (own + errors[wanted])
+        edges += (profile @ late) * (own + errors[wanted + 2])
+        if block_rows > block_slots:
+            # Two streams err together, in ways that the channel hides beneath the noise.
+            hidden = noise_var + edges.mean(axis=1, keepdims=True)
+            inside *= hidden / (inside + hidden + 1e-30)
         disturbance = noise_var * self._noise_gain + edges + self._leak * inside + 1e-30
 
         weight = 1 / (noise_var * self._noise_gain.mean() + edges + inside + 1e-30)
         weight /= weight.mean(axis=1, keepdims=True)
         kept = weight @ (1 - early - late).T / size
         response = frequency_response(taps * kept, precursors, size, bins)
-        chi = to_carriers(residual * weight, bins) + (response * sent).sum(axis=1)
+        chi = to_carriers(residual[:, wanted] * weight, bins)
+        chi += (response * sent[:, wanted]).sum(axis=1)
         noise = (weight**2 * disturbance + (weight - 1) ** 2 * inside).mean(axis=1)
-        return chi, response, noise.reshape(slots // code.slots, -1).mean(axis=1)
+        return chi, response, noise.reshape(-1, block_slots).mean(axis=1), weight

@@ -6,13 +6,14 @@ import numpy as np
 
 from .. import dsp
 from ..dsp.arrays import Complex, power
-from ..dsp.propagation import motion
-from ..dsp.qam import soft_symbols
 from ..dsp.space_time import encode
-from .cancellation import Canceller
+from .cancellation import NEGLIGIBLE, Belief, Canceller, posterior, significant_motion, slope_leak
 from .paper import OnePass, Setting
 
 MAX_PASSES = 8
+# In fast fading, neighbouring carriers that all correct for each other at once overshoot. There
+# each pass keeps this share of the last one's belief.
+_DAMPING = 0.4
 
 
 class Iterative:
@@ -37,24 +38,28 @@ class Iterative:
         code, canceller = self._code, self._canceller
         self._first.reset()  # stretches overlap, so this one does not continue the last
         found = self._first.detect(samples, taps, first_slot, keep)
-        bits = found.constellation.bits_per_symbol
+        noise_var = self._setting.noise_var
         blocks = slice(keep.start // code.slots, -(-keep.stop // code.slots))
-        terms = motion(taps)
+        terms = significant_motion(taps, NEGLIGIBLE * noise_var)
+        damping = _DAMPING if slope_leak(terms) > noise_var else 0
         gain = float(power(taps).sum(axis=3).mean())
-        mean, doubt = soft_symbols(found.symbols, found.noise_var, bits)
+        mean, variance = posterior(found, code)
+        every_slot = np.arange(len(mean) // code.rows * code.slots, dtype=np.int32)
         last_step = np.inf
         for _ in range(MAX_PASSES):
-            sent = encode(mean, code.dispersion)
-            rebuilt = canceller.rebuild(sent, terms, first_slot)
+            belief = Belief(encode(mean, code.dispersion), every_slot, variance)
+            rebuilt = canceller.rebuild(belief.sent, terms, first_slot)
             residual = canceller.own_samples(samples - rebuilt, first_slot)
-            found, noise = canceller.detect(
-                residual, sent, doubt, taps, self._setting.noise_var, found.constellation
-            )
-            before, (mean, doubt) = mean, soft_symbols(found.symbols, found.noise_var, bits)
+            found, noise = canceller.detect(residual, belief, terms, noise_var, found.constellation)
+            before, (mean, variance) = mean, posterior(found, code)
+            moved = power(mean - before)
             # Another pass helps only if the symbols moved by more than the noise hides, and are
             # still settling.
-            step = gain * power(mean - before).reshape(len(noise), -1).mean(axis=1)[blocks]
+            step = gain * moved.reshape(len(noise), -1).mean(axis=1)[blocks]
             if (step <= noise[blocks] / 2).all() or step.sum() > last_step:
                 break
             last_step = step.sum()
+            if damping:  # the moments of a mixture of the new belief and the old
+                mean += damping * (before - mean)
+                variance += damping * (belief.variance - variance + (1 - damping) * moved)
         return found.rows(blocks.start * code.rows, blocks.stop * code.rows)
