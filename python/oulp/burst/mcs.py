@@ -8,7 +8,7 @@ from types import MappingProxyType
 
 from .. import dsp
 from .._checks import one_of
-from ..fec import Code, Convolutional, Uncoded
+from ..fec import Code, Convolutional, Ldpc, Uncoded
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +52,19 @@ _ROWS: tuple[tuple[str, str, Code, float], ...] = (
     ("qpsk", "qpsk", Uncoded(), 11.5),
     ("qam16", "qam16", Uncoded(), 18.75),
     ("qam64", "qam64", Uncoded(), 25.0),
+    ("ldpc-qpsk-1/3", "qpsk", Ldpc(1 / 3), -2.0),
+    ("ldpc-qpsk-1/2", "qpsk", Ldpc(1 / 2), 0.4),
+    ("ldpc-qpsk-2/3", "qpsk", Ldpc(2 / 3), 2.4),
+    ("ldpc-qpsk-3/4", "qpsk", Ldpc(3 / 4), 3.5),
+    ("ldpc-qam16-1/2", "qam16", Ldpc(1 / 2), 5.6),
+    ("ldpc-qam16-2/3", "qam16", Ldpc(2 / 3), 8.2),
+    ("ldpc-qam16-3/4", "qam16", Ldpc(3 / 4), 9.5),
+    ("ldpc-qam16-5/6", "qam16", Ldpc(5 / 6), 11.0),
+    ("ldpc-qam64-2/3", "qam64", Ldpc(2 / 3), 12.7),
+    ("ldpc-qam64-3/4", "qam64", Ldpc(3 / 4), 14.4),
+    ("ldpc-qam64-5/6", "qam64", Ldpc(5 / 6), 16.3),
+    ("ldpc-qam256-3/4", "qam256", Ldpc(3 / 4), 19.2),
+    ("ldpc-qam256-5/6", "qam256", Ldpc(5 / 6), 21.5),
 )
 MCS_TABLE: Mapping[str, Mcs] = MappingProxyType(
     {
