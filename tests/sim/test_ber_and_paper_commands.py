@@ -9,7 +9,7 @@ import time
 from dataclasses import replace
 
 import pytest
-from gnuradio.oulp import sim
+from gnuradio.oulp import burst, sim
 from gnuradio.oulp.cli.main import main
 from gnuradio.oulp.sim import paper
 from gnuradio.oulp.sim.paper.effort import Effort
@@ -95,6 +95,23 @@ def test_packets_show_loss_and_goodput(oulp):
     assert float(fragile.split()[-1]) == 0
 
 
+def test_two_streams_of_packets_nearly_double_the_goodput(oulp, tmp_path):
+    _, table, _ = oulp(
+        "ber --scheme packet --mcs ldpc-qam16-1/2 --streams 1,2 --packet-bytes 4000 --snr 30 "
+        "--max-draws 3 --out per.csv --plot per.svg"
+    )
+    assert "streams" in table.splitlines()[0]
+    one, two = rows(tmp_path / "per.csv")
+    assert (one["code"], two["code"], two["rx_antennas"]) == ("alamouti", "multiplex2", "2")
+    assert 1.85 < float(two["goodput_bps"]) / float(one["goodput_bps"]) < 2
+    assert "two streams" in (tmp_path / "per.svg").read_text()
+
+
+def test_every_mcs_can_be_swept_at_once(oulp):
+    _, table, _ = oulp("ber --scheme packet --mcs all --packet-bytes 20 --snr 30 --max-draws 2")
+    assert [line.split()[3] for line in table.splitlines()[1:]] == list(burst.RATES)
+
+
 @pytest.mark.parametrize(
     ("text", "expected"),
     [("-4:0:2", [-4, -2, 0]), ("0:0.3:0.1", [0, 0.1, 0.2, 0.3]), ("9:5:-4,1:2", [9, 5, 1, 2])],
@@ -122,6 +139,11 @@ def test_ranges_include_their_end(oulp, tmp_path, text, expected):
         ("ber --out -", "must name a file"),
         ("ber --coherence-time 40us:200us", "needs a step"),
         ("ber --scheduler tcp://127.0.0.1:1", "not both"),
+        ("ber --streams 2", "only to --scheme packet"),
+        ("ber --scheme packet --streams 3", "--streams"),
+        ("ber --scheme packet --streams 2 --antennas 1x2", "--antennas 2x2"),
+        ("ber --scheme packet --streams 2 --antennas 2x1", "2 to 4 rx_antennas"),
+        ("ber --scheme packet --streams 2 --code alamouti", "not both"),
         ("paper out --only figure99", "figure8"),
         ("paper out --seed -1", "seed"),
     ],

@@ -215,11 +215,22 @@ def test_damaged_lines_are_measured_again(expected, tmp_path, damage):
         assert sim.sweep(CASES, out=out, workers=1) == expected
 
 
-def test_a_stored_version_1_file_still_resumes(tmp_path, monkeypatch, measured):
-    monkeypatch.setattr(points, "__version__", "0.1.0")  # only the release that measured resumes
+def test_a_stored_version_1_file_still_resumes(tmp_path, measured):
     case = sim.Scenario("ofdm", snr_db=4, constellation="qpsk", channel="awgn")
     (point,) = sim.sweep([case], out=shutil.copy(SAMPLE, tmp_path), workers=1)
     assert (point.bits, point.errors, measured) == (387840, 22033, set())
+
+
+def test_stored_points_of_a_receiver_that_has_changed_are_kept_and_measured_anew(
+    tmp_path, measured
+):
+    """The release wrote this file, with the paper's receiver and the iterative one."""
+    stored = SAMPLE.with_name("sweep_v1_receivers.csv")
+    cases = [sim.Scenario("oulp", name, 10, max_draws=3) for name in ("paper", "iterative")]
+    with pytest.warns(UserWarning, match="kept as"):
+        sim.sweep(cases, out=shutil.copy(stored, tmp_path), workers=1)
+    assert measured == {cases[1]}
+    assert (tmp_path / f"{stored.name}.old").read_bytes() == stored.read_bytes()
 
 
 def test_a_file_name_stays_text_in_the_csv_and_the_picture(tmp_path):
@@ -252,6 +263,7 @@ def test_the_packet_modems_loss_and_goodput():
         ({"scheme": "oqam", "tx_antennas": 3}, "code of oqam"),
         ({"scheme": "packet", "mcs": "qam16-9/10"}, "mcs"),
         ({"scheme": "packet", "payload_bytes": 0}, "payload_bytes"),
+        ({"scheme": "packet", "tx_antennas": 2, "code": "multiplex2"}, "2 to 4 rx_antennas"),
         ({"scheme": "fft-fbmc", "block_size": 18}, "block_size"),
         ({"scheme": "ofdm", "prefix": -1}, "prefix"),
         ({"channel": "vehicular-b"}, "more subchannels"),

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from .. import dsp, link, sim
-from .._checks import one_of
+from .. import burst, dsp, link, sim
+from .._checks import one_of, whole_number
 from ..recording.names import PIPE
 from ..sim import plots
 from ..sim.points import MAX_POINTS
@@ -29,6 +29,7 @@ _OWNERS = {
     "prefix": ("ofdm", "ofdm-fair"),
     "block_size": ("fft-fbmc",),
     "mcs": ("packet",),
+    "streams": ("packet",),
     "payload_bytes": ("packet",),
     "mobility": ("packet",),
     "constellation": ("oulp", "ofdm", "ofdm-fair", "fft-fbmc", "oqam"),
@@ -58,7 +59,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     several("--subchannels", int, "L", "filter bank size (128)")
     several("--block-size", int, "N", "of fft-fbmc (16)")
-    several("--mcs", str, "RATE", "of the packet modem (qam16-1/2)")
+    several("--mcs", str, "MCS", "of the packet modem, or all (qam16-1/2)")
+    several("--streams", int, "N", "spatial streams of the packet modem, 1 or 2 (1)")
 
     add = parser.add_argument_group("link and channel").add_argument
     add("--antennas", type=options.antennas, metavar="TxR", help="such as 2x2 (the code's, by 1)")
@@ -114,7 +116,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _scenarios(args: argparse.Namespace) -> list[sim.Scenario]:
     shared = {name: value for name in _SETTINGS if (value := getattr(args, name)) is not None}
-    tx, rx = args.antennas or (dsp.space_time_code(args.code or "none").antennas, 1)
+    tx, rx = args.antennas or _usual_antennas(args)
     shared |= {"tx_antennas": tx, "rx_antennas": rx, "channel": sim.delay_profile(args.channel)}
     axes: dict[str, list[Any]] = {
         "subchannels": _joined(args.subchannels) or [128],
@@ -126,11 +128,19 @@ def _scenarios(args: argparse.Namespace) -> list[sim.Scenario]:
     if count > MAX_POINTS:
         raise ValueError(f"a sweep may have up to {MAX_POINTS} points; got {count}")
     scenarios = (
-        sim.Scenario(**shared, **settings, **dict(zip(axes, values, strict=True)))
+        sim.Scenario(**(shared | settings), **dict(zip(axes, values, strict=True)))
         for settings in links
         for values in itertools.product(*axes.values())
     )
     return list(dict.fromkeys(scenarios))
+
+
+def _usual_antennas(args: argparse.Namespace) -> tuple[int, int]:
+    """The code's, by one. Two streams of packets need two at each end."""
+    packets = "packet" in _joined(args.scheme)
+    if 2 in _joined(args.streams) or (packets and args.code == "multiplex2"):
+        return 2, 2
+    return dsp.space_time_code(args.code or "none").antennas, 1
 
 
 def _links(args: argparse.Namespace, tx_antennas: int) -> Iterator[dict[str, Any]]:
@@ -148,10 +158,26 @@ def _links(args: argparse.Namespace, tx_antennas: int) -> Iterator[dict[str, Any
             next((form for form in (name, _COUNTERPARTS.get(name)) if form in offered), None)
             for name in asked
         )
-        own = {"fft-fbmc": "block_size", "packet": "mcs"}.get(scheme, "")
-        variants = [{own: value} for value in _joined(getattr(args, own, None))] or [{}]
-        for receiver, variant in itertools.product(receivers, variants):
+        variants: list[dict[str, Any]] = []
+        if scheme == "packet":
+            variants = _packet_variants(args, tx_antennas)
+        elif scheme == "fft-fbmc":
+            variants = [{"block_size": size} for size in _joined(args.block_size)]
+        for receiver, variant in itertools.product(receivers, variants or [{}]):
             yield {"scheme": scheme, "receiver": receiver, **variant}
+
+
+def _packet_variants(args: argparse.Namespace, tx_antennas: int) -> list[dict[str, Any]]:
+    """Each MCS with the code for each number of streams."""
+    counts = [whole_number("--streams", count, 1, 2) for count in _joined(args.streams)]
+    if counts and args.code:
+        raise ValueError("give --streams or --code, not both")
+    if 2 in counts and tx_antennas != 2:
+        raise ValueError(f"--streams 2 needs --antennas 2x2, 2x3 or 2x4; got {tx_antennas} to send")
+    codes = ["multiplex2" if count == 2 else None for count in counts] or [args.code]
+    names = _joined(args.mcs) or [sim.Scenario.mcs]
+    chosen = burst.RATES if "all" in names else names
+    return [{"code": code, "mcs": name} for code in codes for name in chosen]
 
 
 def _joined(lists: Sequence[list[Any]] | None) -> list[Any]:
@@ -184,6 +210,8 @@ def _range(numbers: list[float], text: str) -> list[float]:
 def _table(points: Sequence[sim.Point]) -> str:
     rows = [_cells(point) for point in points]
     names = [name for name in rows[0] if any(row[name] for row in rows)]
+    if "streams" in names and all(row["streams"] != "2" for row in rows):
+        names.remove("streams")
     lines = [names, *([row[name] for name in names] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
@@ -199,6 +227,7 @@ def _cells(point: sim.Point) -> dict[str, str]:
         "L": str(scenario.subchannels),
         "N": str(point.row["block_size"] or ""),
         "mcs": point.row["mcs"] or "",
+        "streams": str(scenario.streams) if packet else "",
         "fading": fading if scenario.profile.fading else "",
         "SNR dB": f"{scenario.snr_db:g}",
         "Eb/N0 dB": f"{scenario.ebn0_db:.2f}",

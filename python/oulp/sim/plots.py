@@ -149,6 +149,8 @@ def _label(scenario: Scenario, varying: list[str]) -> str:
     for name in varying:
         if name == "coherence_time":
             parts.append(describe_fading(scenario.coherence_time))
+        elif name == "code" and scenario.scheme == "packet":
+            parts.append("two streams" if scenario.streams > 1 else "one stream")
         elif name == "snr_db":
             parts.append(f"{scenario.snr_db:g} dB")
         elif settings[name] is not None:
@@ -165,7 +167,9 @@ def describe_fading(coherence_time: float | None) -> str:
 
 
 def _quantity(scenarios: list[Scenario]) -> str:
-    kinds = ("packet loss" if item.scheme == "packet" else "bit error rate" for item in scenarios)
+    kinds = (
+        "packet error rate" if item.scheme == "packet" else "bit error rate" for item in scenarios
+    )
     return " or ".join(sorted(set(kinds))).capitalize()
 
 

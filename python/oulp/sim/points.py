@@ -14,7 +14,6 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
 from .._files import replacing
 from .intervals import ber_interval, expected_clump, loss_interval
 from .scenario import Scenario
@@ -23,6 +22,9 @@ from .text import decode
 FORMAT_VERSION = 1
 MAX_POINTS = 10_000
 MAX_FILE_BYTES = 1000 * MAX_POINTS
+# The release that last changed a receiver's error rates. Its earlier points are measured anew.
+_FIRST_RELEASE = "0.1.0"
+_LAST_CHANGED = {"iterative": "0.2.0", "modem": "0.2.0"}
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Point:
     """The errors counted in `draws` independent channel draws, and the BER's 95% interval.
 
     For the packet modem a draw is a packet and a lost one counts with all its bits, so `ber` is
-    the share of packets lost.
+    the packet error rate (PER).
     """
 
     scenario: Scenario
@@ -105,7 +107,8 @@ def key_of(scenario: Scenario) -> str:
     """Return a digest of all that a point's numbers depend on, the profile's paths included."""
     profile = scenario.profile
     settings = scenario.settings() | {"channel": [profile.delays_s, profile.powers_db]}
-    text = ";".join(map(str, [__version__, profile.fading, *settings.values()]))
+    release = _LAST_CHANGED.get(str(scenario.receiver), _FIRST_RELEASE)
+    text = ";".join(map(str, [release, profile.fading, *settings.values()]))
     return "k" + hashlib.sha256(text.encode()).hexdigest()[:16]  # never looks like a number
 
 

@@ -42,7 +42,7 @@ class Scenario:
     receiver: for "oulp" one of `link.RECEIVERS`. For OFDM and FFT-FBMC, "paper" takes the channel
         to stand still during a code block and "pair" uses each symbol's own.
     snr_db: transmitted power per sample, all antennas, over the noise at one receive antenna.
-    code: by default the orthogonal one for `tx_antennas`.
+    code: by default the orthogonal one for `tx_antennas`. "multiplex2" sends two streams.
     coherence_time: in seconds; None is a static channel, drawn anew for each frame.
     prefix: of OFDM, in samples. block_size: N of FFT-FBMC.
     mcs, payload_bytes, mobility: of the packet modem.
@@ -102,6 +102,11 @@ class Scenario:
         """The channel's paths."""
         return delay_profile(self.channel)
 
+    @property
+    def streams(self) -> int:
+        """Spatial streams: 2 with the code "multiplex2", else 1."""
+        return math.ceil(dsp.space_time_code(str(self.code)).rate)
+
     @cached_property
     def system(self) -> Scheme:
         """The transmitter and receiver, for every scheme but "packet"."""
@@ -141,7 +146,9 @@ class Scenario:
     @cached_property
     def burst_format(self) -> burst.Format:
         """The format of the scheme "packet"."""
-        one_of("code of packet", self.code, ("none", "alamouti"))
+        one_of("code of packet", self.code, ("none", "alamouti", "multiplex2"))
+        if self.streams > whole_number("rx_antennas", self.rx_antennas, 1, MAX_ANTENNAS):
+            raise ValueError("two streams of packets need 2 to 4 rx_antennas; got 1")
         one_of("mcs", self.mcs, burst.RATES)
         whole_number("payload_bytes", self.payload_bytes, 1, burst.MAX_PAYLOAD_BYTES)
         return burst.Format(
@@ -169,7 +176,7 @@ class Scenario:
     def bits_per_sample(self) -> float:
         """Data bits sent per sample, every overhead counted."""
         if self.scheme == "packet":
-            samples = self.burst_format.burst_samples(self.payload_bytes, self.mcs)
+            samples = self.burst_format.burst_samples(self.payload_bytes, self.mcs, self.streams)
             return self.bits_per_draw / samples
         return self.system.bits_per_sample
 

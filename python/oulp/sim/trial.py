@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy.fft
 
 from .. import burst, dsp
-from ..dsp.arrays import Bits
+from ..dsp.arrays import Bits, Complex
 from .scenario import Scenario
 
 _QUIET_SAMPLES = 512  # before and after a burst, so that the modem has to find it
+_LARGEST_CFO = 0.04  # cycles per sample
 
 
 def count_errors(scenario: Scenario, draws: range) -> list[int]:
@@ -39,7 +41,17 @@ def _packet_errors(scenario: Scenario, draw: int) -> int:
     rng, channel = scenario.draw_data(draw), scenario.draw_channel(draw)
     payload = rng.bytes(scenario.payload_bytes)
     quiet = _QUIET_SAMPLES + int(rng.integers(_QUIET_SAMPLES)), _QUIET_SAMPLES + channel.tap_count
-    sent = np.pad(scenario.modem.modulate(payload, mcs=scenario.mcs), ((0, 0), quiet))
+    sent = np.pad(scenario.modem.modulate(payload, scenario.mcs, scenario.streams), ((0, 0), quiet))
+    samples = channel.apply(_delayed(sent, rng.uniform()))[0]
+    cycles = rng.uniform() + rng.uniform(-_LARGEST_CFO, _LARGEST_CFO) * np.arange(samples.shape[1])
     receiver = burst.Receiver(scenario.burst_format, rx_antennas=scenario.rx_antennas)
-    packets = receiver.process(channel.apply(sent)[0]) + receiver.flush()
+    packets = receiver.process(samples * np.exp(2j * np.pi * cycles)) + receiver.flush()
     return 0 if any(packet.payload == payload for packet in packets) else scenario.bits_per_draw
+
+
+def _delayed(samples: Complex, delay: float) -> Complex:
+    """A delay between samples, for (antennas, n) that start and end in silence."""
+    size = scipy.fft.next_fast_len(samples.shape[1])
+    ramp = np.exp(-2j * np.pi * delay * scipy.fft.fftfreq(size)).astype(np.complex64)
+    delayed: Complex = scipy.fft.ifft(scipy.fft.fft(samples, size) * ramp)
+    return delayed

@@ -1,4 +1,4 @@
-"""Figures 8 to 14, and two sweeps of our own: the receivers side by side, and diversity."""
+"""Figures 8 to 14, and sweeps of our own: the receivers side by side, diversity and goodput."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from ..plots import describe_fading, picture, plot
 from ..points import Point
 from ..scenario import Scenario
 from ..theory import rayleigh_ber
+from . import goodput
 from .effort import Effort
 
 SIZES = (128, 256, 512)
@@ -186,4 +187,5 @@ SWEEPS = {
     "diversity": Sweep(
         "QPSK, flat Rayleigh fading, one receive antenna", _diversity, _draw_diversity
     ),
+    "goodput": Sweep(goodput.TITLE, goodput.scenarios, goodput.draw),
 }
