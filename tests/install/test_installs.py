@@ -115,7 +115,8 @@ def wheel(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
     source = copy_source(folder)
     build = [sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", folder, source]
-    run(*build, cwd=folder, SKBUILD_BUILD_DIR="build/setup", **cached(source))
+    # scikit-build-core would call the same compiler by another name, which ccache tells apart.
+    run(*build, cwd=folder, SKBUILD_BUILD_DIR="build/setup", CXX="c++", **cached(source))
     shutil.rmtree(source)
     (built,) = folder.glob("*.whl")
     return built
