@@ -77,7 +77,8 @@ def _chunk(kind: bytes, body: bytes) -> bytes:
 
 def _until_data(name: str, stream: io.BufferedIOBase) -> tuple[dict[bytes, bytes], int]:
     """Return the chunks before the samples, and the length that the header gives those."""
-    chunks, position = {}, len(stream.read(12))
+    chunks: dict[bytes, bytes] = {}
+    position = len(stream.read(12))
     while len(head := stream.read(_CHUNK.size)) == _CHUNK.size:
         kind, length = _CHUNK.unpack(head)
         if kind == b"data":
