@@ -1,14 +1,19 @@
-"""A second transmitter, written from docs/frame.md with none of the modem's code."""
+"""A second transmitter, written from docs/frame.md with none of the modem's code.
+
+Only the LDPC code's bits are ours: tests/fec/test_ldpc_standard.py holds those to the page.
+"""
 
 import hashlib
 import math
+import re
 import zlib
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.signal
-from gnuradio.oulp import Waveform, burst, dsp, link
+from gnuradio.oulp import Waveform, burst, dsp, fec, link
 
 P = [int(bit) for byte in hashlib.shake_128(b"OULP").digest(4096) for bit in f"{byte:08b}"] * 3
 
@@ -24,8 +29,22 @@ RATES = {
     "qpsk": (2, None),
     "qam16": (4, None),
     "qam64": (6, None),
+} | {
+    f"ldpc-{name}-{rate}": (width, Fraction(rate))
+    for name, width, rates in [
+        ("qpsk", 2, "1/3 1/2 2/3 3/4"),
+        ("qam16", 4, "1/2 2/3 3/4 5/6"),
+        ("qam64", 6, "2/3 3/4 5/6"),
+        ("qam256", 8, "3/4 5/6"),
+    ]
+    for rate in rates.split()
 }
-LABELS = {1: "0 1", 2: "00 01 11 10", 3: "000 001 011 010 110 111 101 100"}
+LABELS = {
+    1: "0 1",
+    2: "00 01 11 10",
+    3: "000 001 011 010 110 111 101 100",
+    4: "0000 0001 0011 0010 0110 0111 0101 0100 1100 1101 1111 1110 1010 1011 1001 1000",
+}
 
 
 def symbols_of(bits, width):
@@ -35,11 +54,15 @@ def symbols_of(bits, width):
     if width == 1:
         return np.array([level([bit]) for bit in bits])
     axes = np.array([level(label) for label in np.reshape(bits, (-1, width // 2))])
-    return (axes[::2] + 1j * axes[1::2]) / math.sqrt({2: 2, 4: 10, 6: 42}[width])
+    return (axes[::2] + 1j * axes[1::2]) / math.sqrt({2: 2, 4: 10, 6: 42, 8: 170}[width])
 
 
 def rows_of(data, mcs, carriers, antennas, copies=1):
     width, kept = RATES[mcs]
+    if isinstance(kept, Fraction):
+        count = math.ceil(8 * len(data) / kept / (carriers * width * antennas)) * antennas
+        bits = fec.Ldpc(float(kept)).encode(data, fec.Grid(count, carriers, width))
+        return symbols_of(bits, width).reshape(count, carriers)
     bits = [byte >> shift & 1 for byte in data for shift in range(7, -1, -1)]
     if kept:
         register, coded = 0, []
@@ -60,8 +83,8 @@ def rows_of(data, mcs, carriers, antennas, copies=1):
     return symbols_of(grid.ravel() ^ P[: grid.size], width).reshape(count, carriers)
 
 
-def header_of(mcs, mobility, length):
-    text = f"0001{list(RATES).index(mcs):06b}{mobility == 'high':d}0{length - 1:012b}"
+def header_of(mcs, mobility, streams, length):
+    text = f"0001{list(RATES).index(mcs):06b}{mobility == 'high':d}{streams - 1}{length - 1:012b}"
     crc = 0xFFFF
     for bit in text:
         crc = (crc << 1 & 0xFFFF) ^ (0x1021 if crc >> 15 != int(bit) else 0)
@@ -81,20 +104,33 @@ def preamble_of(size, carriers, antennas, power):
     return np.hstack([one, one, -one, one, one])
 
 
-def burst_of(payload, mcs, tx_antennas=1, mobility="low", subchannels=128, **others):
+def slots_of(rows, antennas, streams=1):
+    """(slots, antennas, carriers)"""
+    if antennas == 1:
+        return rows[:, None]
+    slots = []
+    for a, b in zip(rows[::2], rows[1::2], strict=True):
+        slots += [(a, b)] if streams == 2 else [(a, b), (-b.conj(), a.conj())]
+    return np.array(slots) / math.sqrt(2)
+
+
+def burst_of(payload, mcs, streams=1, tx_antennas=1, mobility="low", subchannels=128, **others):
     size, factor = subchannels // 2, others.get("oversampling", 1)
     default = [index for index in range(-size, size) if 0 < 32 * abs(index) <= 13 * size]
     carriers = sorted(others.get("carriers", default))
     waveform, count = Waveform(subchannels, carriers=carriers), len(carriers)
     unit = math.ceil(56 / size)
     pilots = symbols_of(P[30240 : 30240 + 2 * unit * tx_antennas * count], 2).reshape(-1, count)
-    header = rows_of(header_of(mcs, mobility, len(payload)), "bpsk-1/2", count, tx_antennas, 2)
+    header = header_of(mcs, mobility, streams, len(payload))
+    header = rows_of(header, "bpsk-1/2", count, tx_antennas, 2)
     data = rows_of(payload + zlib.crc32(payload).to_bytes(4, "little"), mcs, count, tx_antennas)
+    pilots, header = slots_of(pilots, tx_antennas), slots_of(header, tx_antennas)
+    data = slots_of(data, tx_antennas, streams)
     rows = list(pilots)
     for part, run in ((header, 6 * unit), (data, {"low": 16, "high": 6}[mobility] * unit)):
         for first in range(0, len(part), run):
             rows += [*part[first : first + run], *pilots]
-    stream = link.transmit(rows, waveform, ["none", "alamouti"][tx_antennas - 1])
+    stream = np.vstack([link.transmit(own, waveform, "none") for own in np.swapaxes(rows, 0, 1)])
     stream = np.pad(stream, ((0, 0), (0, unit * size)))[:, 2 * subchannels - subchannels // 4 :]
     power = count / size * np.mean(1 / dsp.branch_gain(waveform))
     preamble = preamble_of(size, carriers, tx_antennas, power)
@@ -124,3 +160,20 @@ def test_the_documented_burst_is_ours(mcs, settings):
     assert fmt.burst_samples(len(payload), mcs) == expected.shape[1]
     (packet,) = burst.Receiver(fmt).process(expected.sum(axis=0, keepdims=True))
     assert (packet.payload, packet.mcs) == (payload, mcs)
+
+
+@pytest.mark.parametrize("mcs", ["qpsk-1/2", "qam16", "ldpc-qam16-1/2", "ldpc-qam64-3/4"])
+@pytest.mark.parametrize("settings", [{}, {"mobility": "high"}, {"subchannels": 36}])
+def test_the_documented_burst_of_two_streams_is_ours(mcs, settings):
+    payload, fmt = np.random.default_rng(0).bytes(1301), burst.Format(2, **settings)
+    expected = burst_of(payload, mcs, 2, 2, **settings)
+    sent = burst.Transmitter(fmt).modulate(payload, mcs, streams=2)
+    np.testing.assert_allclose(sent, expected, atol=1e-5)
+    (packet,) = burst.Receiver(fmt, 2).process(np.array([[1, 0.4j], [0.3, -1]]) @ expected)
+    assert (packet.payload, packet.mcs, packet.streams) == (payload, mcs, 2)
+
+
+def test_the_documented_numbers_are_those_of_every_mcs():
+    page = (Path(__file__).parents[2] / "docs" / "frame.md").read_text("utf-8")
+    listed = {int(number): name for number, name in re.findall(r"\| (\d+) \| `(\S+)`", page)}
+    assert listed == dict(enumerate(RATES)) == dict(enumerate(burst.RATES))
