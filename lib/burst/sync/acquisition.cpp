@@ -1,282 +1,256 @@
-// What a preamble tells: timing, carrier offset, DC, noise and level.
+// What a preamble tells: its CFO more finely, DC, noise and level.
 #include "burst/sync/preamble.h"
-#include "support/fftw.h"
+#include "support/pairs.h"
 #include "support/segment.h"
-#include "support/tone.h"
 
 #include <gnuradio/oulp/sync.h>
-
-#include <numeric>
 
 namespace gr::oulp {
 namespace {
 
-constexpr float strong_path = 0.25F;
-constexpr double highest_snr = 1e5;
 constexpr float sample_limit = 1000;
+constexpr Index pairs = lanes / 2;
 
-// What takes the carrier offset and the signs off a preamble, as (periods, vectors).
-Array<Complexes, 2> unwinder(double cfo, Index period)
+// The first period from which the power is steady.
+Index first_settled(View<Complex, 2> preamble, Index period, double steady)
 {
-    Array<Complexes, 2> result(preamble_periods, period / lanes);
-    Tone tone(-cfo);
+    std::array<float, preamble_periods> energies{};
     for (Index i = 0; i < preamble_periods; ++i) {
-        for (Index v = 0; v < period / lanes; ++v) {
-            result.row(i)[v] = tone.next() * Floats(preamble_signs[i]);
+        Floats energy(0.F);
+        for (Index rx = 0; rx < preamble.size(0); ++rx) {
+            const Complex* values = preamble.row(rx) + i * period;
+            energy += squares_around(values, period, mean_pair(values, period));
+        }
+        energies[i] = sum(energy);
+    }
+    const auto [least, most] =
+        std::minmax_element(energies.begin() + unsettled_periods, energies.end());
+    for (Index first = unsettled_periods; first > 0; --first) {
+        if (const double early = energies[first - 1];
+            early > steady * *most || steady * early < *least) {
+            return first;
         }
     }
-    return result;
+    return 0;
 }
 
-// The spectrum of the five periods' sum, twice in a row so that it can be read with any shift.
-void add_up_periods(const Complex* preamble, View<Complexes, 2> unwind, Complex* spectrum)
-{
-    const Index period = unwind.size(1) * lanes;
-    Complexes total = Complexes::zero();
-    for (Index i = 0; i < preamble_periods * period; i += lanes) {
-        total += load(preamble + i);
-    }
-    const auto dc = Complexes::all(sum(total) / static_cast<float>(preamble_periods * period));
-    for (Index v = 0; v < unwind.size(1); ++v) {
-        total = Complexes::zero();
-        for (Index i = 0; i < preamble_periods; ++i) {
-            total += (load(preamble + i * period + v * lanes) - dc) * unwind.row(i)[v];
-        }
-        store(spectrum + period + v * lanes, total);
-    }
-    Fft(period, Direction::forward)(spectrum + period, spectrum, 1);
-    std::copy_n(spectrum, period, spectrum + period);
-}
-
-Index sharpest(View<float, 2> profiles)
-{
-    Index best = 0;
-    double best_sharpness = -1;
-    for (Index row = 0; row < profiles.size(0); ++row) {
-        std::array<double, 8> parts{}; // in double, since these are fourth powers
-        for (Index i = 0; i < profiles.size(1); i += parts.size()) {
-            for (std::size_t part = 0; part < parts.size(); ++part) {
-                const double level = profiles.row(row)[i + part];
-                parts[part] += level * level;
-            }
-        }
-        if (const double found = std::reduce(parts.begin(), parts.end()); found > best_sharpness) {
-            best = row;
-            best_sharpness = found;
-        }
-    }
-    return best;
-}
-
-Index first_strong_path(const float* profile, Index period, Index look_back)
-{
-    const Index highest = std::max_element(profile, profile + period) - profile;
-    Index delay = highest - look_back;
-    for (; delay < highest; ++delay) {
-        const float level = profile[modulo(delay, period)];
-        if (level >= strong_path * profile[highest] &&
-            level >= profile[modulo(delay + 1, period)]) {
-            break;
-        }
-    }
-    return modulo(delay + period / 2, period) - period / 2;
-}
-
-// The same samples of each period, and the straight line through them.
+// The same samples of `count` periods, and the straight line through them.
+template <Index count>
 struct Column {
-    std::array<Complexes, preamble_periods> periods;
+    std::array<Floats, count> periods;
 
-    static constexpr float ramp(Index period) { return static_cast<float>(period) - 2; }
-
-    OULP_INLINE std::pair<Complexes, Complexes> mean_and_slope() const
+    static constexpr float ramp(Index period)
     {
-        Complexes mean = Complexes::zero();
-        Complexes slope = Complexes::zero();
-        for (Index i = 0; i < preamble_periods; ++i) {
-            mean += periods[i] * Floats(1.F / preamble_periods);
-            slope += periods[i] * Floats(ramp(i) / 10);
+        return static_cast<float>(2 * period - count + 1) / 2;
+    }
+
+    template <typename Value>
+    OULP_INLINE static Column of(const Value& value)
+    {
+        Column column;
+#pragma GCC unroll 5
+        for (Index i = 0; i < count; ++i) {
+            column.periods[i] = value(i);
         }
-        return {mean, slope};
+        return column;
+    }
+
+    OULP_INLINE std::pair<Floats, Floats> mean_and_slope() const
+    {
+        Floats mean(0.F);
+        Floats slope(0.F);
+#pragma GCC unroll 5
+        for (Index i = 0; i < count; ++i) {
+            mean += periods[i];
+            slope += periods[i] * ramp(i);
+        }
+        return {mean * (1.F / count), slope * (12.F / (count * (count * count - 1)))};
     }
 
     // What the line leaves, in the lanes where `weight` is 1.
     OULP_INLINE Column unexplained(Floats weight) const
     {
-        const auto [mean, slope] = mean_and_slope();
-        Column rest;
-        for (Index i = 0; i < preamble_periods; ++i) {
-            rest.periods[i] = (periods[i] - mean - slope * Floats(ramp(i))) * weight;
-        }
-        return rest;
+        const auto line = mean_and_slope();
+        return of(
+            [&](Index i) { return (periods[i] - line.first - line.second * ramp(i)) * weight; });
     }
 };
 
-// One antenna's preamble, with the signs and the carrier offset taken off.
+struct Levels {
+    Complex dc;
+    double energy;     // of the residual
+    double noise;      // its variance
+    double power;      // of a sample
+    double peak;       // the highest of a sample
+    double line_power; // of the periods' mean, summed over a period
+    double drift;      // Im(slope·mean*), likewise
+};
+
+// The last `count` periods of a preamble, one antenna at a time.
+template <Index count>
 class Periods {
 public:
-    Periods(const Complex* samples, View<Complexes, 2> unwind, Index clean_from, Index clean_to)
-        : samples_(samples), unwind_(unwind), clean_from_(clean_from), clean_to_(clean_to)
+    Periods(View<Complex, 2> preamble, double cfo, Index clean_from, Index clean_to)
+        : preamble_(preamble), period_(preamble.size(1) / preamble_periods),
+          clean_(clean_to - clean_from), from_(clean_from), width_(round_up(clean_, pairs)),
+          unwinder_(unwinder(cfo, period_)), unwound_(count * period_ + pairs),
+          dc_rest_(count * width_), rest_(preamble.size(0), count * width_ + pairs)
     {
+        unwound_.clear();
+        rest_.clear();
+        dc_energy_ = sum(leave_rest(dc_shape(), dc_rest_.data));
     }
 
-    // DC and the noise's variance, from the samples that no echo reaches.
-    std::pair<Complex, double> dc_and_noise() const
+    Levels measure(Index rx)
     {
-        Floats energy(0.F);
-        Complexes correlation = Complexes::zero();
-        for (Index v = clean_from_ / lanes; v * lanes < clean_to_; ++v) {
-            const Column rest = column(v, 0).unexplained(clean(v));
-            const Column dc_rest = dc_column(v).unexplained(clean(v));
-            for (Index i = 0; i < preamble_periods; ++i) {
-                energy += power(dc_rest.periods[i]);
-                correlation += match(dc_rest.periods[i], rest.periods[i]);
-            }
-        }
-        const Complex dc = sum(correlation) / sum(energy);
+        multiply(preamble_.row(rx) + skipped * period_, dc_shape(), count * period_, unwound_.data);
+        Complex* rest = rest_.row(rx);
+        leave_rest(unwound_.data, rest);
+        Levels levels{};
+        levels.dc =
+            static_cast<Complex>(correlate(dc_rest_.data, rest, count * width_) / dc_energy_);
+        const Factor dc(levels.dc);
         Floats squares(0.F);
-        for (Index v = clean_from_ / lanes; v * lanes < clean_to_; ++v) {
-            for (const Complexes rest : column(v, dc).unexplained(clean(v)).periods) {
-                squares += power(rest);
-            }
+        for (Index m = 0; m < count * width_; m += pairs) {
+            const Floats value = load(floats(rest + m)) - dc * load(floats(dc_rest_.data + m));
+            store(floats(rest + m), value);
+            squares += value * value;
         }
-        const double noise = sum(squares) / static_cast<double>(3 * (clean_to_ - clean_from_) - 1);
+        levels.energy = sum(squares);
+        levels.noise =
+            levels.energy / static_cast<double>(std::max<Index>(1, (count - 2) * clean_ - 1));
         // An estimate that noise alone explains would only add error.
-        const double found = sum(energy) * std::norm(std::complex<double>(dc));
-        return {dc * static_cast<float>(std::max(0., 1 - 3 * noise / (found + 1e-300))), noise};
+        const double found = dc_energy_ * std::norm(std::complex<double>(levels.dc));
+        levels.dc *= static_cast<float>(std::max(0., 1 - 3 * levels.noise / (found + 1e-300)));
+        add_powers(levels);
+        return levels;
     }
 
-    struct Levels {
-        double power;      // of a sample
-        double line_power; // of the periods' mean, summed over a period
-        double drift;      // Im(slope·mean*), likewise
-    };
-
-    Levels levels(Complex dc) const
+    // Of two antennas' residuals, or of one's with itself a sample later.
+    double squared_correlation(Index first, Index second) const
     {
-        Floats total(0.F);
-        Floats line(0.F);
-        Floats drift(0.F);
-        for (Index v = 0; v < unwind_.size(1); ++v) {
-            const Column values = column(v, dc);
-            for (const Complexes value : values.periods) {
-                total += power(value);
-            }
-            const auto [mean, slope] = values.mean_and_slope();
-            line += power(mean);
-            drift += match(mean, slope).im;
+        const Complex* rest = rest_.row(first);
+        if (first != second) {
+            return std::norm(correlate(rest, rest_.row(second), count * width_));
         }
-        const auto count = static_cast<double>(preamble_periods * unwind_.size(1) * lanes);
-        return {sum(total) / count, sum(line), sum(drift)};
+        std::complex<double> total = correlate(rest, rest + 1, count * width_);
+        for (Index end = width_; end < count * width_; end += width_) {
+            total -= std::conj(rest[end - 1]) * rest[end];
+        }
+        return std::norm(total);
     }
 
 private:
-    OULP_INLINE Column dc_column(Index v) const
+    static constexpr Index skipped = preamble_periods - count;
+
+    const Complex* dc_shape() const { return unwinder_.data + skipped * period_; }
+
+    // Writes what the line leaves of the clean samples as (count, width_). Returns its squares.
+    Floats leave_rest(const Complex* periods, Complex* rest) const
     {
-        Column result;
-        for (Index i = 0; i < preamble_periods; ++i) {
-            result.periods[i] = unwind_.row(i)[v];
+        Floats squares(0.F);
+        for (Index m = 0; m < width_; m += pairs) {
+            const auto column = Column<count>::of(
+                [&](Index i) { return load(floats(periods + i * period_ + from_ + m)); });
+            const Floats clean = select(first_lanes(2 * (clean_ - m)), Floats(1.F), Floats(0.F));
+            const auto left = column.unexplained(clean);
+#pragma GCC unroll 5
+            for (Index i = 0; i < count; ++i) {
+                store(floats(rest + i * width_ + m), left.periods[i]);
+                squares += left.periods[i] * left.periods[i];
+            }
         }
-        return result;
+        return squares;
     }
 
-    OULP_INLINE Column column(Index v, Complex dc) const
+    void add_powers(Levels& levels) const
     {
-        Column result;
-        for (Index i = 0; i < preamble_periods; ++i) {
-            const Complexes seen = load(samples_ + (i * unwind_.size(1) + v) * lanes);
-            result.periods[i] = (seen - Complexes::all(dc)) * unwind_.row(i)[v];
+        const Factor dc(levels.dc);
+        Floats total(0.F);
+        Floats peak(0.F);
+        Floats line(0.F);
+        PairProducts drift;
+        for (Index m = 0; m < period_; m += pairs) {
+            const auto column = Column<count>::of([&](Index i) {
+                const Index at = i * period_ + m;
+                return load(floats(unwound_.data + at)) - dc * load(floats(dc_shape() + at));
+            });
+#pragma GCC unroll 5
+            for (const Floats value : column.periods) {
+                const Floats squares = value * value;
+                total += squares;
+                peak = max(peak, squares + pick<pattern::swap_pairs>(squares, squares));
+            }
+            const auto [mean, slope] = column.mean_and_slope();
+            line += mean * mean;
+            drift.add(mean, slope);
         }
-        return result;
+        levels.power = sum(total) / static_cast<double>(count * period_);
+        levels.peak = largest(peak);
+        levels.line_power = sum(line);
+        levels.drift = drift.total().imag();
     }
 
-    OULP_INLINE Floats clean(Index v) const
-    {
-        const Floats before_end =
-            select(first_lanes(clean_to_ - v * lanes), Floats(1.F), Floats(0.F));
-        return select(first_lanes(clean_from_ - v * lanes), Floats(0.F), before_end);
-    }
-
-    const Complex* samples_;
-    View<Complexes, 2> unwind_;
-    Index clean_from_, clean_to_;
+    View<Complex, 2> preamble_;
+    Index period_, clean_, from_, width_;
+    Array<Complex, 1> unwinder_, unwound_, dc_rest_;
+    Array<Complex, 2> rest_;
+    double dc_energy_;
 };
 
-} // namespace
-
-std::tuple<Index, Index> match_preamble(View<Complex, 2> samples, Index start, double cfo,
-                                        View<Complex, 2> spectra, Index reach, Index look_back)
+template <Index count>
+PreambleMeasures measure_periods(View<Complex, 2> preamble, double cfo, Index before, Index after,
+                                 double highest_snr)
 {
-    const Index period = spectra.size(1);
-    check_preamble(samples, period);
-    require(reach >= 0 && reach < period / 2, "reach must be from 0 to under half the period");
-    require(look_back >= 0 && look_back <= period, "look_back must be from 0 to the period");
-    const Array<Complex, 2> preamble = segment(samples, start, preamble_periods * period);
-    const Array<Complexes, 2> unwind = unwinder(cfo, period);
-    const Fft inverse(period, Direction::inverse);
-    const Index offsets = 2 * reach + 1;
-    const Array<Complex, 1> spectrum(2 * period);
-    const Array<Complex, 2> products(offsets, period);
-    const Array<Complex, 2> delays(offsets, period);
-    Array<float, 2> profiles(offsets, period);
-    profiles.clear();
-    for (Index rx = 0; rx < samples.size(0); ++rx) {
-        add_up_periods(preamble.row(rx), unwind, spectrum.data);
-        for (Index tx = 0; tx < spectra.size(0); ++tx) {
-            for (Index row = 0; row < offsets; ++row) {
-                const Complex* shifted = spectrum.data + row - reach + (row < reach ? period : 0);
-                for (Index i = 0; i < period; i += lanes) {
-                    store(products.row(row) + i,
-                          match(load(spectra.row(tx) + i), load(shifted + i)));
-                }
-            }
-            inverse(products.data, delays.data, offsets);
-            const Floats scale(1 / static_cast<float>(period));
-            for (Index i = 0; i < offsets * period; i += lanes) {
-                store(profiles.data + i,
-                      load(profiles.data + i) + power(load(delays.data + i) * scale));
-            }
-        }
-    }
-    const Index best = sharpest(profiles);
-    return {best - reach, first_strong_path(profiles.row(best), period, look_back)};
-}
-
-std::tuple<double, Array<Complex, 1>, Array<float, 1>, double>
-measure_preamble(View<Complex, 2> samples, Index start, double cfo, Index period, Index before,
-                 Index after)
-{
-    check_preamble(samples, period);
-    require(before >= 0 && before < period && after >= 0 && after < period - before,
-            "before and after must leave some of a period clean");
-    const Index antennas = samples.size(0);
-    const Array<Complex, 2> preamble = segment(samples, start, preamble_periods * period);
-    const Array<Complexes, 2> unwind = unwinder(cfo, period);
+    const Index antennas = preamble.size(0);
+    const Index period = preamble.size(1) / preamble_periods;
+    Periods<count> periods(preamble, cfo, after, period - before);
     Array<Complex, 1> dc(antennas);
-    std::array<double, max_antennas> noise{};
-    std::array<Periods::Levels, max_antennas> levels{};
+    std::array<Levels, max_antennas> levels{};
     double strongest = 0;
+    double colour = 0;
+    double crest = 0;
     for (Index rx = 0; rx < antennas; ++rx) {
-        const Periods periods(preamble.row(rx), unwind, after, period - before);
-        std::tie(dc[rx], noise[rx]) = periods.dc_and_noise();
-        levels[rx] = periods.levels(dc[rx]);
-        strongest = std::max(strongest, levels[rx].power);
+        const Levels& own = levels[rx] = periods.measure(rx);
+        dc[rx] = own.dc;
+        strongest = std::max(strongest, own.power);
+        crest = std::max(crest, own.peak / (own.power + 1e-36));
+        for (Index other = 0; other <= rx; ++other) {
+            const double energies = levels[other].energy * own.energy + 1e-300;
+            colour = std::max(colour, periods.squared_correlation(other, rx) / energies);
+        }
     }
     double ratio = 0;
     double drift = 0;
     double line_power = 1e-30;
     for (Index rx = 0; rx < antennas; ++rx) {
-        noise[rx] = std::max(noise[rx], levels[rx].power / highest_snr + 1e-12 * strongest + 1e-36);
-        ratio += levels[rx].power / noise[rx] / static_cast<double>(antennas);
-        drift += levels[rx].drift / noise[rx];
-        line_power += levels[rx].line_power / noise[rx];
+        Levels& own = levels[rx];
+        own.noise = std::max(own.noise, own.power / highest_snr + 1e-12 * strongest + 1e-36);
+        ratio += own.power / own.noise / static_cast<double>(antennas);
+        drift += own.drift / own.noise;
+        line_power += own.line_power / own.noise;
     }
     const double snr = std::max(ratio - 1, 0.01);
     Array<float, 1> scale(antennas);
     for (Index rx = 0; rx < antennas; ++rx) {
-        scale[rx] = static_cast<float>(1 / std::sqrt(noise[rx] * snr));
+        scale[rx] = static_cast<float>(1 / std::sqrt(levels[rx].noise * snr));
     }
-    return {cfo + drift / line_power / static_cast<double>(period), std::move(dc), std::move(scale),
-            snr};
+    cfo += drift / line_power / static_cast<double>(period);
+    return {cfo, std::move(dc), std::move(scale), snr, colour, crest};
+}
+
+} // namespace
+
+PreambleMeasures measure_preamble(View<Complex, 2> samples, Index start, double cfo, Index period,
+                                  Index before, Index after, double steady, double highest_snr)
+{
+    check_preamble(samples, period);
+    require(before >= 0 && before < period && after >= 0 && after < period - before,
+            "before and after must leave some of a period clean");
+    const Array<Complex, 2> preamble = segment(samples, start, preamble_periods * period);
+    constexpr std::array from_period{measure_periods<5>, measure_periods<4>, measure_periods<3>};
+    return from_period[first_settled(preamble, period, steady)](preamble, cfo, before, after,
+                                                                highest_snr);
 }
 
 Array<Complex, 2> derotate(View<Complex, 2> samples, Index start, Index count, double cfo,

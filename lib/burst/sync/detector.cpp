@@ -1,92 +1,141 @@
 // Finding a preamble in a stream, whatever the gain, the carrier offset and the DC.
 #include "burst/sync/preamble.h"
-#include "support/simd.h"
+#include "support/pairs.h"
 
 #include <gnuradio/oulp/sync.h>
 
 namespace gr::oulp {
 namespace {
 
-constexpr Index steps_per_period = 4;
 constexpr Index look_ahead_steps = 4 * steps_per_period;
 constexpr Index span_steps = preamble_periods * steps_per_period;
+constexpr Index scored_steps = span_steps - steps_per_period;
 
-// Scores one candidate after another, and reads each step's samples only when they are needed.
+// Scores the candidates a batch at a time, and reads samples only when a batch needs them.
+template <typename Step>
 class Scanner {
 public:
-    Scanner(View<Complex, 2> samples, Index step) : samples_(samples), step_(step) {}
+    static constexpr Index batch = 32;
 
-    struct Score {
-        std::complex<double> correlation;
-        double scale;
-
-        double squared() const { return std::norm(correlation) / (scale * scale); }
-    };
-
-    // Candidates must be asked for in order.
-    Score score(Index candidate)
+    Scanner(View<Complex, 2> samples, Step step)
+        : samples_(samples), step_(step), steps_(samples.size(1) / step),
+          earlier_(steps_per_period, samples.size(0), 2 * step)
     {
-        while (read_ < candidate + span_steps) {
-            read_step();
-        }
-        std::complex<double> correlation;
-        float strongest = period_energies_[at(candidate + steps_per_period - 1)];
-        for (Index period = 1; period < preamble_periods; ++period) {
-            const std::size_t last = at(candidate + (period + 1) * steps_per_period - 1);
-            correlation +=
-                period_products_[last] * preamble_signs[period] * preamble_signs[period - 1];
-            strongest = std::max(strongest, period_energies_[last]);
-        }
-        return {correlation, (preamble_periods - 1) * double{strongest} + 1e-30};
+        earlier_.clear();
     }
+
+    // Reads the next `batch` steps. Score i is then that of the candidate which ends with step i.
+    void advance()
+    {
+        for (auto* values : {&norms_, &re_, &im_}) {
+            std::copy_n(values->begin() + batch, history, values->begin());
+        }
+        for (Index i = history; i < history + batch; i += lanes) {
+            read_steps(i);
+        }
+        for (Index i = history; i < history + batch; i += lanes) {
+            const Floats norms = load(&norms_[i]) * load(&norms_[i - steps_per_period]);
+            const Floats scale = Floats(1.F / scored_steps) / (norms + 1e-30F);
+            store(&re_[i], load(&re_[i]) * scale);
+            store(&im_[i], load(&im_[i]) * scale);
+        }
+        for (Index i = 0; i < batch; i += lanes) {
+            const Complexes correlation{with_signs(&re_[history + i]),
+                                        with_signs(&im_[history + i])};
+            store(&correlations[i], correlation);
+            store(&squares[i], power(correlation));
+        }
+    }
+
+    std::array<Complex, batch> correlations;
+    std::array<float, batch> squares;
 
 private:
-    static constexpr Index remembered = 32;
-    static std::size_t at(Index step) { return static_cast<std::size_t>(step) % remembered; }
+    static constexpr Index history = scored_steps;
 
-    void read_step()
+    OULP_INLINE static Floats with_signs(const float* last)
     {
-        const Index back = read_ >= steps_per_period ? steps_per_period : 0;
-        Floats energy(0.F);
-        Complexes product = Complexes::zero();
-        for (Index antenna = 0; antenna < samples_.size(0); ++antenna) {
-            const Complex* now = samples_.row(antenna) + read_ * step_;
-            const Complexes dc = mean(now);
-            means_[at(read_)][antenna] = dc;
-            const Complexes earlier_dc = means_[at(read_ - back)][antenna];
-            for (Index i = 0; i < step_; i += lanes) {
-                const Complexes value = load(now + i) - dc;
-                energy += power(value);
-                product += match(load(now + i - back * step_) - earlier_dc, value);
-            }
+        Floats total(0.F);
+#pragma GCC unroll 4
+        for (Index period = 1; period < preamble_periods; ++period) {
+            const float* end = last - (preamble_periods - 1 - period) * steps_per_period;
+            const Floats part = (load(end) + load(end - 1)) + (load(end - 2) + load(end - 3));
+            total += part * (preamble_signs[period] * preamble_signs[period - 1]);
         }
-        energies_[read_ % steps_per_period] = sum(energy);
-        products_[read_ % steps_per_period] = sum(product);
-        period_energies_[at(read_)] = energies_[0] + energies_[1] + energies_[2] + energies_[3];
-        period_products_[at(read_)] = products_[0] + products_[1] + products_[2] + products_[3];
-        ++read_;
+        return total;
     }
 
-    Complexes mean(const Complex* values) const
+    OULP_INLINE void read_steps(Index at)
     {
-        Complexes total = Complexes::zero();
-        for (Index i = 0; i < step_; i += lanes) {
-            total += load(values + i);
+        std::array<Floats, lanes> energies;
+        std::array<Floats, lanes> res;
+        std::array<Floats, lanes> ims;
+        for (Index lane = 0; lane < lanes; ++lane, ++read_) {
+            Floats energy(0.F);
+            PairProducts product;
+            for (Index antenna = 0; read_ < steps_ && antenna < samples_.size(0); ++antenna) {
+                const Complex* now = samples_.row(antenna) + read_ * step_;
+                float* earlier = earlier_.row(lane % steps_per_period, antenna);
+                const Floats dc = mean_pair(now, step_);
+                for (Index i = 0; i < 2 * step_; i += lanes) {
+                    const Floats value = load(floats(now) + i) - dc;
+                    energy += value * value;
+                    product.add(load(earlier + i), value);
+                    store(earlier + i, value);
+                }
+            }
+            energies[lane] = energy;
+            res[lane] = product.real_parts();
+            ims[lane] = product.imaginary_parts();
         }
-        return Complexes::all(sum(total) * share_);
+        store(&norms_[at], sqrt(sums(energies)));
+        store(&re_[at], sums(res));
+        store(&im_[at], sums(ims));
     }
 
     View<Complex, 2> samples_;
-    Index step_;
-    float share_ = 1 / static_cast<float>(step_);
+    Step step_;
+    Index steps_;
     Index read_ = 0;
-    std::array<float, steps_per_period> energies_{};
-    std::array<Complex, steps_per_period> products_{};
-    // Of the period that ends with each step.
-    std::array<float, remembered> period_energies_{};
-    std::array<Complex, remembered> period_products_{};
-    std::array<std::array<Complexes, max_antennas>, remembered> means_;
+    Array<float, 3> earlier_; // the last period's samples without their DC
+    // Of each step, after the last batch's: its norm, and its correlation with a period before.
+    std::array<float, history + batch> norms_{}, re_{}, im_{};
 };
+
+template <typename Step>
+std::tuple<bool, Index, double> scan(View<Complex, 2> samples, Step step, float least_square)
+{
+    const Index candidates = std::max<Index>(0, samples.size(1) / step - span_steps + 1);
+    Scanner scanner(samples, step);
+    Index crossing = -1;
+    Index peak = 0;
+    float best = least_square;
+    Complex correlation;
+    for (Index first = 1 - span_steps; first < candidates; first += scanner.batch) {
+        scanner.advance();
+        Floats highest(0.F);
+        for (Index i = 0; i < scanner.batch; i += lanes) {
+            highest = max(highest, load(&scanner.squares[i]));
+        }
+        if (crossing < 0 && !any(highest > Floats(best))) {
+            continue;
+        }
+        const Index end = std::min(first + scanner.batch, candidates);
+        for (Index candidate = std::max<Index>(0, first); candidate < end; ++candidate) {
+            if (const float square = scanner.squares[candidate - first]; square > best) {
+                crossing = crossing < 0 ? candidate : crossing;
+                peak = candidate;
+                best = square;
+                correlation = scanner.correlations[candidate - first];
+            }
+            if (crossing >= 0 && candidate == crossing + look_ahead_steps) {
+                const auto period = static_cast<double>(steps_per_period * step);
+                return {true, peak * step, std::arg(correlation) / period};
+            }
+        }
+    }
+    return {false, (crossing < 0 ? candidates : crossing) * step, 0};
+}
 
 } // namespace
 
@@ -94,27 +143,11 @@ std::tuple<bool, Index, double> find_preamble(View<Complex, 2> samples, Index pe
                                               double threshold)
 {
     check_preamble(samples, period);
-    const Index step = period / steps_per_period;
-    const Index candidates = std::max<Index>(0, samples.size(1) / step - span_steps + 1);
-    Scanner scanner(samples, step);
-    for (Index crossing = 0; crossing < candidates; ++crossing) {
-        Scanner::Score best = scanner.score(crossing);
-        if (!(best.squared() > threshold * std::abs(threshold))) {
-            continue;
-        }
-        if (crossing + look_ahead_steps >= candidates) {
-            return {false, crossing * step, 0};
-        }
-        Index peak = crossing;
-        for (Index later = crossing + 1; later <= crossing + look_ahead_steps; ++later) {
-            if (const auto score = scanner.score(later); score.squared() > best.squared()) {
-                best = score;
-                peak = later;
-            }
-        }
-        return {true, peak * step, std::arg(best.correlation) / static_cast<double>(period)};
-    }
-    return {false, candidates * step, 0};
+    const auto least_square = static_cast<float>(threshold * std::abs(threshold));
+    std::tuple<bool, Index, double> result;
+    specialise<16>(period / steps_per_period,
+                   [&](auto step) { result = scan(samples, step, least_square); });
+    return result;
 }
 
 } // namespace gr::oulp

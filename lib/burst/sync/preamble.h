@@ -1,12 +1,14 @@
 // The preamble: one period, sent five times with these signs.
 #pragma once
 
-#include <gnuradio/oulp/array.h>
+#include "support/tone.h"
 
 namespace gr::oulp {
 
 constexpr std::array<float, 5> preamble_signs{1, 1, -1, 1, 1};
 constexpr Index preamble_periods = preamble_signs.size();
+constexpr Index steps_per_period = 4;
+constexpr Index unsettled_periods = 2;
 
 inline void check_preamble(View<Complex, 2> samples, Index period)
 {
@@ -14,6 +16,26 @@ inline void check_preamble(View<Complex, 2> samples, Index period)
             "samples must have 1 to 4 antennas");
     require(period >= 32 && period <= 1 << 16 && period % 32 == 0,
             "period must be a multiple of 32 up to 2^16");
+}
+
+// What takes the CFO and the signs off a preamble, and half a vector of zeros after it.
+inline Array<Complex, 1> unwinder(double cfo, Index period)
+{
+    Array<Complex, 1> result(preamble_periods * period + lanes / 2);
+    Tone tone(-cfo);
+    for (Index m = 0; m < period; m += lanes) {
+        store(result.data + m, tone.next());
+    }
+    const std::complex<double> stride = phasor(-cfo * static_cast<double>(period));
+    std::complex<double> phase = stride;
+    for (Index i = 1; i < preamble_periods; ++i, phase *= stride) {
+        const Factor factor(static_cast<Complex>(phase) * preamble_signs[i]);
+        for (Index m = 0; m < period; m += lanes / 2) {
+            store(floats(result.data + i * period + m), factor * load(floats(result.data + m)));
+        }
+    }
+    store(floats(result.data + preamble_periods * period), Floats(0.F));
+    return result;
 }
 
 } // namespace gr::oulp

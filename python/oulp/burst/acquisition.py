@@ -1,4 +1,4 @@
-"""What a preamble tells: timing, carrier offset, DC, noise and level."""
+"""What a preamble tells: timing, carrier frequency offset (CFO), DC, noise and level."""
 
 from __future__ import annotations
 
@@ -9,21 +9,33 @@ import numpy as np
 
 from ..dsp.arrays import Complex, Real, power
 from ..dsp.backend import kernel
+from .detector import STEPS_PER_PERIOD
 from .preamble import SIGNS, Preamble
 
-# In cycles per sample of the waveform.
-MAX_CARRIER_OFFSET = 0.05
+# An automatic gain control may take this long.
+UNSETTLED_PERIODS = 2
+# Noise, or a preamble at the wrong offset, does not match this sharply.
+SURE_SHARPNESS = 10.0
+# A preamble that can be read matches more sharply than this.
+FAINT_SHARPNESS = 4.0
+_CEILING = 3.0
 _STRONG_PATH = 0.25
+_STEADY = 1.6
 _HIGHEST_SNR = 1e5
+# White noise passes each of these in fewer than one preamble of 1000.
+_HIGHEST_COLOUR, _HIGHEST_CREST = 0.2, 14.0
+# Above this, colour comes from the signal's own fading and phase noise as often as not.
+_AMPLE_SNR = 100.0
 _LIMIT = 1000
 
 
 class SyncEstimate(NamedTuple):
     """A burst's preamble, measured.
 
-    start: its first sample, on the first strong path. cfo: the carrier offset in radians per
-    sample. dc: of each antenna. scale: of each antenna; it gives all the same noise, and the
-    signal a mean power of 1. snr: the mean over the antennas, as a ratio.
+    start: its first sample, on the first strong path. cfo: in radians per sample. dc: of each
+    antenna. scale: of each antenna; it gives all the same noise, and the signal a mean power of 1.
+    snr: the mean over the antennas, as a ratio. colour: the noise's largest squared correlation
+    coefficient between two antennas or neighbouring samples. crest: peak over mean power.
     """
 
     start: int
@@ -31,25 +43,70 @@ class SyncEstimate(NamedTuple):
     dc: Complex
     scale: Real
     snr: float
+    colour: float = 0.0
+    crest: float = 0.0
+
+    def impulsive(self) -> bool:
+        """Whether a sample stood far above the others."""
+        return self.crest > _HIGHEST_CREST
+
+    def disturbed(self) -> bool:
+        """Whether something other than white noise limits the SNR."""
+        return self.crest > _HIGHEST_CREST or (
+            self.colour > _HIGHEST_COLOUR and self.snr < _AMPLE_SNR
+        )
 
 
-def acquire(
-    samples: Complex, start: int, cfo: float, preamble: Preamble, before: int, after: int
-) -> SyncEstimate:
-    """Refine what `find_preamble` gave, for a channel with so many taps around its main one."""
-    period = preamble.period
-    reach = math.ceil(MAX_CARRIER_OFFSET * period - 0.5) + 1
-    tones, delay = match_preamble(samples, start, cfo, preamble.spectra, reach, after // 2)
-    start, cfo = start + delay, cfo + 2 * math.pi * tones / period
-    return SyncEstimate(start, *measure_preamble(samples, start, cfo, period, before, after))
+class Acquirer:
+    """Reads a preamble that came through so many taps `before` and `after` the main one."""
+
+    def __init__(self, preamble: Preamble, before: int, after: int) -> None:
+        self._spectra, self._period = preamble.spectra, preamble.period
+        self._before, self._after = before, after
+
+    def reach(self, max_cfo: float) -> int:
+        """The tones to search on each side for a CFO of up to so many cycles per sample."""
+        return min(math.ceil(max_cfo * self._period - 0.5) + 1, self._period // 2 - 1)
+
+    def match(
+        self, samples: Complex, guess: int, cfo: float, reach: int
+    ) -> tuple[int, float, float]:
+        """The start and the whole CFO, from what `find_preamble` gave, and the sharpness."""
+        tones, delay, sharpness = match_preamble(
+            samples,
+            guess,
+            cfo,
+            self._spectra,
+            reach,
+            self._after // 2,
+            _CEILING,
+            _STRONG_PATH,
+            SURE_SHARPNESS,
+        )
+        return guess + delay, cfo + math.tau * tones / self._period, sharpness
+
+    def measure(self, samples: Complex, start: int, cfo: float) -> SyncEstimate:
+        """All the rest, from what `match` gave."""
+        measured = measure_preamble(
+            samples, start, cfo, self._period, self._before, self._after, _STEADY, _HIGHEST_SNR
+        )
+        return SyncEstimate(start, *measured)
+
+    def noise_covariance(self, samples: Complex, start: int, cfo: float) -> np.ndarray:
+        """That of all but the burst itself, as (antennas, antennas)."""
+        periods, dc_shape = _settled_periods(samples, start, cfo, self._period, _STEADY)
+        rest = _residual(periods, dc_shape, self._before, self._after)[0]
+        rows = rest.reshape(len(rest), -1)
+        covariance: np.ndarray = rows @ rows.conj().T / ((rest.shape[1] - 2) * rest.shape[2])
+        return covariance
 
 
-def _segment(samples: Complex, start: int, count: int) -> Complex:
+def segment(samples: Complex, start: int, count: int) -> Complex:
     """`count` samples from `start`, with zeros where that lies outside (antennas, n)."""
-    segment = np.zeros((len(samples), count), np.complex64)
+    part = np.zeros((len(samples), count), np.complex64)
     inside = samples[:, max(0, start) : max(0, start + count)]
-    segment[:, max(0, -start) :][:, : inside.shape[1]] = inside
-    return segment
+    part[:, max(0, -start) :][:, : inside.shape[1]] = inside
+    return part
 
 
 def tone(phase_step: float, count: int) -> Complex:
@@ -61,63 +118,126 @@ def tone(phase_step: float, count: int) -> Complex:
 
 @kernel
 def match_preamble(
-    samples: Complex, start: int, cfo: float, spectra: Complex, reach: int, look_back: int
-) -> tuple[int, int]:
-    """The whole tones of carrier offset, within ±reach, and the delay of the first strong path.
+    samples: Complex,
+    start: int,
+    cfo: float,
+    spectra: Complex,
+    reach: int,
+    look_back: int,
+    ceiling: float,
+    strong: float,
+    sure: float,
+) -> tuple[int, int, float]:
+    """The CFO's whole tones within ±reach, the first strong path's delay, and the sharpness.
 
-    The five periods are added up and correlated with each antenna's period at each offset. The
-    offset with the sharpest delay profile wins. The path is the earliest peak, up to `look_back`
-    samples before the highest, with a quarter of its power.
+    Each quarter period is held to `ceiling` times the power of the second weakest period. The five
+    periods are added up and correlated with each antenna's period at the offsets 0, −1, 1, −2 and
+    so on, which gives a delay profile p. Its sharpness is mean(p²) / mean(p)², about 2 for noise.
+    The offset with the largest Σp² wins, at once if its sharpness is above `sure`. The path is the
+    earliest peak, up to `look_back` samples before the highest, with the share `strong` of it.
     """
     period = spectra.shape[1]
-    segment = _segment(samples, start, len(SIGNS) * period)
-    segment = (segment - segment.mean(axis=1, keepdims=True)) * tone(-cfo, segment.shape[1])
-    spectrum = np.fft.fft(SIGNS @ segment.reshape(len(samples), -1, period)).astype(complex)
-    offsets = np.arange(-reach, reach + 1)
+    periods = segment(samples, start, len(SIGNS) * period).reshape(len(samples), -1, period)
+    periods -= periods[:, UNSETTLED_PERIODS:].mean(axis=(1, 2), keepdims=True)
+    steps = power(periods).reshape(len(samples), len(SIGNS), STEPS_PER_PERIOD, -1).sum(axis=(0, 3))
+    most = ceiling * np.sort(steps.mean(axis=1))[1]
+    held = np.sqrt(np.divide(most, steps, out=np.ones_like(steps), where=steps > most))
+    periods *= _unwinder(cfo, period) * np.repeat(held, period // STEPS_PER_PERIOD, axis=1)
+    spectrum = np.fft.fft(periods.sum(axis=1)).astype(complex)
+
+    offsets = np.arange(1, 2 * reach + 2) // 2 * (-1) ** np.arange(2 * reach + 1)
     shifted = spectrum[:, None, (offsets[:, None] + np.arange(period)) % period]
     profiles = (abs(np.fft.ifft(shifted * spectra.conj()[:, None])) ** 2).sum(axis=(0, 1))
-    best = int((profiles**2).sum(axis=1).argmax())
+    squares = (profiles**2).sum(axis=1)
+    sharpness = period * squares / (profiles.sum(axis=1) ** 2 + 1e-300)
+    certain = (sharpness > sure) & (squares == np.maximum.accumulate(squares))
+    best = int(certain.argmax() if certain.any() else squares.argmax())
     profile = profiles[best]
     highest = int(profile.argmax())
     delays = np.arange(highest - look_back, highest + 1)
     level = profile[delays % period]
-    strong = (level >= _STRONG_PATH * level[-1]) & (level >= profile[(delays + 1) % period])
-    first = int(delays[strong.argmax()])
-    return int(offsets[best]), (first + period // 2) % period - period // 2
+    peaks = (level >= strong * level[-1]) & (level >= profile[(delays + 1) % period])
+    first = int(delays[peaks.argmax()])
+    return int(offsets[best]), (first + period // 2) % period - period // 2, float(sharpness[best])
 
 
 @kernel
 def measure_preamble(
-    samples: Complex, start: int, cfo: float, period: int, before: int, after: int
-) -> tuple[float, Complex, Real, float]:
-    """The last four fields of a `SyncEstimate`, from how the periods differ.
+    samples: Complex,
+    start: int,
+    cfo: float,
+    period: int,
+    before: int,
+    after: int,
+    steady: float,
+    highest_snr: float,
+) -> tuple[float, Complex, Real, float, float, float]:
+    """The fields of a `SyncEstimate` after its start, from how the periods differ.
 
-    With their signs removed, the periods are alike but for a slope, from what is left of the
-    carrier offset and from fading. The rest is DC and noise. Those two are measured away from the
-    periods' edges, which echoes reach, and so their error falls with the noise, not the signal.
+    With their signs removed, the periods are alike but for a slope, from what is left of the CFO
+    and from fading. The rest is DC and noise. Those two are measured away from the periods' edges,
+    which echoes reach, and so their error falls with the noise, not the signal.
     """
-    shape = (len(SIGNS), period)
-    dc_shape = tone(-cfo, len(SIGNS) * period).reshape(shape) * SIGNS[:, None].astype(float)
-    periods = _segment(samples, start, dc_shape.size).reshape(-1, *shape) * dc_shape
-    ramp = np.arange(len(SIGNS)) - 2.0
-    unexplained = np.eye(len(SIGNS)) - 1 / len(SIGNS) - np.outer(ramp, ramp) / (ramp @ ramp)
-    clean = slice(after, period - before)
-    rest, dc_rest = unexplained @ periods[..., clean], unexplained @ dc_shape[:, clean]
-
-    dc_energy = power(dc_rest).sum()
-    dc = (rest * dc_rest.conj()).sum(axis=(1, 2)) / dc_energy
-    noise = power(rest - dc[:, None, None] * dc_rest).sum(axis=(1, 2)) / (3 * rest.shape[2] - 1)
+    periods, dc_shape = _settled_periods(samples, start, cfo, period, steady)
+    rest, dc, dc_energy = _residual(periods, dc_shape, before, after)
+    count = len(dc_shape)
+    energy = power(rest).sum(axis=(1, 2))
+    noise = energy / max(1, (count - 2) * rest.shape[2] - 1)
     # An estimate that noise alone explains would only add error.
     dc *= np.maximum(0, 1 - 3 * noise / (dc_energy * power(dc) + 1e-300))
     periods -= dc[:, None, None] * dc_shape
 
-    total = power(periods).mean(axis=(1, 2))
-    noise = np.maximum(noise, total / _HIGHEST_SNR + 1e-12 * total.max() + 1e-36)
+    powers = power(periods)
+    total = powers.mean(axis=(1, 2))
+    noise = np.maximum(noise, total / highest_snr + 1e-12 * total.max() + 1e-36)
     snr = max(float((total / noise).mean()) - 1, 0.01)
+    ramp = np.arange(count) - (count - 1) / 2
     mean, slope = periods.mean(axis=1), ramp @ periods / (ramp @ ramp)
     drift = (slope * mean.conj()).imag.sum(axis=1) @ (1 / noise)
     cfo += float(drift / (power(mean).sum(axis=1) @ (1 / noise) + 1e-30)) / period
-    return cfo, dc.astype(np.complex64), ((noise * snr) ** -0.5).astype(np.float32), snr
+
+    rows = rest.reshape(len(rest), -1)
+    products = rows @ rows.conj().T
+    np.fill_diagonal(products, (rest[..., 1:] * rest[..., :-1].conj()).sum(axis=(1, 2)))
+    colour = float((power(products) / (np.outer(energy, energy) + 1e-300)).max())
+    crest = float((powers.max(axis=(1, 2)) / (total + 1e-36)).max())
+    scale = ((noise * snr) ** -0.5).astype(np.float32)
+    return cfo, dc.astype(np.complex64), scale, snr, colour, crest
+
+
+def _unwinder(cfo: float, period: int) -> Complex:
+    """What takes the CFO and the signs off a preamble, as (periods, period)."""
+    return tone(-cfo, len(SIGNS) * period).reshape(-1, period) * SIGNS[:, None]
+
+
+def _settled_periods(
+    samples: Complex, start: int, cfo: float, period: int, steady: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The periods (antennas, 3 to 5, period) without CFO and signs, and what DC looks like there.
+
+    They start after the last of the first two whose power is off by more than the factor `steady`
+    from that of each of the last three.
+    """
+    periods = segment(samples, start, len(SIGNS) * period).reshape(len(samples), -1, period)
+    early, late = np.split(periods.var(axis=2).sum(axis=0), [UNSETTLED_PERIODS])
+    off = np.flatnonzero((early > steady * late.max()) | (steady * early < late.min()))
+    first = off[-1] + 1 if len(off) else 0
+    dc_shape = _unwinder(cfo, period)[first:].astype(complex)
+    return periods[:, first:] * dc_shape, dc_shape
+
+
+def _residual(
+    periods: np.ndarray, dc_shape: np.ndarray, before: int, after: int
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """What a line through the periods and DC leave, that DC, and the energy that it is seen by."""
+    count, period = dc_shape.shape
+    ramp = np.arange(count) - (count - 1) / 2
+    unexplained = np.eye(count) - 1 / count - np.outer(ramp, ramp) / (ramp @ ramp)
+    clean = slice(after, period - before)
+    rest, dc_rest = unexplained @ periods[..., clean], unexplained @ dc_shape[:, clean]
+    dc_energy = power(dc_rest).sum()
+    dc = (rest * dc_rest.conj()).sum(axis=(1, 2)) / dc_energy
+    return rest - dc[:, None, None] * dc_rest, dc, dc_energy
 
 
 @kernel
@@ -130,5 +250,5 @@ def derotate(
     """
     first = max(0, start)
     inside = samples[:, first : max(0, start + count)] - dc[:, None]
-    rotated = _segment(inside, start - first, count) * (scale * level)[:, None] * tone(-cfo, count)
+    rotated = segment(inside, start - first, count) * (scale * level)[:, None] * tone(-cfo, count)
     return np.clip(rotated.view(np.float32), -_LIMIT, _LIMIT).view(np.complex64)

@@ -3,37 +3,40 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..dsp.arrays import Complex, power
 from ..dsp.backend import kernel
 from .preamble import SIGNS
 
-# A preamble scores about SNR / (SNR + 1). Noise passes this less than once in 1e7 samples.
-THRESHOLD = 0.22
+# A preamble scores about SNR / (SNR + 1). Noise passes this about once in 1e8 samples.
+THRESHOLD = 0.26
 STEPS_PER_PERIOD = 4
 # A preamble's side lobes pass the threshold up to four periods before its peak.
 LOOK_AHEAD_STEPS = 4 * STEPS_PER_PERIOD
 _SPAN_STEPS = len(SIGNS) * STEPS_PER_PERIOD
+# Each step's weight in the score.
+_PATTERN = np.repeat(SIGNS[1:] * SIGNS[:-1], STEPS_PER_PERIOD) / (_SPAN_STEPS - STEPS_PER_PERIOD)
 
 
 @kernel
 def find_preamble(samples: Complex, period: int, threshold: float) -> tuple[bool, int, float]:
     """Search (antennas, n) samples in steps of a quarter period.
 
-    Returns (True, the first preamble's start to within a step, its carrier offset in radians per
-    sample modulo 2π/period), or (False, where to go on once there are more samples, 0).
+    Returns (True, the first preamble's start to within a step, its carrier frequency offset (CFO)
+    in radians per sample modulo 2π/period), or (False, where to go on once there are more, 0).
 
-    With C_i the product of period i + 1 and the conjugate of period i, and E_i a period's energy,
-    the score is |C_0 − C_1 − C_2 + C_3| / (4·max E_i). The peak is the best score among the first
-    step above the threshold and the 16 after it.
+    Each step has a correlation coefficient with the step one period later, over all antennas. The
+    score is the magnitude of the mean of 16 of those, with the signs + − − + for four each. So no
+    step counts for more than its share, be it an impulse or a gain that has yet to settle. The
+    peak is the best score among the first above the threshold and the 16 after it.
     """
     step = period // STEPS_PER_PERIOD
     candidates = samples.shape[1] // step - _SPAN_STEPS + 1
     first, count = 0, 64
     while first < candidates:
         stop = first + count + LOOK_AHEAD_STEPS + _SPAN_STEPS - 1
-        correlation, score = _scores(samples[:, first * step : stop * step], step)
+        correlation = _correlations(samples[:, first * step : stop * step], step)
+        score = abs(correlation)
         above = np.flatnonzero(score[:count] > threshold)
         if len(above):
             crossing = int(above[0])
@@ -45,17 +48,10 @@ def find_preamble(samples: Complex, period: int, threshold: float) -> tuple[bool
     return False, max(0, candidates) * step, 0.0
 
 
-def _scores(samples: Complex, step: int) -> tuple[np.ndarray, np.ndarray]:
-    blocks = samples[:, : samples.shape[1] // step * step].reshape(len(samples), -1, step)
-    blocks = blocks - blocks.mean(axis=2, keepdims=True)  # DC, however strong, drops out here
+def _correlations(samples: Complex, step: int) -> np.ndarray:
+    steps = samples[:, : samples.shape[1] // step * step].reshape(len(samples), -1, step)
+    steps = steps - steps.mean(axis=2, keepdims=True)  # DC, however strong, drops out here
     lag = STEPS_PER_PERIOD
-    products = np.einsum("abn,abn->b", blocks[:, lag:], blocks[:, :-lag].conj()).astype(complex)
-    energies = power(blocks).sum(axis=(0, 2)).astype(float)
-
-    def by_period(values: np.ndarray, periods: int) -> np.ndarray:
-        sums = np.convolve(values, np.ones(lag), "valid")
-        return sliding_window_view(sums, (periods - 1) * lag + 1)[:, ::lag]
-
-    correlation = by_period(products, len(SIGNS) - 1) @ (SIGNS[1:] * SIGNS[:-1])
-    strongest = by_period(energies, len(SIGNS)).max(axis=1)
-    return correlation, abs(correlation) / ((len(SIGNS) - 1) * strongest + 1e-30)
+    products = np.einsum("abn,abn->b", steps[:, lag:], steps[:, :-lag].conj()).astype(complex)
+    norms = np.sqrt(power(steps).sum(axis=(0, 2)).astype(float))
+    return np.correlate(products / (norms[lag:] * norms[:-lag] + 1e-30), _PATTERN)

@@ -5,26 +5,61 @@ from __future__ import annotations
 import numpy as np
 
 from ..dsp.arrays import Complex, scrubbed
+from .acquisition import tone
+from .buffer import SampleBuffer
 from .shaping import Decimator
 
 
 class FrontEnd:
-    """Zeroes samples that are no usable numbers, and decimates.
+    """Zeroes samples that are no usable numbers, decimates, and holds what is still needed.
 
-    Output sample i stands for input sample i·oversampling.
+    `output` has the samples at the waveform's rate; its sample i stands for input sample
+    i·oversampling. The input is kept too, since impulses are still short there, and a signal far
+    off centre is still whole.
     """
 
     def __init__(self, antennas: int, oversampling: int) -> None:
-        self._antennas = antennas
+        self._antennas, self.oversampling = antennas, oversampling
+        self.output = SampleBuffer(antennas)
+        self._input = SampleBuffer(antennas) if oversampling > 1 else self.output
         self._decimator = Decimator(antennas, oversampling) if oversampling > 1 else None
 
-    def process(self, samples: Complex) -> tuple[Complex, int]:
-        """Every output sample that (antennas, n) more complete, and how many of those were bad."""
-        samples, bad = scrubbed(samples)
-        return self._decimator.process(samples) if self._decimator else samples, bad
+    def reset(self) -> None:
+        """Forget the stream so far. The next sample has the index 0."""
+        self.output.restart(0)
+        self._input.restart(0)
+        if self._decimator:
+            self._decimator.reset()
 
-    def flush(self) -> Complex:
+    def process(self, samples: Complex) -> int:
+        """Take in (antennas, n) more samples, and return how many of them were bad."""
+        samples, bad = scrubbed(samples)
+        if self._decimator:
+            self._input.first = min(self.output.first * self.oversampling, self._input.end)
+            self._input.append(samples)
+            samples = self._decimator.process(samples)
+        self.output.append(samples)
+        return bad
+
+    def flush(self) -> None:
         """End the stream."""
         if self._decimator:
-            return self._decimator.flush()
-        return np.zeros((self._antennas, 0), np.complex64)
+            self.output.append(self._decimator.flush())
+
+    def input(self, first: int, stop: int) -> Complex:
+        """A copy of the input behind the output's samples from `first` to `stop` or its end."""
+        return self._input.view(first * self.oversampling, stop * self.oversampling).copy()
+
+
+def band_around(samples: Complex, oversampling: int, centre: float) -> Complex:
+    """Decimate (antennas, n) samples through a filter around `centre`.
+
+    That is in radians per output sample. What passes keeps its frequency, modulo the output's rate.
+    """
+    if oversampling == 1:
+        return samples
+    decimator = Decimator(len(samples), oversampling)
+    if centre:
+        samples = samples * tone(-centre / oversampling, samples.shape[1])
+    band = np.hstack([decimator.process(samples), decimator.flush()])
+    return band * tone(centre, band.shape[1]) if centre else band

@@ -16,6 +16,7 @@ from ..dsp.variance import mean_distance
 from .demodulator import Attempt, demodulator_of
 from .format import Format, frame_for
 from .frame import CRC_BYTES, crc_holds
+from .interference import retries
 from .iterations import Iterations, within_reach
 from .job import Job
 from .packet import Packet
@@ -24,6 +25,8 @@ from .sfo import estimate_sfo, resample
 _RESAMPLINGS = 3
 # A sampling frequency offset (SFO) has not yet harmed this many rows at a payload's start.
 _ROWS_BEFORE_SFO = 64
+# Later attempts build on a retry that lowered the symbols' typical variance by this factor.
+_CLEARER = 1.2
 
 
 class Verdict(NamedTuple):
@@ -52,16 +55,13 @@ class PayloadDecoder:
         attempt = self._first_attempt(job)
         if crc_holds(attempt.decoding.data):
             return Verdict(self.packet(job, attempt), job.cut_off)
-        noise = self._demodulator.noise_alone(attempt, job.snr)
-        if not (within_reach(job, noise) or within_reach(job, noise[:_ROWS_BEFORE_SFO])):
-            return Verdict(None, job.cut_off)
         further = self._further_attempts(job, attempt)
         while time.monotonic() < deadline:
             if (found := next(further, None)) is None:
                 return Verdict(None, job.cut_off)
             if crc_holds(found[1].decoding.data):
                 return Verdict(self.packet(*found), job.cut_off)
-        return Verdict(None, job.cut_off, hurried=True)
+        return Verdict(None, job.cut_off, hurried=self._hopeful(job, attempt))
 
     def packet(self, job: Job, attempt: Attempt, passes: int = 0) -> Packet:
         """The packet that an attempt found."""
@@ -89,8 +89,19 @@ class PayloadDecoder:
             job.samples, job.layout, job.header.length + CRC_BYTES, job.snr, job.noise_profile
         )
 
+    def _hopeful(self, job: Job, attempt: Attempt) -> bool:
+        noise = self._demodulator.noise_alone(attempt, job.snr)
+        return within_reach(job, noise) or within_reach(job, noise[:_ROWS_BEFORE_SFO])
+
     def _further_attempts(self, job: Job, attempt: Attempt) -> Iterator[tuple[Job, Attempt, int]]:
-        """Each with its job and its number of passes: on the sender's clock, then iterating."""
+        """Each with its job and passes: without interferers, on the sender's clock, iterating."""
+        for retry in retries(job):
+            another = self._first_attempt(retry)
+            yield retry, another, 0
+            if _CLEARER * np.median(another.noise_var) < np.median(attempt.noise_var):
+                job, attempt = retry, another
+        if not self._hopeful(job, attempt):
+            return
         estimator = self._demodulator.estimator
         for resamplings_left in reversed(range(_RESAMPLINGS + 1)):
             taps = estimator.taps(job.samples, job.layout, job.snr)

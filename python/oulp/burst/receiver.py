@@ -30,6 +30,9 @@ class Receiver:
     max_passes: the most passes of the iterative receiver for a packet whose CRC fails; 0 is none.
     threads: how many decode the bursts of one call, the caller included; None suits the machine.
         The packets are the same on any number.
+    max_carrier_offset: how far off the carrier is searched for, in cycles per input sample. None
+        is 0.1, or 0.05 at an oversampling of 4. It may be raised to 0.29 at an oversampling of 2,
+        and to 0.395 at 4, which costs speed and delay.
     """
 
     def __init__(
@@ -39,13 +42,17 @@ class Receiver:
         *,
         max_passes: int = DEFAULT_PASSES,
         threads: int | None = 1,
+        max_carrier_offset: float | None = None,
     ) -> None:
         self.format = fmt
         self.rx_antennas = whole_number("rx_antennas", rx_antennas, 1, MAX_ANTENNAS)
         self.max_passes = whole_number("max_passes", max_passes, 0, MAX_PASSES)
         threads = default_threads() if threads is None else threads
         self.threads = whole_number("threads", threads, 1, MAX_THREADS)
-        self._synchroniser = Synchroniser(fmt, self.rx_antennas)
+        self._synchroniser = Synchroniser(
+            fmt, self.rx_antennas, max_carrier_offset=max_carrier_offset
+        )
+        self.max_carrier_offset = self._synchroniser.max_carrier_offset
         self._decoder = PayloadDecoder(fmt, self.max_passes)
         self._workers = Workers(self.threads)
 
@@ -81,6 +88,10 @@ class Receiver:
     def gap(self) -> list[Packet]:
         """Samples were lost here: end the burst that this cuts, and search afresh."""
         return self.flush()
+
+    def likely_fault(self) -> str | None:
+        """Why few packets or none arrive, as a sentence. None if most do, or if nothing shows."""
+        return self._synchroniser.likely_fault()
 
     def _decode(self, jobs: Iterator[Job], deadline: float) -> list[Packet]:
         decode, stats, packets = partial(self._decoder.decode, deadline=deadline), self.stats, []

@@ -5,60 +5,80 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
+from .._checks import real_number
 from ..dsp.arrays import Complex
-from .acquisition import SyncEstimate, acquire, derotate
-from .buffer import SampleBuffer
-from .demodulator import demodulator_of
+from .acquisition import FAINT_SHARPNESS
 from .detector import LOOK_AHEAD_STEPS, STEPS_PER_PERIOD, THRESHOLD, find_preamble
+from .faults import FaultFinder
 from .format import Format, frame_for
-from .frame import Layout
 from .front_end import FrontEnd
-from .header import HEADER_BYTES, Header
+from .header_reader import Detection, HeaderReader
+from .interference.cleaning import WINDOW_PERIODS
+from .interference.monitor import BLOCK_SAMPLES, first_uneven
 from .job import Job
 from .packet import Statistics
-from .shaping import SHAPING_DELAY
+from .recovery import BAND_REACH, BETTER, Recovery
+from .shaping import BAND_EDGE, SHAPING_DELAY
 
 # Samples taken in at a time, so that memory does not grow with a chunk and the cache holds them.
 _PIECE = 1 << 14
-
-
-class _Burst(NamedTuple):
-    """A burst that waits for the samples from `first` to `stop`. `sync.start` counts from first."""
-
-    first: int
-    stop: int
-    sync: SyncEstimate
-    header: Header
-    layout: Layout
+# What the second search covers at a time, in periods of the preamble.
+_SEGMENT_PERIODS = 32
+# In cycles per input sample.
+_USUAL_MAX_CFO = 0.1
+# In radians per sample of the waveform: beyond this, the decimator cuts into the band.
+_OFF_CENTRE = 0.05 * math.tau
 
 
 class Synchroniser:
     """Finds bursts and reads their headers. Jobs come in the order in which their bursts began.
 
-    The search goes on from the end of each preamble, so no burst, good or bad, hides another. The
-    jobs do not depend on how the stream is cut. Take all that a call yields before the next call.
-    It counts in `stats` the detections, and those that end here.
+    The search goes on from the end of each preamble, so no burst, good or bad, hides another.
+    Behind it, a monitor looks at what no burst explains. Where that is more than noise, or where a
+    preamble is disturbed, `Recovery` searches a cleaned copy.
+
+    The jobs do not depend on how the stream is cut. Take all that a call yields before the next
+    call. It counts in `stats` the detections, and those that end here.
+
+    max_carrier_offset: in cycles per input sample. None is 0.1, or 0.05 at an oversampling of 4.
     """
 
-    def __init__(self, fmt: Format, rx_antennas: int) -> None:
+    def __init__(
+        self, fmt: Format, rx_antennas: int, *, max_carrier_offset: float | None = None
+    ) -> None:
         self._frame = frame = frame_for(fmt)
         self._antennas, self._oversampling = rx_antennas, fmt.oversampling
-        self._demodulator = demodulator_of(frame)
-        self._period = frame.preamble.period
+        self.max_carrier_offset = _checked_offset(max_carrier_offset, fmt.oversampling)
+        max_cfo = self.max_carrier_offset * fmt.oversampling
+        self._front_end = FrontEnd(rx_antennas, fmt.oversampling)
+        self._buffer = self._front_end.output
+        self._reader = HeaderReader(frame)
+        self._acquirer = self._reader.acquirer
+        self._reach = self._acquirer.reach(min(max_cfo, BAND_REACH))
+        self._recovery = Recovery(frame, self._reader, fmt.oversampling, max_cfo)
+        self._several_bands = len(self._recovery.centres) > 1
+
+        self._period, self._preamble = frame.preamble.period, frame.preamble.length
         self._step = self._period // STEPS_PER_PERIOD
-        self._search_span = frame.preamble.length + LOOK_AHEAD_STEPS * self._step
-        self._level = frame.sample_power**0.5
-        self._buffer = SampleBuffer(rx_antennas)
+        self._search_span = self._preamble + LOOK_AHEAD_STEPS * self._step
+        # The tail's second half adds nothing worth waiting for.
+        self._spare = frame.tail_samples // 2
+        self._header_span = frame.header_layout.samples - self._spare
+        self._header_blocks = -(self._header_span // BLOCK_SAMPLES * BLOCK_SAMPLES)
+        self._segment = _SEGMENT_PERIODS * self._period
+        # Excision is at its best this far inside a segment.
+        self._margin = WINDOW_PERIODS * self._period // 2
         self.reset()
 
     def reset(self) -> None:
         """Forget the stream so far, and the counts."""
         self.stats = Statistics()
-        self._front_end = FrontEnd(self._antennas, self._oversampling)
+        self._faults = FaultFinder(
+            self._frame, self._acquirer, self._oversampling, self.max_carrier_offset
+        )
         self._received = 0
         self._restart()
 
@@ -66,45 +86,62 @@ class Synchroniser:
         """The jobs that (rx antennas, n) more samples complete."""
         self._received += samples.shape[1]
         for first in range(0, samples.shape[1], _PIECE):
-            piece, bad = self._front_end.process(samples[:, first : first + _PIECE])
-            self.stats.bad_samples += bad
-            self._buffer.append(piece)
-            yield from self._advance(math.inf)
+            self.stats.bad_samples += self._front_end.process(samples[:, first : first + _PIECE])
+            yield from self._advance()
 
     def flush(self) -> Iterator[Job]:
         """End the stream. Samples may follow; indices run on."""
-        self._buffer.append(self._front_end.flush())
-        stream_end = self._buffer.end
-        # Silence lets the search look past the last preamble.
+        self._front_end.flush()
+        self._stream_end = float(self._buffer.end)
+        # Silence lets both searches look past the last preamble.
         self._buffer.append(np.zeros((self._antennas, self._search_span + self._step), "c8"))
-        yield from self._advance(stream_end)
+        yield from self._advance()
         self._restart()
 
+    def likely_fault(self) -> str | None:
+        """Why few packets or none arrive, as a sentence. None if most do, or if nothing shows."""
+        stats = self.stats
+        if stats.packets > stats.header_failures + stats.crc_failures:
+            return None
+        return self._faults.sentence()
+
     def _restart(self) -> None:
+        self._front_end.reset()
         self._input_origin = self._received
-        self._buffer.restart(0)
-        self._waiting: deque[_Burst] = deque()
-        self._counted_until = 0
+        self._stream_end = math.inf
+        self._waiting: deque[tuple[int, Detection]] = deque()  # each until the stream is there
+        self._counted_until = 0  # a detection with no header counts only from here on
+        self._monitored_until = 0  # the monitor's next block starts here
+        self._suspect = False  # that block needs the second search
+        self._recovered_until = 0  # the second search need not look for earlier starts
         self._search_from(0)
 
-    def _advance(self, stream_end: float) -> Iterator[Job]:
-        buffer, waiting, ended = self._buffer, self._waiting, stream_end < math.inf
+    def _advance(self) -> Iterator[Job]:
+        """Take every step that the samples allow. No step sees samples past its own."""
+        buffer, waiting, ended = self._buffer, self._waiting, self._stream_end < math.inf
         while True:
-            if waiting and waiting[0].stop <= buffer.end:
-                yield self._job(waiting.popleft(), stream_end)
-            elif self._coarse_cfo is None and self._wanted <= buffer.end:
+            detected = self._coarse_cfo is not None
+            if waiting and waiting[0][0] <= buffer.end:
+                yield self._job(*waiting.popleft())
+            elif not detected and self._wanted <= buffer.end:
                 self._search()
+            elif self._suspect and self._false_alarm():
+                self._search_from(self._position + self._period)
+            elif self._suspect:
+                if not self._recover_segment(detected or ended):
+                    break
+            elif self._monitored_until + BLOCK_SAMPLES <= self._position - self._period:
+                self._monitor()
             elif self._coarse_cfo is not None and (self._wanted <= buffer.end or ended):
-                self._read_header(self._coarse_cfo, stream_end)
+                self._read_header(self._coarse_cfo)
             elif waiting and ended:
-                yield self._job(waiting.popleft(), stream_end)
+                yield self._job(*waiting.popleft())
             else:
                 break
-        buffer.first = min(waiting[0].first if waiting else buffer.end, self._earliest())
-
-    def _earliest(self) -> int:
-        """A preamble may turn out to start up to a period before the search's guess."""
-        return max(self._buffer.first, self._position - self._period)
+        first = min(self._position - self._period, self._monitored_until - self._preamble)
+        if waiting:
+            first = min(first, waiting[0][1].first)
+        buffer.first = max(buffer.first, first - self._margin)
 
     def _search_from(self, position: int) -> None:
         self._coarse_cfo: float | None = None  # of a detection whose header is awaited
@@ -113,68 +150,154 @@ class Synchroniser:
     def _search(self) -> None:
         ahead = self._buffer.view(self._position, self._buffer.end)
         found, offset, cfo = find_preamble(ahead, self._period, THRESHOLD)
-        self._search_from(self._position + offset)
-        if found:
-            self._coarse_cfo = cfo
-            self._wanted = self._needed(self._position, self._frame.header_layout)
+        self._position += offset
+        self._wanted = self._position + (self._header_span if found else self._search_span)
+        self._coarse_cfo = cfo if found else None
 
-    def _read_header(self, coarse_cfo: float, stream_end: float) -> None:
-        frame, estimator, stats = self._frame, self._demodulator.estimator, self.stats
-        # A step sees no samples past its own, so its result cannot depend on the chunks.
-        first = self._earliest()
-        samples, guess = self._buffer.view(first, self._wanted), self._position - first
-        sync = acquire(
-            samples, guess, coarse_cfo, frame.preamble, estimator.before, estimator.after
+    def _monitor(self) -> None:
+        """Look at the whole blocks that the search has left behind."""
+        if self._several_bands:  # it sees only the middle one
+            self._suspect = True
+            return
+        samples = self._buffer.view(self._monitored_until, self._position - self._period)
+        self._suspect, offset = first_uneven(samples)
+        self._monitored_until += offset
+
+    def _false_alarm(self) -> bool:
+        """Whether the search has stopped within the suspect segment at a mere interferer.
+
+        A narrowband one stops it all the time, and would cut the segments short.
+        """
+        if self._coarse_cfo is None or self._position >= self._monitored_until + self._segment:
+            return False
+        samples = self._buffer.view(self._position, self._position + self._preamble)
+        start, cfo, sharpness = self._acquirer.match(samples, 0, self._coarse_cfo, self._reach)
+        return (
+            sharpness < FAINT_SHARPNESS and self._acquirer.measure(samples, start, cfo).disturbed()
         )
-        start, layout = first + sync.start, frame.header_layout
-        slots = self._slots(samples, sync, layout)
-        data = self._demodulator.read(slots, layout, HEADER_BYTES, sync.snr).decoding.data
-        try:
-            header = Header.unpack(data)
-            if header is None:
-                self._reject(stream_end < self._needed(start, layout))
+
+    def _recover_segment(self, search_waits: bool) -> bool:
+        """The second search from the suspect block on, unless it has to wait for samples."""
+        end = self._monitored_until + self._segment
+        if end > self._position - self._period:
+            if not search_waits:
+                return False
+            end = self._position - self._period
+        stop = end + self._period + self._header_span
+        if stop > self._buffer.end < self._stream_end:
+            return False
+        # The interferer may have begun late in a preamble.
+        found = self._recover(self._monitored_until - self._preamble, end, stop)
+        if not found:
+            self._faults.saw_disturbance(self._input(self._monitored_until, stop))
+        self._suspect, self._monitored_until = False, end
+        self._recovered_until = max(self._recovered_until, end)
+        for detection in found:
+            self._conclude(detection)
+        return True
+
+    def _recover(self, begin: int, end: int, stop: int) -> list[Detection]:
+        begin = max(begin, self._recovered_until)
+        if begin >= end:
+            return []
+        first = max(0, begin - self._margin)
+        return self._recovery.search(self._input(first, stop), first, begin, end)
+
+    def _input(self, first: int, stop: int) -> Complex:
+        return self._front_end.input(first, max(first, int(min(stop, self._stream_end))))
+
+    def _read_header(self, coarse_cfo: float) -> None:
+        # A preamble may turn out to start up to a period before the search's guess.
+        guess, acquirer, reader = self._position, self._acquirer, self._reader
+        first = max(0, guess - self._period)
+        samples = self._buffer.view(first, self._wanted)
+        start, cfo, sharpness = acquirer.match(samples, guess - first, coarse_cfo, self._reach)
+        sync = acquirer.measure(samples, start, cfo)
+        detection = reader.read(reader.slots(samples, sync, self._frame.header_layout), first, sync)
+        if sync.disturbed() or (not detection.valid and self._may_hide_header(samples)):
+            for cleaned in self._recover(first, guess + self._period, self._wanted):
+                if cleaned.valid and _preferable(cleaned, detection):
+                    detection = cleaned
+        if not detection.valid:
+            self._search_from(guess + self._step)
+            if sharpness < FAINT_SHARPNESS and sync.disturbed():
                 return
-            layout = frame.layout(header)
-        except ValueError:  # a later version, or a burst that this format cannot have
+        self._conclude(detection)
+
+    def _may_hide_header(self, samples: Complex) -> bool:
+        return self._several_bands or first_uneven(samples[:, self._header_blocks :])[0]
+
+    def _conclude(self, detection: Detection) -> None:
+        """Count a detection, and if it has a header, wait for its burst and search on inside it."""
+        first, sync, valid, _, layout, cleaned = detection
+        start, stats = first + sync.start, self.stats
+        if not valid and start < self._counted_until:
+            return
+        stats.detections += 1
+        if not valid or stats.packets <= stats.crc_failures:
+            seen = self._input(max(first, start - self._period), start + self._search_span)
+            self._faults.saw_preamble(seen)
+        if not valid:
+            self._counted_until = start + self._preamble  # its side lobes will be found too
+            cut_off = self._stream_end < start + self._header_span
+            stats.cut_off += cut_off
+            stats.header_failures += not cut_off
+            return
+        explained = resume = start + self._preamble - self._period // 2
+        self._search_from(resume)
+        if layout is None:
             stats.unsupported += 1
         else:
-            stop = self._needed(start, layout)
-            self._waiting.append(_Burst(first, stop, sync, header, layout))
+            stop = start + layout.samples - self._spare
+            self._waiting.append((stop + self._margin if cleaned else stop, detection))
             # What looks like a preamble among its symbols, and has no header, is no failure.
-            self._counted_until = max(self._counted_until, stop - frame.preamble.length)
-        stats.detections += 1
-        self._search_from(start + frame.preamble.length - self._period // 2)
+            self._counted_until = max(self._counted_until, stop)
+            if not cleaned:
+                explained = stop + self._spare + self._period
+        self._monitored_until = max(self._monitored_until, explained)
+        self._recovered_until = max(self._recovered_until, resume)
 
-    def _reject(self, cut_off: bool) -> None:
-        """Go on after a detection with no header. Its side lobes will be found too, uncounted."""
-        if self._position >= self._counted_until:
-            self._counted_until = self._position + self._frame.preamble.length
-            self.stats.detections += 1
-            self.stats.cut_off += cut_off
-            self.stats.header_failures += not cut_off
-        self._search_from(self._position + self._step)
-
-    def _needed(self, start: int, layout: Layout) -> int:
-        """Where enough of a burst is in. The tail's second half adds nothing worth waiting for."""
-        return start + layout.samples - self._frame.tail_samples // 2
-
-    def _slots(self, samples: Complex, sync: SyncEstimate, layout: Layout) -> Complex:
-        """The samples of a layout's slots, as a job holds them."""
-        frame, waveform = self._frame, self._frame.waveform
-        start = sync.start + frame.preamble.length - waveform.lead_samples
-        count = waveform.samples_for(layout.slots)
-        return derotate(samples, start, count, sync.cfo, sync.dc, sync.scale, self._level)
-
-    def _job(self, burst: _Burst, stream_end: float) -> Job:
-        first, stop, sync, header, layout = burst
+    def _job(self, stop: int, detection: Detection) -> Job:
+        first, sync, _, header, layout, cleaned = detection
+        assert header is not None
+        assert layout is not None
+        start, factor = first + sync.start, self._oversampling
+        profile, interference_db = None, None
+        if cleaned or (factor > 1 and abs(sync.cfo) > _OFF_CENTRE):
+            first = max(0, first, start - self._margin)
+            samples, sync, profile, interference_db = self._recovery.restore(
+                self._input(first, stop), start - first, sync.cfo, layout, cleaned
+            )
+        else:
+            samples = self._reader.slots(self._buffer.view(first, stop), sync, layout)
         return Job(
             self._frame,
-            self._slots(self._buffer.view(first, stop), sync, layout),
+            samples,
             header,
             layout,
             sync.snr,
             sync.cfo,
-            self._input_origin + (first + sync.start - SHAPING_DELAY) * self._oversampling,
-            (layout.samples + 2 * SHAPING_DELAY) * self._oversampling,
-            stream_end < stop,
+            self._input_origin + (start - SHAPING_DELAY) * factor,
+            (layout.samples + 2 * SHAPING_DELAY) * factor,
+            self._stream_end < start + layout.samples - self._spare,
+            profile,
+            interference_db,
         )
+
+
+def _preferable(cleaned: Detection, plain: Detection) -> bool:
+    """An impulse near a period's edge counts as signal, so there the SNR cannot decide."""
+    return not plain.valid or plain.sync.impulsive() or cleaned.sync.snr > BETTER * plain.sync.snr
+
+
+def _checked_offset(offset: float | None, oversampling: int) -> float:
+    if offset is None:
+        return min(_USUAL_MAX_CFO, BAND_REACH / oversampling)
+    offset = real_number("max_carrier_offset", offset)
+    widest = max(_USUAL_MAX_CFO, round(0.5 - BAND_EDGE / oversampling, 3))
+    if not 0 < offset <= widest:
+        raise ValueError(
+            f"max_carrier_offset must be above 0 and at most {widest} of the sample rate at an "
+            f"oversampling of {oversampling}, or the burst would not fit the band; got {offset}"
+        )
+    return offset

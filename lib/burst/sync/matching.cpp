@@ -1,0 +1,152 @@
+// A preamble's timing, and the whole tones of its CFO.
+#include "burst/sync/preamble.h"
+#include "support/fftw.h"
+#include "support/pairs.h"
+#include "support/segment.h"
+
+#include <gnuradio/oulp/sync.h>
+
+namespace gr::oulp {
+namespace {
+
+using StepGains = std::array<float, preamble_periods * steps_per_period>;
+
+// What holds each quarter period to `ceiling` times the power of the second weakest period.
+StepGains held_gains(View<Complex, 2> preamble, const Floats* dc, float ceiling)
+{
+    StepGains steps{};
+    const Index step = preamble.size(1) / static_cast<Index>(steps.size());
+    std::array<float, preamble_periods> periods{};
+    for (Index s = 0; s < static_cast<Index>(steps.size()); ++s) {
+        Floats energy(0.F);
+        for (Index rx = 0; rx < preamble.size(0); ++rx) {
+            energy += squares_around(preamble.row(rx) + s * step, step, dc[rx]);
+        }
+        steps[s] = sum(energy);
+        periods[s / steps_per_period] += steps[s] / steps_per_period;
+    }
+    std::iter_swap(periods.begin(), std::min_element(periods.begin(), periods.end()));
+    const float most = ceiling * *std::min_element(periods.begin() + 1, periods.end());
+    for (float& value : steps) {
+        value = value > most ? std::sqrt(most / value) : 1;
+    }
+    return steps;
+}
+
+// Each antenna's spectrum of the five periods' sum, twice in a row to be read with any shift.
+Array<Complex, 2> summed_spectra(View<Complex, 2> preamble, double cfo, float ceiling)
+{
+    const Index period = preamble.size(1) / preamble_periods;
+    const Index step = period / steps_per_period;
+    std::array<Floats, max_antennas> dc;
+    for (Index rx = 0; rx < preamble.size(0); ++rx) {
+        dc[rx] = mean_pair(preamble.row(rx) + unsettled_periods * period,
+                           (preamble_periods - unsettled_periods) * period);
+    }
+    const StepGains gains = held_gains(preamble, dc.data(), ceiling);
+    const Array<Complex, 1> unwind = unwinder(cfo, period);
+    const Fft forward(period, Direction::forward);
+    Array<Complex, 2> spectra(preamble.size(0), 2 * period);
+    for (Index rx = 0; rx < preamble.size(0); ++rx) {
+        Complex* spectrum = spectra.row(rx);
+        for (Index s = 0; s < steps_per_period; ++s) {
+            for (Index m = s * step; m < (s + 1) * step; m += lanes / 2) {
+                Floats total(0.F);
+#pragma GCC unroll 5
+                for (Index i = 0; i < preamble_periods; ++i) {
+                    const Floats value = load(floats(preamble.row(rx) + i * period + m)) - dc[rx];
+                    total += times(value, load(floats(unwind.data + i * period + m))) *
+                             gains[i * steps_per_period + s];
+                }
+                store(floats(spectrum + period + m), total);
+            }
+        }
+        forward(spectrum + period, spectrum, 1);
+        std::copy_n(spectrum, period, spectrum + period);
+    }
+    return spectra;
+}
+
+// Σp and Σp² of a delay profile, in double since the second are fourth powers.
+std::pair<double, double> moments(const float* profile, Index period)
+{
+    Floats totals(0.F);
+    for (Index i = 0; i < period; i += lanes) {
+        totals += load(profile + i);
+    }
+    const float total = sum(totals) + 1e-36F;
+    Floats squares(0.F);
+    for (Index i = 0; i < period; i += lanes) {
+        const Floats share = load(profile + i) * (1 / total);
+        squares += share * share;
+    }
+    return {total, double{total} * total * sum(squares)};
+}
+
+Index first_strong_path(const float* profile, Index period, Index look_back, float strong)
+{
+    const Index highest = std::max_element(profile, profile + period) - profile;
+    const auto at = [=](Index delay) {
+        return profile[delay < 0 ? delay + period : delay];
+    };
+    Index delay = highest - look_back;
+    while (delay < highest && !(at(delay) >= strong * at(highest) && at(delay) >= at(delay + 1))) {
+        ++delay;
+    }
+    return modulo(delay + period / 2, period) - period / 2;
+}
+
+} // namespace
+
+std::tuple<Index, Index, double> match_preamble(View<Complex, 2> samples, Index start, double cfo,
+                                                View<Complex, 2> spectra, Index reach,
+                                                Index look_back, float ceiling, float strong,
+                                                double sure)
+{
+    const Index period = spectra.size(1);
+    check_preamble(samples, period);
+    require(reach >= 0 && reach < period / 2, "reach must be from 0 to under half the period");
+    require(look_back >= 0 && look_back <= period, "look_back must be from 0 to the period");
+    const Array<Complex, 2> heard =
+        summed_spectra(segment(samples, start, preamble_periods * period), cfo, ceiling);
+    const Fft inverse(period, Direction::inverse);
+    const Index links = samples.size(0) * spectra.size(0);
+    const Array<Complex, 3> work(2, links, period);
+    const Array<float, 2> profiles(2, period);
+    float* profile = profiles.row(0);
+    float* best_profile = profiles.row(1);
+    Index best = 0;
+    double best_squares = 0;
+    double sharpness = 0;
+    for (Index tried = 0; tried <= 2 * reach && !(tried > 0 && sharpness > sure); ++tried) {
+        const Index offset = tried % 2 == 0 ? tried / 2 : -(tried + 1) / 2;
+        for (Index rx = 0, link = 0; rx < samples.size(0); ++rx) {
+            const Complex* shifted = heard.row(rx) + offset + (offset < 0 ? period : 0);
+            for (Index tx = 0; tx < spectra.size(0); ++tx, ++link) {
+                for (Index i = 0; i < period; i += lanes) {
+                    store(work.row(0, link) + i,
+                          match(load(spectra.row(tx) + i), load(shifted + i)));
+                }
+            }
+        }
+        inverse(work.row(0), work.row(1), links);
+        const Floats scale(1 / static_cast<float>(period));
+        for (Index i = 0; i < period; i += lanes) {
+            Floats level(0.F);
+            for (Index link = 0; link < links; ++link) {
+                level += power(load(work.row(1, link) + i) * scale);
+            }
+            store(profile + i, level);
+        }
+        if (const auto [total, squares] = moments(profile, period);
+            tried == 0 || squares > best_squares) {
+            best = offset;
+            best_squares = squares;
+            sharpness = static_cast<double>(period) * squares / (total * total);
+            std::swap(profile, best_profile);
+        }
+    }
+    return {best, first_strong_path(best_profile, period, look_back, strong), sharpness};
+}
+
+} // namespace gr::oulp

@@ -1,0 +1,5 @@
+"""Finding and removing what is neither the burst nor white noise."""
+
+from .late import retries
+
+__all__ = ["retries"]

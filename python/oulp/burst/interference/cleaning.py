@@ -1,0 +1,91 @@
+"""Blanking and excision in a row, and what they tell the decoder of the signal that they took."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ...dsp.arrays import Complex, Real, power
+from ..acquisition import tone
+from ..frame import Frame
+from ..front_end import band_around
+from .blanking import blank
+from .excision import KNEE, TRIGGER, excise, vorbis_window
+
+# The short-time spectrum's length in periods of the preamble: about 8 bins to a carrier.
+WINDOW_PERIODS = 8
+# A strong tone that starts at once covers the whole band, so both ends fade over these samples.
+_FADE = np.sin(np.pi / 64 * (np.arange(32, dtype=np.float32) + 0.5)) ** 2
+
+
+class Cleaned(NamedTuple):
+    """samples: (antennas, n) at the waveform's rate. removed: the power taken from each of the n,
+    as a mean over the antennas. blanked: the share of each that was zeroed. gains: of excision.
+    """
+
+    samples: Complex
+    removed: Real
+    blanked: Real
+    gains: Real
+
+    def changed(self) -> bool:
+        """Whether there was anything to remove."""
+        return bool(self.gains.min() < 1 or self.blanked.any())
+
+
+def clean(frame: Frame, samples: Complex, oversampling: int = 1, centre: float = 0.0) -> Cleaned:
+    """Remove impulses and narrowband interferers from the band around `centre`.
+
+    samples: (antennas, n) at the input's rate, without DC.
+    """
+    samples = samples.copy()
+    early, powers = blank(samples, oversampling, only_wideband=True)
+    band = band_around(samples, oversampling, centre)
+    count, fade = band.shape[1], _FADE[: band.shape[1]]
+    band[:, : len(fade)] *= fade
+    band[:, ::-1][:, : len(fade)] *= fade
+    # The floor must be the burst's own level, however few carriers it has.
+    quantile = 1 - frame.waveform.carrier_count / frame.waveform.slot_samples / 2
+    window = vorbis_window(WINDOW_PERIODS * frame.preamble.period)
+    cleaned, gains = excise(band, window, quantile, TRIGGER, KNEE)
+    # An interferer that is keyed leaves a click, and impulses may have hidden under it.
+    late, _ = blank(cleaned)
+    removed, blanked = power(band - cleaned).mean(axis=0), np.zeros(count, np.float32)
+    if len(early):
+        blanked += np.bincount(early // oversampling, minlength=count) / oversampling
+        removed += np.bincount(early // oversampling, powers, count) / oversampling**2
+    blanked[late] = 1
+    return Cleaned(cleaned, removed, blanked, gains)
+
+
+def noise_profile(
+    frame: Frame, cleaned: Cleaned, first: int, slots: int, cfo: float, snr: float
+) -> Real:
+    """A job's noise profile, for so many slots whose own samples begin at `first`.
+
+    A cell that lost the share s of its signal has an error of s / (1 − s) against what is left.
+    """
+    size = frame.waveform.slot_samples
+    blanked = np.zeros(slots * size, np.float32)
+    inside = cleaned.blanked[first : first + len(blanked)]
+    blanked[: len(inside)] = inside
+    kept = 1 - blanked.reshape(slots, size).mean(axis=1, keepdims=True)
+    if cleaned.gains.min() < 1:
+        by_frame = _by_carrier(cleaned.gains, size, cfo)[:, frame.waveform.carrier_bins]
+        time = (first + size * (np.arange(slots) + 0.5)) / (cleaned.gains.shape[1] // 2)
+        before = np.minimum(time.astype(int), len(by_frame) - 2)
+        later = np.minimum(time - before, 1)[:, None]
+        kept = kept * (by_frame[before] * (1 - later) + by_frame[before + 1] * later)
+    error = np.maximum(1 - kept, 0) / np.maximum(kept, 1e-3)
+    profile: Real = (1 + len(cleaned.samples) * snr * error).astype(np.float32)
+    return profile
+
+
+def _by_carrier(gains: Real, size: int, cfo: float) -> np.ndarray:
+    """Gains (frames, bins) as each of a slot's carriers sees them, through its sinc² spectrum."""
+    lags = scipy.fft.rfft(gains)[:, :size].conj() / gains.shape[1]
+    lags *= tone(-cfo, size) * (1 - np.arange(size) / size)
+    seen: np.ndarray = 2 * scipy.fft.fft(lags).real - lags[:, :1].real
+    return seen

@@ -1,0 +1,97 @@
+"""Spatial whitening: the antennas are mixed so that no direction is louder than the others.
+
+The mixing can be undone, so it loses none of the burst. It only keeps the steps after it, which
+take the antennas' noise to be independent, from trusting the interferer's direction.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+import scipy.linalg
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...dsp.arrays import Complex, power
+from ...dsp.space_time import encode
+from ..demodulator import demodulator_of
+from ..frame import Frame, Layout
+
+# Against the strongest direction, what is weaker than this is rounding, or a silent antenna.
+_RANGE = 1e-6
+# The most of the signal's power that a long channel leaves unexplained in a group of pilots.
+_MISFIT = 0.1
+# How much more than the quietest group's residual shows an interferer.
+_DISTURBED = 2.5
+
+
+def covariance(samples: Complex) -> np.ndarray:
+    """Of (antennas, n) samples, as (antennas, antennas)."""
+    precise = samples.astype(complex)
+    result: np.ndarray = precise @ precise.conj().T / max(1, samples.shape[1])
+    return result
+
+
+def whitener(spread: np.ndarray) -> tuple[Complex, int]:
+    """A covariance to the power −1/2, and how many directions hold anything."""
+    values, vectors = np.linalg.eigh(spread)
+    floor = _RANGE * values[-1] + 1e-36
+    matrix = (vectors * np.maximum(values, floor) ** -0.5) @ vectors.conj().T
+    return matrix.astype(np.complex64), max(1, int(np.count_nonzero(values > floor)))
+
+
+def signal_power(samples: Complex, matrix: Complex, preamble: slice) -> float:
+    """The burst's mean power at an antenna, in samples that `matrix` whitens.
+
+    The beam that is strongest in the whitened preamble is nearly free of the interferer, so what
+    each antenna shares with that beam is signal.
+    """
+    beam = matrix @ np.linalg.eigh(covariance(matrix @ samples[:, preamble]))[1][:, -1]
+    shared = covariance(samples) @ beam
+    return float(power(shared).mean() / (abs(beam.conj() @ shared) + 1e-300))
+
+
+class PilotResiduals:
+    """What no channel explains in each group of pilots, from a job's samples and SNR.
+
+    disturbed: the groups in which that is far more than in the quietest.
+    """
+
+    def __init__(self, frame: Frame, samples: Complex, layout: Layout, snr: float) -> None:
+        waveform, basis = frame.waveform, _unexplained(frame)
+        starts = waveform.lead_samples + layout.pilot_starts * waveform.slot_samples
+        self._residuals = samples[:, starts[:, None] + np.arange(len(basis))] @ basis
+        totals = power(self._residuals).mean(axis=2).sum(axis=0)
+        self._noise = 1 / snr
+        expected = len(samples) * self._noise
+        self._quiet = np.clip(totals.min(), expected, expected + len(samples) * _MISFIT)
+        self.disturbed = totals > _DISTURBED * self._quiet
+
+    def rejecter(self) -> tuple[Complex, float] | None:
+        """The matrix that brings the disturbed groups' loud directions down to the noise, and
+        their mean power against the signal's. None if there are none, or no others."""
+        antennas = len(self._residuals)
+        if antennas == 1 or not self.disturbed.any():
+            return None
+        heard = self._residuals[:, self.disturbed].reshape(antennas, -1)
+        values, vectors = np.linalg.eigh(covariance(heard))
+        loud = values > max(self._quiet, _DISTURBED * values[0])
+        if not loud.any():
+            return None
+        gains = np.sqrt(self._noise / np.where(loud, values, self._noise))
+        matrix = ((vectors * gains) @ vectors.conj().T).astype(np.complex64)
+        return matrix, float(values[loud].sum() / antennas * self.disturbed.mean())
+
+
+@lru_cache(maxsize=8)
+def _unexplained(frame: Frame) -> Complex:
+    """Orthogonal columns that no echo of the pilots reaches, scaled to a signal of power 1."""
+    estimator, size = demodulator_of(frame).estimator, frame.waveform.slot_samples
+    sent = frame.modulators[1].baseband(encode(frame.pilots, frame.space_time.dispersion))
+    sent = np.pad(sent[:, frame.preamble.length :], ((0, 0), (estimator.after, estimator.before)))
+    echoes = sliding_window_view(sent, estimator.before + 1 + estimator.after, axis=1)
+    echoes = np.hstack(list(echoes[:, : frame.group_slots * size]))
+    left, values, _ = scipy.linalg.svd(echoes)
+    explained = min(np.count_nonzero(values > 0.1 * values[0]), len(left) * 3 // 4)
+    basis: Complex = (left[:, explained:].conj() / frame.sample_power**0.5).astype(np.complex64)
+    return basis

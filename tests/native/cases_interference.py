@@ -1,0 +1,35 @@
+"""Valid arguments for the kernels of interference.h."""
+
+import numpy as np
+from gnuradio.oulp.burst.interference.excision import vorbis_window
+from kernel_cases import case
+
+
+def disturbed(d, count):
+    """Noise that, from somewhere on, has a tone, impulses or a source in one direction."""
+    rx = d.antennas()
+    tone = 3 * np.exp(1j * d.rng.uniform(-3, 3) * np.arange(count))
+    impulses = 30 * d.complex(count) * (d.rng.random(count) < 0.01)
+    added = d.choice(tone, impulses, d.complex(count), np.zeros(count))
+    added = d.complex(rx, 1) * added * (np.arange(count) >= d.between(0, count))
+    return ((d.complex(rx, count) + added) * d.choice(1e-8, 1, 1e9)).astype(np.complex64)
+
+
+@case("find_interference")
+def _(d):
+    samples = disturbed(d, d.choice(0, 255, 256, 3000, 4096))
+    samples += d.choice(0, 100) * samples[:, :1]
+    samples[1 : d.choice(1, 2)] = 0
+    return samples, d.choice(8.0, 1e9), d.choice(2.7, 1e9), d.choice(1.25, 1e9)
+
+
+@case("find_impulses")
+def _(d):
+    samples = disturbed(d, d.choice(0, 15, 64, 101, 3003))
+    return samples, d.choice(16, 32, 64), d.choice(0, 3, 8), 40.0, d.choice(3.0, 12.0)
+
+
+@case("excise", tolerance=5e-5)  # what is left is far smaller than what was rounded
+def _(d):
+    samples = disturbed(d, d.choice(1, 255, 256, 3003))
+    return samples, vorbis_window(d.choice(32, 96, 512)), d.choice(0.0, 0.6, 1.0), 6.0, 3.0
