@@ -1,13 +1,13 @@
 id: oulp_alamouti_encoder
 label: OULP Alamouti Encoder
-category: '[OULP]/Stages'
+category: '[OULP]/Paper Chain/Stages'
 flags: [python]
 
 parameters:
 -   id: waveform
     label: Waveform
     dtype: raw
-    default: waveform
+    default: oulp.waveform_in(locals())
 
 inputs:
 -   label: in

@@ -1,13 +1,13 @@
 id: oulp_analysis
 label: OULP Analysis
-category: '[OULP]/Stages'
+category: '[OULP]/Paper Chain/Stages'
 flags: [python]
 
 parameters:
 -   id: waveform
     label: Waveform
     dtype: raw
-    default: waveform
+    default: oulp.waveform_in(locals())
 -   id: antennas
     label: Antennas
     dtype: int

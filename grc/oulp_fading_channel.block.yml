@@ -1,6 +1,6 @@
 id: oulp_fading_channel
 label: OULP Fading Channel
-category: '[OULP]'
+category: '[OULP]/Simulate and Measure'
 flags: [python]
 
 parameters:
@@ -35,11 +35,42 @@ parameters:
     label: Noise Variance
     dtype: real
     default: '0.001'
+    hide: ${ 'none' if snr_db is None else 'all' }
 -   id: seed
     label: Seed
     dtype: int
     default: '0'
     hide: part
+-   id: snr_db
+    label: SNR (dB)
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if snr_db is None else 'none' }
+-   id: signal_power
+    label: Signal Power
+    dtype: raw
+    default: 'None'
+    hide: ${ 'all' if snr_db is None else 'part' }
+-   id: k_factor_db
+    label: K Factor (dB)
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if k_factor_db is None else 'none' }
+-   id: delay
+    label: Delay (samples)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if delay else 'part' }
+-   id: carrier_offset_hz
+    label: Carrier Offset (Hz)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if carrier_offset_hz else 'part' }
+-   id: clock_offset_ppm
+    label: Clock Offset (ppm)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if clock_offset_ppm else 'part' }
 
 inputs:
 -   label: in
@@ -67,6 +98,12 @@ asserts:
 - ${ 0 <= doppler_hz <= 0.05 * sample_rate }
 - ${ noise_var >= 0 }
 - ${ seed >= 0 }
+- ${ snr_db is None or -100 <= snr_db <= 300 }
+- ${ signal_power is None or signal_power > 0 }
+- ${ k_factor_db is None or -100 <= k_factor_db <= 100 }
+- ${ 0 <= delay <= 2**22 }
+- ${ abs(carrier_offset_hz) <= sample_rate / 2 }
+- ${ abs(clock_offset_ppm) <= 1000 }
 
 templates:
     imports: from gnuradio import oulp
@@ -78,15 +115,25 @@ templates:
             ${rx_antennas},
             ${sample_rate},
             doppler_hz=${doppler_hz},
+        % if snr_db() is None:
             noise_var=${noise_var},
+        % else:
+            snr_db=${snr_db},
+            signal_power=${signal_power},
+        % endif
             seed=${seed},
+            k_factor_db=${k_factor_db},
+            delay=${delay},
+            carrier_offset_hz=${carrier_offset_hz},
+            clock_offset_ppm=${clock_offset_ppm},
         )
     callbacks:
     - set_doppler(${doppler_hz})
-    - set_noise_var(${noise_var})
+    - ${ f'set_noise_var({noise_var})' if snr_db() is None else f'set_snr({snr_db})' }
+    - set_carrier_offset(${carrier_offset_hz})
 
 documentation: |-
-    Multipath with Jakes fading, independent on every link, and white noise. Each link has a mean gain of 1. The stream is neither shifted nor shortened.
+    Multipath with Jakes fading, independent on every link, and white noise. Each link has a mean gain of 1. With a delay and offsets it stands in for two radios. The default Sample Rate is the variable samp_rate.
 
     Waveform: with one, the taps output gives each slot's true impulse response. None suits the packet modem.
 
@@ -95,5 +142,11 @@ documentation: |-
     Doppler: 0.423 over the coherence time; 0 keeps one draw for ever.
 
     Noise Variance: per sample and receive antenna.
+
+    SNR: a number here takes the place of the noise variance. It refers to Signal Power, which by default is that of the packet modem or, with a Waveform, of OULP Transmitter.
+
+    K Factor: the power of a fixed line-of-sight ray over that of all the others. None is Rayleigh fading.
+
+    Delay, Carrier Offset, Clock Offset: of the transmitter against the receiver. The taps output includes the carrier offset but not the other two, which need a receiver that synchronises.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: oulp_format
 label: OULP Burst Format
-category: '[OULP]'
+category: '[OULP]/Send and Receive'
 flags: [show_id, python]
 
 parameters:
@@ -65,7 +65,7 @@ templates:
         )
 
 documentation: |-
-    A variable that holds the packet modem's format. Both ends of a link must use the same one.
+    A variable that holds the packet modem's format. Both ends of a link must use the same one. The blocks find it by themselves; if a flowgraph has several, give each block the ID of its own.
 
     TX Antennas: two use the Alamouti code.
 

@@ -1,13 +1,13 @@
 id: oulp_interference_eliminator
 label: OULP Interference Eliminator
-category: '[OULP]/Stages'
+category: '[OULP]/Paper Chain/Stages'
 flags: [python]
 
 parameters:
 -   id: waveform
     label: Waveform
     dtype: raw
-    default: waveform
+    default: oulp.waveform_in(locals())
 -   id: noise_var
     label: Noise Variance
     dtype: real
@@ -29,7 +29,7 @@ parameters:
 -   id: tap_count
     label: Tap Count
     dtype: int
-    default: '14'
+    default: oulp.fading_channel.span('paper', samp_rate).tap_count
     hide: ${ 'all' if fixed else 'none' }
 -   id: channel
     label: Taps
@@ -38,8 +38,8 @@ parameters:
     hide: ${ 'none' if fixed else 'all' }
 -   id: precursors
     label: Precursors
-    dtype: int
-    default: '0'
+    dtype: raw
+    default: 'None'
     hide: ${ 'none' if precursors else 'part' }
 
 inputs:
@@ -67,7 +67,7 @@ asserts:
 - ${ noise_var >= 0 }
 - ${ fixed or 1 <= tap_count <= waveform.subchannels }
 - ${ not fixed or (numpy.shape(channel)[:-1][:2] or (1, 1)) == (rx_antennas, tx_antennas) }
-- ${ 0 <= precursors < (numpy.shape(channel)[-1] if fixed else tap_count) }
+- ${ precursors is None or 0 <= precursors < (numpy.shape(channel)[-1] if fixed else tap_count) }
 - ${ 1 <= tx_antennas <= 4 }
 
 templates:
@@ -93,10 +93,12 @@ templates:
 documentation: |-
     Eqs. (27) to (30). Estimates what the neighbouring slots leak into each slot through the channel, jointly over all antennas, and subtracts it.
 
-    Noise Variance: per sample and antenna. For an SNR in dB it is oulp.dsp.sample_power(waveform) / 10**(snr/10).
+    Noise Variance: per sample and antenna. For an SNR in dB it is oulp.dsp.sample_power(waveform) / 10**(snr/10). A noise_var tag on the input overrules it.
 
-    Channel: connect the taps input to the OULP Fading Channel, or give fixed taps as a list (one antenna each side) or as nested lists [rx][tx][tap].
+    Channel: connect the taps input to the OULP Fading Channel or to OULP Burst Sync, or give fixed taps as a list (one antenna each side) or as nested lists [rx][tx][tap].
 
-    Tap Count, Precursors: the length of a response, and how many of its taps lie at negative delays. oulp.fading_channel.span(profile, samp_rate) gives both.
+    Tap Count: the length of a response, which must be that of the block that gives the taps. The default suits the OULP Fading Channel's default profile at samp_rate.
+
+    Precursors: how many of the taps lie at negative delays. None takes it from the block that gives the taps.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: oulp_loss_meter
 label: OULP Loss Meter
-category: '[OULP]/Packets'
+category: '[OULP]/Simulate and Measure'
 flags: [python]
 
 parameters:

@@ -1,19 +1,36 @@
 id: oulp_packet_rx
 label: OULP Packet RX
-category: '[OULP]/Packets'
+category: '[OULP]/Send and Receive'
 flags: [python]
 
 parameters:
 -   id: fmt
     label: Format
     dtype: raw
-    default: fmt
+    default: oulp.format_in(locals())
 -   id: rx_antennas
     label: RX Antennas
     dtype: int
     default: '1'
 -   id: sample_rate
     label: Sample Rate
+    dtype: raw
+    default: 'None'
+    hide: part
+-   id: live
+    label: Live Stream
+    dtype: raw
+    default: 'None'
+    options: ['None', 'True', 'False']
+    option_labels: [From a radio's tags, 'Yes', 'No']
+    hide: part
+-   id: max_passes
+    label: Iterative Passes
+    dtype: int
+    default: '6'
+    hide: part
+-   id: threads
+    label: Threads
     dtype: raw
     default: 'None'
     hide: part
@@ -42,17 +59,33 @@ asserts:
 - ${ isinstance(fmt, oulp.burst.Format) }
 - ${ 1 <= rx_antennas <= 4 }
 - ${ sample_rate is None or sample_rate >= 1 }
+- ${ 0 <= max_passes <= 32 }
+- ${ threads is None or threads >= 1 }
 
 templates:
     imports: from gnuradio import oulp
-    make: oulp.packet_rx(${fmt}, ${rx_antennas}, sample_rate=${sample_rate})
+    make: |-
+        oulp.packet_rx(
+            ${fmt},
+            ${rx_antennas},
+            sample_rate=${sample_rate},
+            live=${live},
+            max_passes=${max_passes},
+            threads=${threads},
+        )
 
 documentation: |-
-    Finds and decodes bursts, and gives a PDU for each whose CRC holds. It needs no tags, gain control or knowledge of the rate.
+    Finds and decodes bursts, and gives a PDU for each whose CRC holds. It needs no tags, gain control or knowledge of the MCS.
 
-    Metadata: mcs, start, length, snr_db, evm_db and carrier_offset (cycles per sample). With a sample rate, from the parameter or an rx_rate tag, also carrier_offset_hz and, after an rx_time tag, rx_time.
+    Metadata: mcs, streams, start, length, snr_db, evm_db and carrier_offset (cycles per sample). With a sample rate, from the parameter or an rx_rate tag, also carrier_offset_hz and, after an rx_time tag, rx_time. Where interference was rejected, interference_db.
 
     Optional outputs: each packet's equalised symbols, and its channel as [rx][tx][L/2] responses from the lowest frequency up. The second needs the first connected.
+
+    Live Stream: gives up iterative passes rather than fall behind a radio.
+
+    Iterative Passes: the most that are spent on a packet whose CRC fails.
+
+    Threads: how many decode at once. None suits the machine.
 
     A Function Probe on summary shows the counters.
 

@@ -1,15 +1,15 @@
 id: oulp_packet_tx
 label: OULP Packet TX
-category: '[OULP]/Packets'
+category: '[OULP]/Send and Receive'
 flags: [python]
 
 parameters:
 -   id: fmt
     label: Format
     dtype: raw
-    default: fmt
+    default: oulp.format_in(locals())
 -   id: mcs
-    label: Rate
+    label: MCS
     dtype: string
     default: "'qam16-1/2'"
     options: ["'bpsk-1/2'", "'qpsk-1/2'", "'qpsk-3/4'", "'qam16-1/2'", "'qam16-3/4'", "'qam64-2/3'", "'qam64-3/4'", "'qpsk'", "'qam16'", "'qam64'"]
@@ -43,7 +43,7 @@ parameters:
 -   id: sample_rate
     label: Sample Rate
     dtype: raw
-    default: 'None'
+    default: samp_rate
     hide: part
 -   id: clock
     label: Clock
@@ -57,9 +57,19 @@ parameters:
     hide: part
 -   id: buffer_samples
     label: Buffer (samples)
-    dtype: int
-    default: '2**17'
+    dtype: raw
+    default: 'None'
     hide: part
+-   id: buffer_time
+    label: Buffer (s)
+    dtype: real
+    default: '0.02'
+    hide: ${ 'part' if mode == 'continuous' and buffer_samples is None else 'all' }
+-   id: streams
+    label: Spatial Streams
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if streams == 1 else 'none' }
 
 inputs:
 -   id: pdus
@@ -82,7 +92,9 @@ asserts:
 - ${ callable(clock) }
 - ${ lead_time is None or (lead_time >= 0 and sample_rate is not None and mode != 'continuous') }
 - ${ 1 <= max_queue <= 2**20 }
-- ${ 2**13 <= buffer_samples <= 2**24 }
+- ${ buffer_samples is None or 2**9 <= buffer_samples <= 2**24 }
+- ${ 0 <= buffer_time <= 10 }
+- ${ 1 <= streams <= fmt.tx_antennas }
 
 templates:
     imports: |-
@@ -101,21 +113,27 @@ templates:
             clock=${clock},
             max_queue=${max_queue},
             buffer_samples=${buffer_samples},
+            buffer_time=${buffer_time},
+            streams=${streams},
         )
     callbacks:
     - set_mcs(${mcs})
 
 documentation: |-
-    Sends each PDU of 1 to 4096 bytes as one burst, with I and Q within -1 to 1. A PDU's metadata may set its own mcs and tx_time. Other messages are refused, counted and logged.
+    Sends each PDU or text of 1 to 4096 bytes as one burst, with I and Q within -1 to 1. A PDU's metadata may set its own mcs, streams and tx_time. Other messages are refused, counted and logged. For a file or another stream of bytes, use OULP Stream TX.
+
+    MCS: the modulation and coding scheme. The receiver reads it from each burst.
+
+    Spatial Streams: 2 doubles the rate. It needs a format with two TX antennas, and two or more RX antennas.
 
     Bursts: Length tag suits a USRP sink with the same tag name, and tx_sob and tx_eob one with none. Continuous sends zeros between packets, for radios without bursts. Fixed-length tags suit an IIO sink whose buffer has the size to which bursts are padded.
 
-    Guard Samples: zeros before and after each burst, while the amplifier switches.
+    Guard Samples: zeros before and after each burst, while the amplifier switches. They also push a burst's end through an FFT Filter.
 
-    Lead Time: stamps each burst with a tx_time this far ahead of Clock, a function that returns the radio's time. Two antennas need it, to start together. It needs Sample Rate.
+    Lead Time: stamps each burst with a tx_time this far ahead of Clock, a function that returns the radio's time. Two antennas need it, to start together. It needs Sample Rate, by default the variable samp_rate.
 
     Queue: PDUs beyond it are dropped and counted.
 
-    Buffer: in continuous mode, a packet waits for this many samples.
+    Buffer: in continuous mode, a packet waits this long. Raise it if the radio underruns. A number of samples overrules the seconds.
 
 file_format: 1

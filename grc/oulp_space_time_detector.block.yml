@@ -1,13 +1,13 @@
 id: oulp_space_time_detector
 label: OULP Space-Time Detector
-category: '[OULP]/Stages'
+category: '[OULP]/Paper Chain/Stages'
 flags: [python]
 
 parameters:
 -   id: waveform
     label: Waveform
     dtype: raw
-    default: waveform
+    default: oulp.waveform_in(locals())
 -   id: noise_var
     label: Noise Variance
     dtype: real
@@ -37,7 +37,7 @@ parameters:
 -   id: tap_count
     label: Tap Count
     dtype: int
-    default: '14'
+    default: oulp.fading_channel.span('paper', samp_rate).tap_count
     hide: ${ 'all' if fixed else 'none' }
 -   id: channel
     label: Taps
@@ -46,8 +46,8 @@ parameters:
     hide: ${ 'none' if fixed else 'all' }
 -   id: precursors
     label: Precursors
-    dtype: int
-    default: '0'
+    dtype: raw
+    default: 'None'
     hide: ${ 'none' if precursors else 'part' }
 -   id: per_slot
     label: Channel in a Block
@@ -92,7 +92,7 @@ asserts:
 - ${ noise_var >= 0 }
 - ${ fixed or 1 <= tap_count <= waveform.subchannels }
 - ${ not fixed or (numpy.shape(channel)[:-1][:2] or (1, 1)) == (rx_antennas, oulp.dsp.space_time_code(code).antennas) }
-- ${ 0 <= precursors < (numpy.shape(channel)[-1] if fixed else tap_count) }
+- ${ precursors is None or 0 <= precursors < (numpy.shape(channel)[-1] if fixed else tap_count) }
 
 templates:
     imports: |-
@@ -119,14 +119,16 @@ templates:
 documentation: |-
     Eqs. (41) and (42). Combines an orthogonal code, or separates two streams by maximum likelihood. With the code None it is a plain equaliser.
 
-    Noise Variance: per sample and antenna. For an SNR in dB it is oulp.dsp.sample_power(waveform) / 10**(snr/10).
+    Noise Variance: per sample and antenna. For an SNR in dB it is oulp.dsp.sample_power(waveform) / 10**(snr/10). A noise_var tag on the input overrules it.
 
-    Channel: connect the taps input to the OULP Fading Channel, or give fixed taps as a list (one antenna each side) or as nested lists [rx][tx][tap].
+    Channel: connect the taps input to the OULP Fading Channel or to OULP Burst Sync, or give fixed taps as a list (one antenna each side) or as nested lists [rx][tx][tap].
 
-    Tap Count, Precursors: the length of a response, and how many of its taps lie at negative delays. oulp.fading_channel.span(profile, samp_rate) gives both.
+    Tap Count: the length of a response, which must be that of the block that gives the taps. The default suits the OULP Fading Channel's default profile at samp_rate.
+
+    Precursors: how many of the taps lie at negative delays. None takes it from the block that gives the taps.
 
     Channel in a Block: the paper takes the channel to stand still for a block of the code. Using each slot's own is better in fast fading.
 
-    Outputs: unbiased symbols, then optionally hard bits (one to a byte), log-likelihood ratios (positive favours 0) and each symbol's noise variance. Connect them without gaps; a Null Sink fills one.
+    Outputs: unbiased symbols, then optionally hard bits (one to a byte), log-likelihood ratios (positive favours 0) and each symbol's noise variance. Connect them without gaps; a Null Sink fills one. The bits are right only for symbols with our labels: give a Constellation Encoder an OULP Constellation.
 
 file_format: 1

@@ -1,13 +1,13 @@
 id: oulp_space_time_encoder
 label: OULP Space-Time Encoder
-category: '[OULP]/Stages'
+category: '[OULP]/Paper Chain/Stages'
 flags: [python]
 
 parameters:
 -   id: waveform
     label: Waveform
     dtype: raw
-    default: waveform
+    default: oulp.waveform_in(locals())
 -   id: code
     label: Code
     dtype: string

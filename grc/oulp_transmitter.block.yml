@@ -1,13 +1,13 @@
 id: oulp_transmitter
 label: OULP Transmitter
-category: '[OULP]/Known Channel'
+category: '[OULP]/Paper Chain'
 flags: [python]
 
 parameters:
 -   id: waveform
     label: Waveform
     dtype: raw
-    default: waveform
+    default: oulp.waveform_in(locals())
 -   id: code
     label: Code
     dtype: string
@@ -35,7 +35,7 @@ templates:
     make: oulp.transmitter(${waveform}, ${code})
 
 documentation: |-
-    The paper's transmitter in one block: space-time encoder, mapper and synthesis bank. It takes symbols of unit mean energy, such as oulp.dsp.constellation('qam16').points.
+    The paper's transmitter in one block: space-time encoder, mapper and synthesis bank. It takes symbols of unit mean energy, such as those of a Constellation Encoder that is given an OULP Constellation. GNU Radio's own QAM objects have other labels than our receivers.
 
     It sends no preamble or pilots. For a radio, use OULP Packet TX.
 

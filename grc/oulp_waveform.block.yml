@@ -1,6 +1,6 @@
 id: oulp_waveform
 label: OULP Waveform
-category: '[OULP]'
+category: '[OULP]/Paper Chain'
 flags: [show_id, python]
 
 parameters:
@@ -37,7 +37,7 @@ templates:
     var_make: self.${id} = ${id} = oulp.Waveform(${subchannels}, ${prototype}, ${overlap}, ${carriers})
 
 documentation: |-
-    A variable that holds the waveform. Give its ID to every block of the paper's chain. A slot lasts L/2 samples and carries up to L/2 symbols.
+    A variable that holds the waveform. The blocks of the paper's chain find it by themselves; if a flowgraph has several, give each block the ID of its own. A slot lasts L/2 samples and carries up to L/2 symbols.
 
     Prototype: one of the three names, or K*L real taps of your own with their peak at index K*L/2.
 

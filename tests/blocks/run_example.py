@@ -1,6 +1,6 @@
 """Runs one compiled example until it has delivered data: run_example.py FOLDER NAME.
 
-The radio modules are replaced before anything is imported, so no device is ever looked for.
+The USRP module is replaced before anything is imported, so no device is ever looked for.
 """
 
 import importlib
@@ -14,7 +14,7 @@ import gnuradio
 import numpy as np
 from flowgraphs import metadata, payloads, sinks_on, stop, store_from
 from gnuradio.oulp import burst
-from mock_radios import BurstSink, ContinuousSink, Ether, Source
+from mock_radios import BurstSink, Ether, Source
 from PyQt5 import Qt
 
 RATE = 2_000_000
@@ -45,13 +45,9 @@ def replace_radios(antennas):
     ether = Ether(RATE, antennas)
     sent = burst.Transmitter(burst.Format(antennas, oversampling=2)).modulate(MESSAGE)
     ether.pieces.append((10_000, sent))
-    uhd, soapy = mock.Mock(), mock.Mock()
+    uhd = sys.modules["gnuradio.uhd"] = gnuradio.uhd = mock.Mock()
     uhd.usrp_sink = lambda _address, _stream, tag: Radio(BurstSink(Ether(RATE, antennas), tag))
-    soapy.sink = lambda *_: Radio(ContinuousSink(RATE))
-    uhd.usrp_source = soapy.source = lambda *_: Radio(Source(ether, np.eye(antennas)))
-    for name, module in (("uhd", uhd), ("soapy", soapy)):
-        sys.modules[f"gnuradio.{name}"] = module
-        setattr(gnuradio, name, module)
+    uhd.usrp_source = lambda *_: Radio(Source(ether, np.eye(antennas)))
 
 
 def run_until(top, condition):
@@ -104,16 +100,11 @@ def udp(make):
 
 def transmitter(make):
     top = make()
-    radio = vars(top).get("usrp") or top.radio
-    sink = radio.block
-    if isinstance(sink, BurstSink):
-        run_until(top, lambda: len(sink.bursts) > 1)
-        assert sink.faults == []
-        assert 0 < max(radio.gains) <= 0.1
-        samples = sink.ether.read(sink.bursts[0].start, sink.bursts[0].length)
-    else:
-        run_until(top, lambda: top.packet_tx.stats.sent > 1 and np.count_nonzero(sink.played) > 4e4)
-        samples = np.concatenate(sink.played)[None]
+    radio, sink = top.usrp, top.usrp.block
+    run_until(top, lambda: len(sink.bursts) > 1)
+    assert sink.faults == []
+    assert 0 < max(radio.gains) <= 0.1
+    samples = sink.ether.read(sink.bursts[0].start, sink.bursts[0].length)
     assert len(burst.Receiver(top.fmt, len(samples)).process(samples)[0].payload) == 500
 
 

@@ -1,7 +1,8 @@
-"""GRC's view of the blocks, and the examples: all compile, and all but the TUN link run."""
+"""GRC's view of the blocks, and the examples: all compile, and they deliver data."""
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -10,10 +11,12 @@ from pathlib import Path
 import pytest
 import yaml
 from gnuradio.oulp import blocks, burst, dsp, link, sim
-from gnuradio.oulp.blocks.packet_transmitter import MODES
+from gnuradio.oulp.blocks._radio import MODES
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = sorted(path.stem for path in ROOT.glob("examples/*.grc"))
+# The others are run beside the tests of their own blocks.
+RUN_HERE = r"paper_(siso|alamouti|two_streams|four_antennas)|(live|udp|file)_\w+|usrp_[rt]x(_2x2)?"
 DEFINITIONS = {
     path.name.split(".")[0]: yaml.safe_load(path.read_text()) for path in ROOT.glob("grc/*.yml")
 }
@@ -46,7 +49,7 @@ def compiled(tmp_path_factory):
 
 
 def test_every_block_has_a_documented_definition_under_oulp():
-    assert set(DEFINITIONS) == {f"oulp_{name}" for name in [*blocks.__all__, "waveform", "format"]}
+    assert set(DEFINITIONS) == {f"oulp_{name.removesuffix('_in')}" for name in blocks.__all__}
     for name, definition in DEFINITIONS.items():
         assert definition["id"] == name
         assert definition["category"].startswith("[OULP]")
@@ -74,6 +77,14 @@ def test_the_menus_offer_what_the_code_accepts():
         assert options == set(menus[name])
 
 
+def test_each_mcs_menu_is_the_modems_table_in_its_order():
+    menus = [p for d in DEFINITIONS.values() for p in d["parameters"] if p["id"] == "mcs"]
+    assert len(menus) >= 2
+    for menu in menus:
+        assert tuple(map(ast.literal_eval, menu["options"])) == burst.RATES
+        assert tuple(menu["option_labels"]) == burst.RATES
+
+
 @pytest.mark.parametrize(
     ("right", "wrong"),
     [("antennas: '2'", "antennas: '5'"), ("tap_count: tap_count", "tap_count: '13'")],
@@ -91,10 +102,10 @@ def test_every_example_compiles_and_has_a_note(compiled):
         compile((compiled / f"{name}.py").read_text(), name, "exec")
         text = (ROOT / "examples" / f"{name}.grc").read_text()
         assert "Expect" in text
-        assert ("may transmit" in text) == ("id: uhd_usrp_sink" in text or "custom_sink" in text)
+        assert ("may transmit" in text) == bool(re.search(r"id: (uhd|soapy)_\w+_sink", text))
 
 
-@pytest.mark.parametrize("name", [name for name in EXAMPLES if name != "tun_link"])
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if re.fullmatch(RUN_HERE, name)])
 def test_the_example_delivers_data(compiled, name):
     done = call([Path(__file__).with_name("run_example.py"), compiled, name], compiled)
     assert done.returncode == 0, done.stdout + done.stderr

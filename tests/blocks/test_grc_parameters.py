@@ -3,10 +3,13 @@
 import types
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
+from flowgraphs import run, sinks_on, source
 from gnuradio import gr
 from gnuradio.grc.core.platform import Cache, Platform
+from gnuradio.oulp import dsp
 
 FOLDER = Path(__file__).parents[2] / "grc"
 DEFINITIONS = [yaml.safe_load(path.read_text()) for path in sorted(FOLDER.glob("*.yml"))]
@@ -40,27 +43,101 @@ def placed(platform, kind, parameters):
             block.params[parameter].set_value(value)
             canvas.rewrite()
     canvas.validate()
-    return block, [text for _, text in block.iter_error_messages() if "not connected" not in text]
+    return block, complaints_of(block)
+
+
+def dropped(platform, *kinds, samp_rate=True):
+    """A new canvas, on which each block has been dropped and left as it fell."""
+    canvas = platform.make_flow_graph()
+    if samp_rate:
+        variable = canvas.new_block("variable")
+        variable.params["id"].set_value("samp_rate")
+        variable.params["value"].set_value("32000")
+    placed = [canvas.new_block(kind) for kind in kinds]
+    for index, block in enumerate(placed):
+        block.params["id"].set_value(f"{block.key}_{index}")
+    canvas.rewrite()
+    canvas.validate()
+    return placed
+
+
+def complaints_of(block):
+    return [text for _, text in block.iter_error_messages() if "not connected" not in text]
 
 
 def build(block):
     """Run GRC's code for `block` and its callbacks, and compare the ports with those drawn."""
     top = types.SimpleNamespace()
     names = block.parent_flowgraph.namespace | {"self": top}
-    exec(
-        block.templates.render("var_make") or f"self.block = {block.templates.render('make')}",
-        names,
-    )
+    render = block.templates.render
+    exec(render("var_make") or f"self.{block.name} = {render('make')}", names)
+    built = getattr(top, block.name)
     if block.is_variable:
-        return top.block
+        return built
     exec("\n".join(block.get_callbacks()), names)
     for ports, signature in [
-        (block.active_sinks, top.block.input_signature()),
-        (block.active_sources, top.block.output_signature()),
+        (block.active_sinks, built.input_signature()),
+        (block.active_sources, built.output_signature()),
     ]:
         drawn = [port.vlen * ITEM_BYTES[port.dtype] for port in ports if port.domain == "stream"]
         assert drawn == [signature.sizeof_stream_item(n) for n in range(signature.max_streams())]
-    return top.block
+    return built
+
+
+@pytest.mark.parametrize("definition", DEFINITIONS, ids=lambda definition: definition["id"])
+def test_a_block_is_usable_as_dropped_with_only_the_variables_that_it_documents(
+    platform, definition
+):
+    named = "samp_rate" in definition["documentation"]
+    (block,) = dropped(platform, definition["id"], samp_rate=named)
+    assert complaints_of(block) == []
+    build(block)
+
+
+def test_blocks_find_a_format_or_waveform_whatever_grc_has_called_it(platform):
+    fmt, waveform, sender, mapper = dropped(
+        platform, "oulp_format", "oulp_waveform", "oulp_packet_tx", "oulp_mapper"
+    )
+    fmt.params["tx_antennas"].set_value("2")
+    waveform.params["subchannels"].set_value("64")
+    fmt.parent_flowgraph.rewrite()
+    assert build(sender).output_signature().max_streams() == 2
+    assert build(mapper).output_signature().sizeof_stream_item(0) == 64 * 8
+    *_, sender = dropped(platform, "oulp_format", "oulp_format", "oulp_packet_rx")
+    assert "oulp_format_0 or oulp_format_1" in " ".join(complaints_of(sender))
+
+
+@pytest.mark.parametrize(
+    "chain",
+    [
+        "mapper synthesis analysis purifier",
+        "transmitter fading_channel receiver",
+        "mapper synthesis fading_channel analysis interference_eliminator purifier",
+    ],
+)
+def test_a_chain_at_its_defaults_returns_the_symbols(platform, top, capfd, chain):
+    """At GRC's 32 kS/s the channel has 16 taps, 7 of them before the main one."""
+    kinds = [f"oulp_{name}" for name in chain.split()]
+    kinds += ["oulp_space_time_detector"] * ("eliminator" in chain)
+    drawn = dropped(platform, *kinds)
+    for block in drawn:
+        if block.key == "oulp_fading_channel":  # shows the taps output
+            block.params["waveform"].set_value("oulp.Waveform()")
+        if block.key == "oulp_space_time_detector":  # as the transmitter's one antenna calls for
+            block.params["code"].set_value("'none'")
+            block.params["rx_antennas"].set_value("1")
+    drawn[0].parent_flowgraph.rewrite()
+    built = list(map(build, drawn))
+    points = dsp.constellation("qam16")
+    bits = np.random.default_rng(0).integers(0, 2, 4 * 64 * 60)
+    top.connect(source(points.modulate(bits)), *built)
+    for block in built:
+        if block.input_signature().max_streams() == 2:
+            top.connect((built[kinds.index("oulp_fading_channel")], 1), (block, 1))
+    (sink,) = sinks_on(top, built[-1], "c")
+    run(top)
+    assert np.array_equal(points.decide(sink.data()), bits)
+    assert "warn" not in "".join(capfd.readouterr())
 
 
 @pytest.mark.parametrize("definition", DEFINITIONS, ids=lambda definition: definition["id"])
@@ -73,8 +150,8 @@ def test_every_menu_choice_works_or_is_marked_on_the_canvas(platform, definition
     for choice in [{}, *choices]:
         block, complaints = placed(platform, definition["id"], choice)
         if complaints:
-            assert choice in ({"fixed": "True"}, {"mode": "'fixed-length'"})
-            with pytest.raises(ValueError, match=r"channel|pad_multiple"):
+            assert choice in ({"fixed": "True"}, {"mode": "'fixed-length'"}, {"streams": "2"})
+            with pytest.raises(ValueError, match=r"channel|pad_multiple|streams"):
                 build(block)
         else:
             build(block)

@@ -20,7 +20,12 @@ _MODULES = {
     "fading_channel": "channel",
     "packet_tx": "packet_transmitter",
     "packet_rx": "packet_receiver",
+    "stream_tx": "byte_stream",
+    "stream_rx": "byte_stream",
     "loss_meter": "meter",
+    "constellation": "variables",
+    "format_in": "variables",
+    "waveform_in": "variables",
 }
 __all__ = list(_MODULES)
 

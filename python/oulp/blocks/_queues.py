@@ -73,6 +73,7 @@ class Inbox:
         self._tags: deque[Tag] = deque()
         self._items = 0
         self.position = 0  # items taken so far
+        self.upstream = 0  # items that were waiting in the inputs, when last seen
         self.ended = False
 
     @property
@@ -88,6 +89,16 @@ class Inbox:
     @property
     def full(self) -> bool:
         return self._items >= self.batch_rows * self.row
+
+    @property
+    def arrived(self) -> int:
+        """The items put so far."""
+        with self.changed:
+            return self.position + self._items
+
+    def wait_for_more(self, arrived: int, seconds: float) -> None:
+        with self.changed:
+            self.changed.wait_for(lambda: self.arrived > arrived, seconds)
 
     def put(self, arrays: list[Array], tags: Iterable[Tag]) -> None:
         """Add an array (count, items, vector) for each connected group, and the tags on them."""

@@ -92,7 +92,7 @@ class StreamBlock(Hierarchy):
         """Forget the stream so far. It is called before each `begin` but the first."""
 
     def idle(self, space: int) -> float | None:
-        """No input waits, and the outputs have room for `space` items.
+        """`step` had nothing to do, and the outputs have room for `space` items.
 
         Return the seconds after which to be called again, or None to wait for input.
         """
@@ -177,12 +177,14 @@ class _Intake(_Half):
         inbox = self.inbox
         if self._other_has_ended:
             return WORK_DONE
+        inbox.upstream = min(map(len, inputs))
         with inbox.changed:
             if inbox.full:
                 inbox.changed.wait(LONGEST_WAIT_S)
                 return 0
         batch = inbox.batch_rows * inbox.row
-        count, arrays, port = min(*map(len, inputs), batch), [], 0
+        count, arrays, port = min(inbox.upstream, batch), [], 0
+        inbox.upstream -= count
         for group in inbox.groups:
             if streams := [stream[:count] for stream in inputs[port : port + group.count]]:
                 arrays.append(np.array(streams).reshape(len(streams), count, -1))
@@ -266,6 +268,7 @@ class _Worker(_Half):
             owner.begin()
         for intake in self.intakes:
             intake.inbox.ended = intake.stopped and self._other_has_ended
+        arrived = owner.inbox.arrived
         if owner.step():
             return True
         if owner.is_over():
@@ -274,8 +277,7 @@ class _Worker(_Half):
             return True
         seconds = owner.idle(space)
         if seconds is not None and not self.outbox:
-            with owner.inbox.changed:
-                owner.inbox.changed.wait_for(lambda: owner.inbox.rows, min(seconds, LONGEST_WAIT_S))
+            owner.inbox.wait_for_more(arrived, min(seconds, LONGEST_WAIT_S))
         return seconds is not None
 
 

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
+from functools import cache
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 import pmt
@@ -17,14 +20,18 @@ from ._messages import PDUS, Pmt, from_seconds, make_pdu, to_number, to_seconds
 from ._queues import Ports, Tag
 from ._stream import StreamBlock
 
+ASSUMED_RATE = 10e6  # of a live stream that tells none
+
 _TROUBLES = {
     "header_failures": "detections had no valid header (another format, or a weak signal)",
-    "unsupported": "bursts were of a newer format version",
+    "unsupported": "bursts were of a newer format version, or had more streams than antennas",
     "crc_failures": "packets failed their CRC (too weak or distorted for their MCS)",
+    "iterations_skipped": "of those had no time for the iterative receiver",
     "cut_off": "bursts were cut off",
     "bad_samples": "samples were not finite",
 }
 _trouble_counts = attrgetter(*_TROUBLES)
+_key = cache(pmt.intern)
 
 
 class RadioInput(StreamBlock):
@@ -44,6 +51,7 @@ class RadioInput(StreamBlock):
             sample_rate = real_number("sample_rate", sample_rate, 1, 1e12)
         super().__init__([Ports(rx_antennas)], outputs, required_outputs)
         self.timeline = Timeline(sample_rate)
+        self.has_radio_tags = False
         self._position = self.overflows = self.lost_samples = 0
 
     def receive(self, samples: Array) -> None:
@@ -53,6 +61,25 @@ class RadioInput(StreamBlock):
     def gap(self) -> None:
         """Samples were lost here, or the flowgraph has been restarted."""
         raise NotImplementedError
+
+    def troubles(self, stats: burst.Statistics) -> list[str]:
+        """A phrase for each kind of failure that has been counted."""
+        counts = zip(_trouble_counts(stats), _TROUBLES.values(), strict=True)
+        phrases = [f"{count} {trouble}" for count, trouble in counts if count]
+        return phrases + [f"{self.overflows} overflows"] * bool(self.overflows)
+
+    def arrival(self, start: int, length: int, carrier_offset: float) -> dict[str, Pmt]:
+        """The metadata of a burst's place, time and carrier offset (in cycles per sample)."""
+        fields = {
+            "start": pmt.from_long(start),
+            "length": pmt.from_long(length),
+            "carrier_offset": pmt.from_double(carrier_offset),
+        }
+        if rate := self.timeline.sample_rate:
+            fields["carrier_offset_hz"] = pmt.from_double(carrier_offset * rate)
+        if (seconds := self.timeline.start_of(start, length)) is not None:
+            fields["rx_time"] = from_seconds(seconds)
+        return fields
 
     def reset(self) -> None:
         self.gap()  # the counters and sample indices run on
@@ -71,6 +98,7 @@ class RadioInput(StreamBlock):
     def _gaps(self, tags: list[Tag]) -> Iterator[int]:
         """Follow the tags, and yield where samples were lost."""
         for tag in sorted(tags, key=attrgetter("offset", "key")):  # the rate before the time
+            self.has_radio_tags |= tag.key in ("rx_rate", "rx_time")
             if tag.key == "rx_rate":
                 rate = to_number(tag.value)
                 if rate is not None and rate >= 1:
@@ -93,6 +121,8 @@ class RadioInput(StreamBlock):
 class PacketInput(RadioInput):
     """A `burst.Receiver` as a block. Its subclass writes `deliver`.
 
+    live: whether to give up the iterative receiver's passes rather than fall behind. None does so
+        if the samples have a radio's tags, and come no faster than its sample rate.
     `stats` holds the receiver's counters.
     """
 
@@ -102,9 +132,12 @@ class PacketInput(RadioInput):
         outputs: Sequence[Ports],
         required_outputs: int | None,
         sample_rate: float | None,
+        live: bool | None = None,
     ) -> None:
+        if live not in (None, False, True):
+            raise ValueError(f"live must be True, False or None; got {live!r}")
         super().__init__(receiver.rx_antennas, outputs, required_outputs, sample_rate)
-        self._receiver = receiver
+        self._receiver, self._live = receiver, live
         self._reported = _trouble_counts(self.stats)
 
     def deliver(self, packets: Sequence[burst.Packet]) -> None:
@@ -117,32 +150,27 @@ class PacketInput(RadioInput):
 
     def summary(self) -> str:
         """The counters in one line, for a label or a log."""
-        counts = zip(_trouble_counts(self.stats), _TROUBLES.values(), strict=True)
-        parts = [f"{count} {trouble}" for count, trouble in counts if count]
-        parts += [f"{self.overflows} overflows"] if self.overflows else []
-        return "; ".join([f"{self.stats.packets} packets received", *parts])
+        return "; ".join([f"{self.stats.packets} packets received", *self.troubles(self.stats)])
 
     def metadata(self, packet: burst.Packet) -> Pmt:
         """How a packet arrived, as a PMT dictionary."""
-        fields = {
-            "mcs": pmt.intern(packet.mcs),
-            "start": pmt.from_long(packet.start),
-            "length": pmt.from_long(packet.length),
-            "snr_db": pmt.from_double(packet.snr_db),
-            "evm_db": pmt.from_double(packet.evm_db),
-            "carrier_offset": pmt.from_double(packet.carrier_offset),
-        }
-        if rate := self.timeline.sample_rate:
-            fields["carrier_offset_hz"] = pmt.from_double(packet.carrier_offset * rate)
-        if (seconds := self.timeline.start_of(packet.start, packet.length)) is not None:
-            fields["rx_time"] = from_seconds(seconds)
+        fields = self.arrival(packet.start, packet.length, packet.carrier_offset)
+        fields["mcs"] = _key(packet.mcs)
+        fields["streams"] = pmt.from_long(packet.streams)
+        fields["snr_db"] = pmt.from_double(packet.snr_db)
+        fields["evm_db"] = pmt.from_double(packet.evm_db)
+        if packet.interference_db is not None:
+            fields["interference_db"] = pmt.from_double(packet.interference_db)
         metadata = pmt.make_dict()
         for name, value in fields.items():
-            metadata = pmt.dict_add(metadata, pmt.intern(name), value)
+            metadata = pmt.dict_add(metadata, _key(name), value)
         return metadata
 
+    def begin(self) -> None:
+        self._began_at, self._is_replay = time.monotonic(), False
+
     def receive(self, samples: Array) -> None:
-        self._report(self._receiver.process(samples))
+        self._report(self._receiver.process(samples, self._spare_seconds(samples.shape[1])))
 
     def gap(self) -> None:
         self._report(self._receiver.gap())
@@ -150,6 +178,19 @@ class PacketInput(RadioInput):
     def flush(self) -> Iterable[Array]:
         self._report(self._receiver.flush())
         return []
+
+    def _spare_seconds(self, samples: int) -> float | None:
+        """How long these samples may take: half the time in which the buffers would fill."""
+        if not (self._live or (self._live is None and self.has_radio_tags)):
+            return None
+        inbox, rate = self.inbox, self.timeline.sample_rate or ASSUMED_RATE
+        # Generous, for a radio that started before this block, or whose clock is fast.
+        possible = 1.01 * rate * (time.monotonic() - self._began_at + 0.05) + inbox.batch_rows
+        self._is_replay |= inbox.arrived + inbox.upstream > possible
+        if self._is_replay and not self._live:
+            return None
+        room = inbox.groups[0].buffer_items - samples - inbox.rows - inbox.upstream
+        return max(room, 0) / 2 / rate
 
     def _report(self, packets: Sequence[burst.Packet]) -> None:
         if packets:
@@ -162,20 +203,30 @@ class PacketInput(RadioInput):
 class packet_rx(PacketInput):
     """One stream of samples per receive antenna in; message port "pdus" out.
 
-    Each PDU's metadata has mcs, start and length (in samples), snr_db, evm_db and carrier_offset
-    (cycles per sample). Once the sample rate is known, from an rx_rate tag or `sample_rate`, it
-    also has carrier_offset_hz and, after an rx_time tag, the rx_time of the burst's start.
+    Each PDU's metadata has mcs, streams, start and length (in samples), snr_db, evm_db and
+    carrier_offset (cycles per sample), and interference_db if interference was rejected. Once the
+    sample rate is known, from an rx_rate tag or `sample_rate`, it also has carrier_offset_hz and,
+    after an rx_time tag, the rx_time of the burst's start.
+
+    live: as in `PacketInput`. The other keywords are those of `burst.Receiver`.
 
     Two optional outputs serve plots: each packet's equalised symbols, and its channel as a vector
     of (rx, tx, M) responses from the lowest frequency up.
     """
 
     def __init__(
-        self, fmt: burst.Format, rx_antennas: int = 1, *, sample_rate: float | None = None
+        self,
+        fmt: burst.Format,
+        rx_antennas: int = 1,
+        *,
+        sample_rate: float | None = None,
+        live: bool | None = None,
+        threads: int | None = None,
+        **receiver_options: Any,
     ) -> None:
-        receiver = burst.Receiver(fmt, rx_antennas)
+        receiver = burst.Receiver(fmt, rx_antennas, threads=threads, **receiver_options)
         responses = rx_antennas * fmt.tx_antennas * fmt.waveform.slot_samples
-        super().__init__(receiver, [Ports(1), Ports(1, responses)], 0, sample_rate)
+        super().__init__(receiver, [Ports(1), Ports(1, responses)], 0, sample_rate, live)
         self.expose_output(self.worker, "pdus")
 
     def deliver(self, packets: Sequence[burst.Packet]) -> None:

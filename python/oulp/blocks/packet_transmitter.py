@@ -14,16 +14,14 @@ from .. import burst
 from .._checks import one_of, whole_number
 from . import _workarounds
 from ._block import WORK_DONE, Array, Block
-from ._messages import PDUS, SYSTEM, Pmt, is_pdu, make_pdu, payload_of, text_of
+from ._messages import PDUS, SYSTEM, Pmt, is_pdu, make_pdu, payload_of, text_of, to_number
 from ._queues import Outbox, Ports
-from ._radio import MODES, RadioOptions
-
-__all__ = ["MODES", "PduSource", "TransmitStats", "packet_tx"]
+from ._radio import RadioOptions
 
 MAX_QUEUE = 2**20
 BATCH_ITEMS = 2**16
 
-_MCS, _TIME = pmt.intern("mcs"), pmt.intern("tx_time")
+_MCS, _STREAMS, _TIME = map(pmt.intern, ("mcs", "streams", "tx_time"))
 _DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 
 
@@ -173,9 +171,10 @@ class PduSource(Block):
 class packet_tx(PduSource):
     """Message port "pdus" in; one stream of samples per transmit antenna out.
 
-    Each PDU, or text as UTF-8, becomes one burst. A PDU's metadata may set its "mcs" and
-    "tx_time"; nothing else of it becomes a tag.
+    Each PDU, or text as UTF-8, becomes one burst. A PDU's metadata may set its "mcs",
+    "streams" and "tx_time"; nothing else of it becomes a tag.
 
+    streams: 1, or 2 spatial streams from two antennas, for PDUs that do not say.
     max_queue: PDUs that may wait. Further ones are dropped and counted.
     The other keywords are those of `RadioOptions`.
     """
@@ -195,6 +194,7 @@ class packet_tx(PduSource):
         max_queue: int = 16384,
         buffer_samples: int | None = None,
         buffer_time: float = 0.02,
+        streams: int = 1,
     ) -> None:
         transmitter = burst.Transmitter(fmt)
         radio = RadioOptions(
@@ -210,6 +210,7 @@ class packet_tx(PduSource):
         )
         super().__init__("oulp_packet_tx", fmt.tx_antennas, mcs, max_queue, radio.buffer_samples)
         self._transmitter, self._radio = transmitter, radio
+        self._streams = checked_streams(fmt, streams)
 
     def start(self) -> bool:
         self._radio.begin(self)
@@ -218,7 +219,9 @@ class packet_tx(PduSource):
     def encode(self, payload: bytes, mcs: str, metadata: Pmt) -> None:
         timed = pmt.dict_has_key(metadata, _TIME)
         tx_time = pmt.dict_ref(metadata, _TIME, pmt.PMT_NIL) if timed else None
-        self.outbox.put(*self._radio.frame(self._transmitter.modulate(payload, mcs), tx_time))
+        streams = checked_streams(self._transmitter.format, streams_in(metadata, self._streams))
+        samples = self._transmitter.modulate(payload, mcs, streams)
+        self.outbox.put(*self._radio.frame(samples, tx_time))
 
     def fill(self, outputs: Sequence[Array]) -> int:
         if not self._radio.continuous:
@@ -226,3 +229,14 @@ class packet_tx(PduSource):
         for output in outputs:
             output.fill(0)
         return len(outputs[0])
+
+
+def streams_in(metadata: Pmt, default: int) -> object:
+    """The number of spatial streams that a PDU asks for, unchecked."""
+    if not pmt.dict_has_key(metadata, _STREAMS):
+        return default
+    return to_number(pmt.dict_ref(metadata, _STREAMS, pmt.PMT_NIL))
+
+
+def checked_streams(fmt: burst.Format, streams: object) -> int:
+    return whole_number("streams, at most one for each TX antenna,", streams, 1, fmt.tx_antennas)

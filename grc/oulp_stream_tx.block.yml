@@ -1,0 +1,147 @@
+id: oulp_stream_tx
+label: OULP Stream TX
+category: '[OULP]/Send and Receive'
+flags: [python]
+
+parameters:
+-   id: fmt
+    label: Format
+    dtype: raw
+    default: oulp.format_in(locals())
+-   id: mcs
+    label: MCS
+    dtype: string
+    default: "'qam16-1/2'"
+    options: ["'bpsk-1/2'", "'qpsk-1/2'", "'qpsk-3/4'", "'qam16-1/2'", "'qam16-3/4'", "'qam64-2/3'", "'qam64-3/4'", "'qpsk'", "'qam16'", "'qam64'"]
+    option_labels: [bpsk-1/2, qpsk-1/2, qpsk-3/4, qam16-1/2, qam16-3/4, qam64-2/3, qam64-3/4, qpsk, qam16, qam64]
+-   id: mode
+    label: Bursts
+    dtype: string
+    default: "'length'"
+    options: ["'length'", "'sob-eob'", "'fixed-length'", "'continuous'"]
+    option_labels: [Length tag, tx_sob and tx_eob, Fixed-length tags, Continuous]
+-   id: length_tag
+    label: Length Tag
+    dtype: string
+    default: "'packet_len'"
+    hide: ${ 'part' if 'length' in mode else 'all' }
+-   id: guard_samples
+    label: Guard Samples
+    dtype: int
+    default: '0'
+    hide: part
+-   id: pad_multiple
+    label: Pad to Multiple of
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if pad_multiple == 1 and mode != 'fixed-length' else 'none' }
+-   id: lead_time
+    label: Lead Time (s)
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if lead_time is None else 'none' }
+-   id: sample_rate
+    label: Sample Rate
+    dtype: raw
+    default: samp_rate
+    hide: part
+-   id: clock
+    label: Clock
+    dtype: raw
+    default: time.time
+    hide: ${ 'all' if lead_time is None else 'part' }
+-   id: buffer_samples
+    label: Buffer (samples)
+    dtype: raw
+    default: 'None'
+    hide: part
+-   id: buffer_time
+    label: Buffer (s)
+    dtype: real
+    default: '0.02'
+    hide: ${ 'part' if mode == 'continuous' and buffer_samples is None else 'all' }
+-   id: streams
+    label: Spatial Streams
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if streams == 1 else 'none' }
+-   id: packet_bytes
+    label: Packet (bytes)
+    dtype: int
+    default: '1500'
+-   id: max_wait
+    label: Longest Wait (s)
+    dtype: real
+    default: '0.02'
+    hide: part
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: byte
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+    multiplicity: ${ fmt.tx_antennas }
+
+asserts:
+- ${ isinstance(fmt, oulp.burst.Format) }
+- ${ mcs in oulp.burst.RATES }
+- ${ length_tag != '' or 'length' not in mode }
+- ${ 0 <= guard_samples <= 2**22 }
+- ${ (16 if mode == 'fixed-length' else 1) <= pad_multiple <= 2**22 }
+- ${ sample_rate is None or sample_rate >= 1 }
+- ${ callable(clock) }
+- ${ lead_time is None or (lead_time >= 0 and sample_rate is not None and mode != 'continuous') }
+- ${ buffer_samples is None or 2**9 <= buffer_samples <= 2**24 }
+- ${ 0 <= buffer_time <= 10 }
+- ${ 1 <= streams <= fmt.tx_antennas }
+- ${ 1 <= packet_bytes <= 4088 }
+- ${ 0 <= max_wait <= 3600 }
+
+templates:
+    imports: |-
+        import time
+        from gnuradio import oulp
+    make: |-
+        oulp.stream_tx(
+            ${fmt},
+            ${mcs},
+            mode=${mode},
+            length_tag=${length_tag},
+            guard_samples=${guard_samples},
+            pad_multiple=${pad_multiple},
+            sample_rate=${sample_rate},
+            lead_time=${lead_time},
+            clock=${clock},
+            buffer_samples=${buffer_samples},
+            buffer_time=${buffer_time},
+            packet_bytes=${packet_bytes},
+            max_wait=${max_wait},
+            streams=${streams},
+        )
+    callbacks:
+    - set_mcs(${mcs})
+
+documentation: |-
+    Sends a stream of bytes, such as a file, a pipe or a video, to OULP Stream RX. It takes the bytes no faster than they leave, so none are dropped. Turn a File Source's Repeat off to send the file once.
+
+    Packet: the data in each burst. Shorter packets lose less in a fade, and longer ones carry more.
+
+    Longest Wait: when the input pauses, a part-filled packet leaves after this time.
+
+    MCS: the modulation and coding scheme. The receiver reads it from each burst.
+
+    Spatial Streams: 2 doubles the rate. It needs a format with two TX antennas, and two or more RX antennas.
+
+    Bursts: Length tag suits a USRP sink with the same tag name, and tx_sob and tx_eob one with none. Continuous sends zeros between packets, for radios without bursts. Fixed-length tags suit an IIO sink whose buffer has the size to which bursts are padded.
+
+    Guard Samples: zeros before and after each burst, while the amplifier switches. They also push a burst's end through an FFT Filter.
+
+    Lead Time: stamps each burst with a tx_time this far ahead of Clock, a function that returns the radio's time. Two antennas need it, to start together. It needs Sample Rate, by default the variable samp_rate.
+
+    Buffer: in continuous mode, a packet waits this long. Raise it if the radio underruns. A number of samples overrules the seconds.
+
+file_format: 1

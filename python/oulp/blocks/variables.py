@@ -1,0 +1,48 @@
+"""What a flowgraph's variables hold: constellations, and the format that its blocks share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from .. import burst, dsp
+from ..waveform import Waveform
+
+_Kind = TypeVar("_Kind")
+
+
+def constellation(name: str = "qam16") -> Any:
+    """One of `dsp.CONSTELLATIONS` as a `digital.constellation`, with the same points and labels.
+
+    A symbol's label is its bits, the first one highest. GNU Radio's soft decoder gives its LLRs
+    in the order of ours, but with the sign that gr-fec expects: positive favours 1.
+    """
+    from gnuradio import digital  # only this function needs so large a module
+
+    points = dsp.constellation(name).points.tolist()
+    symmetry = 2 if len(points) == 2 else 4
+    unscaled = digital.constellation.NO_NORMALIZATION
+    return digital.constellation_calcdist(points, [], symmetry, 1, unscaled).base()
+
+
+def format_in(variables: Mapping[str, object]) -> burst.Format:
+    """The one burst format among a flowgraph's variables, or the default format if it has none.
+
+    GRC chooses a new variable's name, so a block's default cannot name it. Of several formats,
+    the one called `fmt` is meant.
+    """
+    return _find(burst.Format, "fmt", variables)
+
+
+def waveform_in(variables: Mapping[str, object]) -> Waveform:
+    """Like `format_in`, for a Waveform. Of several, the one called `waveform` is meant."""
+    return _find(Waveform, "waveform", variables)
+
+
+def _find(kind: type[_Kind], usual_name: str, variables: Mapping[str, object]) -> _Kind:
+    found = {name: value for name, value in variables.items() if isinstance(value, kind)}
+    if usual_name in found:
+        return found[usual_name]
+    if len(found) > 1:
+        raise ValueError(f"type the ID of the {kind.__name__} to use: {' or '.join(sorted(found))}")
+    return next(iter(found.values()), None) or kind()
