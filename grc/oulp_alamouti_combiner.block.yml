@@ -31,7 +31,7 @@ parameters:
 -   id: tap_count
     label: Tap Count
     dtype: int
-    default: oulp.fading_channel.span('paper', samp_rate).tap_count
+    default: oulp.tap_count_in(locals())
     hide: ${ 'all' if fixed else 'none' }
 -   id: channel
     label: Taps
@@ -115,7 +115,7 @@ documentation: |-
 
     Channel: connect the taps input to the OULP Fading Channel or to OULP Burst Sync, or give fixed taps as a list (one antenna each side) or as nested lists [rx][tx][tap].
 
-    Tap Count: the length of a response, which must be that of the block that gives the taps. The default suits the OULP Fading Channel's default profile at samp_rate.
+    Tap Count: the length of a response, which must be that of the block that gives the taps. The default suits the OULP Fading Channel's default profile or, in a flowgraph with a Burst Format and no Waveform, OULP Burst Sync.
 
     Precursors: how many of the taps lie at negative delays. None takes it from the block that gives the taps.
 

@@ -40,6 +40,11 @@ parameters:
     dtype: raw
     default: 'None'
     hide: part
+-   id: max_carrier_offset
+    label: Carrier Search
+    dtype: raw
+    default: 'None'
+    hide: part
 
 inputs:
 -   label: in
@@ -58,6 +63,7 @@ asserts:
 - ${ sample_rate is None or sample_rate >= 1 }
 - ${ 0 <= max_passes <= 32 }
 - ${ threads is None or threads >= 1 }
+- ${ max_carrier_offset is None or oulp.burst.Receiver(fmt, max_carrier_offset=max_carrier_offset) is not None }
 
 templates:
     imports: from gnuradio import oulp
@@ -70,6 +76,7 @@ templates:
             live=${live},
             max_passes=${max_passes},
             threads=${threads},
+            max_carrier_offset=${max_carrier_offset},
         )
 
 documentation: |-
@@ -83,6 +90,8 @@ documentation: |-
 
     Threads: how many decode at once. None suits the machine.
 
-    A Function Probe on summary shows the counters.
+    Carrier Search: the largest carrier offset to search for, as a share of the sample rate. None suits most radios; an oversampled format allows more.
+
+    A Function Probe on summary shows the counters and, when nothing arrives, a likely cause.
 
 file_format: 1

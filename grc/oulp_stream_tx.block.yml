@@ -12,8 +12,17 @@ parameters:
     label: MCS
     dtype: string
     default: "'qam16-1/2'"
-    options: ["'bpsk-1/2'", "'qpsk-1/2'", "'qpsk-3/4'", "'qam16-1/2'", "'qam16-3/4'", "'qam64-2/3'", "'qam64-3/4'", "'qpsk'", "'qam16'", "'qam64'"]
-    option_labels: [bpsk-1/2, qpsk-1/2, qpsk-3/4, qam16-1/2, qam16-3/4, qam64-2/3, qam64-3/4, qpsk, qam16, qam64]
+    options: [
+        "'bpsk-1/2'", "'qpsk-1/2'", "'qpsk-3/4'", "'qam16-1/2'", "'qam16-3/4'", "'qam64-2/3'",
+        "'qam64-3/4'", "'qpsk'", "'qam16'", "'qam64'", "'ldpc-qpsk-1/3'", "'ldpc-qpsk-1/2'",
+        "'ldpc-qpsk-2/3'", "'ldpc-qpsk-3/4'", "'ldpc-qam16-1/2'", "'ldpc-qam16-2/3'",
+        "'ldpc-qam16-3/4'", "'ldpc-qam16-5/6'", "'ldpc-qam64-2/3'", "'ldpc-qam64-3/4'",
+        "'ldpc-qam64-5/6'", "'ldpc-qam256-3/4'", "'ldpc-qam256-5/6'"]
+    option_labels: [
+        bpsk-1/2, qpsk-1/2, qpsk-3/4, qam16-1/2, qam16-3/4, qam64-2/3, qam64-3/4, qpsk, qam16,
+        qam64, ldpc-qpsk-1/3, ldpc-qpsk-1/2, ldpc-qpsk-2/3, ldpc-qpsk-3/4, ldpc-qam16-1/2,
+        ldpc-qam16-2/3, ldpc-qam16-3/4, ldpc-qam16-5/6, ldpc-qam64-2/3, ldpc-qam64-3/4,
+        ldpc-qam64-5/6, ldpc-qam256-3/4, ldpc-qam256-5/6]
 -   id: mode
     label: Bursts
     dtype: string

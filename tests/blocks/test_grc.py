@@ -49,7 +49,8 @@ def compiled(tmp_path_factory):
 
 
 def test_every_block_has_a_documented_definition_under_oulp():
-    assert set(DEFINITIONS) == {f"oulp_{name.removesuffix('_in')}" for name in blocks.__all__}
+    names = [name for name in blocks.__all__ if not name.endswith("_in")]  # GRC's defaults
+    assert set(DEFINITIONS) == {f"oulp_{name}" for name in [*names, "waveform", "format"]}
     for name, definition in DEFINITIONS.items():
         assert definition["id"] == name
         assert definition["category"].startswith("[OULP]")

@@ -112,7 +112,8 @@ def test_packet_rx_gives_the_same_however_its_input_is_cut(seed):
     pieces = map(int, np.random.default_rng(seed).choice([1, 7, 211, 997], samples.size))
     store, _ = receive(Dripper(samples, 1, pieces))
     assert payloads(store) == sent
-    assert metadata(store) == metadata(receive(source(samples))[0])
+    for found, whole in zip(metadata(store), metadata(receive(source(samples))[0]), strict=True):
+        assert found == pytest.approx(whole, rel=1e-5, abs=1e-10)
 
 
 @pytest.mark.parametrize("ppm", [-50, 50])

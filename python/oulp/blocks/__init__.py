@@ -26,6 +26,7 @@ _MODULES = {
     "constellation": "variables",
     "format_in": "variables",
     "waveform_in": "variables",
+    "tap_count_in": "variables",
 }
 __all__ = list(_MODULES)
 

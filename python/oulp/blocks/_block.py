@@ -109,17 +109,13 @@ class Block(gr.basic_block):
 class Hierarchy(gr.hier_block2):
     """A hierarchical block that lives as long as its flowgraph, and no longer.
 
-    sizes_in, sizes_out: the bytes of an item on each port.
-    required_inputs: how many inputs must be connected; the default is all.
+    sizes_in, sizes_out: the bytes of an item on each port. The blocks inside may leave some open.
     """
 
-    def __init__(
-        self, sizes_in: Sequence[int], sizes_out: Sequence[int], required_inputs: int | None = None
-    ) -> None:
-        least = len(sizes_in) if required_inputs is None else required_inputs
+    def __init__(self, sizes_in: Sequence[int], sizes_out: Sequence[int]) -> None:
         super().__init__(
             f"oulp_{type(self).__name__}",
-            gr.io_signature.makev(least, len(sizes_in), list(sizes_in) or [0]),
+            gr.io_signature.makev(len(sizes_in), len(sizes_in), list(sizes_in) or [0]),
             gr.io_signature.makev(len(sizes_out), len(sizes_out), list(sizes_out) or [0]),
         )
         _workarounds.keep_alive_when_connected(self)

@@ -19,6 +19,8 @@ from ._stream import StreamBlock
 
 BURST_SLOTS = "burst_slots"
 NOISE_VAR = "noise_var"
+CODE = "code"
+CONSTELLATION = "constellation"
 CHANNEL_SPAN = "channel_span"
 
 

@@ -55,7 +55,7 @@ class StreamBlock(Hierarchy):
     ) -> None:
         ins, outs = each_port([*inputs, side] if side else inputs), each_port(outputs)
         sizes_in, sizes_out = ([port.item_bytes for port in ports] for ports in (ins, outs))
-        super().__init__(sizes_in, sizes_out, required_inputs)
+        super().__init__(sizes_in, sizes_out)
         self.tags: list[Tag] = []  # on the chunks that `process` has been given, from their start
         self.inbox, self.side_inbox = Inbox(inputs), Inbox([side]) if side else None
         self.worker = _Worker(self, outputs, required_outputs, buffer_items)

@@ -72,7 +72,7 @@ def disconnect_when_dropped(hierarchy: gr.hier_block2, *message_edge: object) ->
 
 
 def _dismantle(hierarchy: Any, message_edge: tuple[object, ...]) -> None:
-    with suppress(ValueError):  # it may have gone with another edge
+    with suppress(ValueError, RuntimeError):  # an input's edge is removed, and then complained of
         hierarchy.primitive_msg_disconnect(*message_edge)
     hierarchy.disconnect_all()
 

@@ -133,10 +133,10 @@ class stream_rx(PacketInput):
         self._offset = 0  # of the next byte, in the sender's stream
 
     def summary(self) -> str:
-        parts = [f"{self.received_bytes} bytes received, {self.lost_bytes} lost", super().summary()]
+        parts = [f"{self.received_bytes} bytes received, {self.lost_bytes} lost"]
         if self.foreign_packets:
             parts.append(f"{self.foreign_packets} packets were not from stream_tx")
-        return "; ".join(parts)
+        return "; ".join([*parts, super().summary()])
 
     def deliver(self, packets: Sequence[burst.Packet]) -> None:
         for packet in packets:

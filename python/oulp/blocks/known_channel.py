@@ -9,7 +9,8 @@ rx_antennas: 1 by default, or as many as `channel` has.
 precursors: how many of the taps lie at negative delays. None takes it from the block that gives
     the taps, and is 0 if that does not say.
 
-A `noise_var` tag on the samples or slots sets the noise variance from there on.
+A `noise_var` tag on the samples or slots sets the noise variance from there on. On a burst's first
+item, the tags `constellation` and `code` tell a detector how that burst and later ones were sent.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pmt
 from numpy.typing import ArrayLike
 
 from .. import dsp, link
@@ -33,6 +35,8 @@ from ._plausibility import PlausibilityCheck
 from ._queues import Ports, Tag
 from ._slots import (
     CHANNEL_SPAN,
+    CODE,
+    CONSTELLATION,
     NOISE_VAR,
     ChannelSpan,
     SlotBlock,
@@ -100,7 +104,7 @@ class _KnownChannelBlock(SlotBlock):
     make_stage: a function of the noise variance and the precursors.
     """
 
-    obeyed = (NOISE_VAR,)
+    obeyed: Sequence[str] = (NOISE_VAR,)
 
     def __init__(
         self,
@@ -229,11 +233,17 @@ class interference_eliminator(_KnownChannelBlock):
 
 
 class _DetectorBlock(_KnownChannelBlock):
-    """A block that gives symbols and, optionally, bits, LLRs and noise variances."""
+    """A block that gives symbols and, optionally, bits, LLRs and noise variances.
+
+    make_stage: a function of the code, the constellation, the noise variance and the precursors.
+    """
+
+    obeyed = (NOISE_VAR, CODE, CONSTELLATION)
+    follows_code = True
 
     def __init__(
         self,
-        make_stage: Callable[[float, int], _Stage],
+        make_stage: Callable[[str, str, float, int], _Stage],
         noise_var: float,
         channel: _Channel,
         inputs: SlotPorts,
@@ -244,7 +254,38 @@ class _DetectorBlock(_KnownChannelBlock):
         symbols = symbol_ports(channel.waveform, 1, table.rows, table.slots)
         bits = replace(symbols, row=symbols.row * points.bits_per_symbol, dtype=np.uint8)
         outputs = symbols, bits, replace(bits, dtype=np.float32), replace(symbols, dtype=np.float32)
-        super().__init__(make_stage, noise_var, channel, inputs, outputs, 1)
+        first = partial(make_stage, code, constellation)
+        super().__init__(first, noise_var, channel, inputs, outputs, 1)
+        self._make_any, self._sent_as = make_stage, {CODE: code, CONSTELLATION: constellation}
+        self._stages: dict[tuple[str, str, int], _Stage] = {}
+
+    def obey(self, tag: Tag) -> None:
+        if tag.key == NOISE_VAR:
+            super().obey(tag)
+        elif (name := pmt.write_string(tag.value)) != self._sent_as[tag.key]:
+            if self.burst_slots and not self.rows_read and self._can_detect(tag.key, name):
+                self._sent_as[tag.key] = name
+                self._change_stage(self._sent_as[CODE], self._sent_as[CONSTELLATION])
+            else:
+                self.worker.warn(
+                    tag.key,
+                    f"keeping to {self._sent_as[tag.key]} against a {tag.key} tag of {name[:40]}. "
+                    "Such a tag must start a burst, and two streams need space_time_detector",
+                )
+
+    def _can_detect(self, key: str, name: str) -> bool:
+        if key == CONSTELLATION:
+            return name in dsp.CONSTELLATIONS
+        known = self.follows_code and name in dsp.CODES
+        return known and dsp.space_time_code(name).antennas == self._channel.tx
+
+    def _change_stage(self, code: str, constellation: str) -> None:
+        self._make_stage = partial(self._make_any, code, constellation)
+        key = code, constellation, self._channel.span.precursors
+        if key not in self._stages:
+            self._stages[key] = self._make_stage(self._noise_var, key[2])
+        self._stage = self._stages[key]
+        self.set_noise_var(self._noise_var)
 
     def begin(self) -> None:
         super().begin()
@@ -286,7 +327,7 @@ class space_time_detector(_DetectorBlock):
         tx_antennas = dsp.space_time_code(code).antennas
         known = _Channel(waveform, channel, rx_antennas, tx_antennas, tap_count, precursors)
 
-        def make_stage(noise_var: float, precursors: int) -> _Stage:
+        def make_stage(code: str, constellation: str, noise_var: float, precursors: int) -> _Stage:
             return dsp.Combiner(
                 waveform, noise_var, code, constellation, precursors, per_slot=per_slot
             )
@@ -301,6 +342,8 @@ class space_time_detector(_DetectorBlock):
 
 class alamouti_combiner(space_time_detector):
     """`space_time_detector` for the Alamouti code, with the same keywords."""
+
+    follows_code = False
 
     def __init__(
         self, waveform: Waveform, noise_var: float, constellation: str = "qam16", **options: Any
@@ -330,7 +373,7 @@ class receiver(_DetectorBlock):
         tx_antennas = dsp.space_time_code(code).antennas
         known = _Channel(waveform, channel, rx_antennas, tx_antennas, tap_count, precursors)
 
-        def make_stage(noise_var: float, precursors: int) -> _Stage:
+        def make_stage(code: str, constellation: str, noise_var: float, precursors: int) -> _Stage:
             return link.Receiver(
                 waveform,
                 noise_var,

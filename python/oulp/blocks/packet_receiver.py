@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
@@ -21,6 +22,7 @@ from ._queues import Ports, Tag
 from ._stream import StreamBlock
 
 ASSUMED_RATE = 10e6  # of a live stream that tells none
+SILENCE_S = 1.0  # with no packet, after which the cause is looked for
 
 _TROUBLES = {
     "header_failures": "detections had no valid header (another format, or a weak signal)",
@@ -139,6 +141,7 @@ class PacketInput(RadioInput):
         super().__init__(receiver.rx_antennas, outputs, required_outputs, sample_rate)
         self._receiver, self._live = receiver, live
         self._reported = _trouble_counts(self.stats)
+        self._fault: str | None = None
 
     def deliver(self, packets: Sequence[burst.Packet]) -> None:
         """Take the next packets, one or more."""
@@ -149,8 +152,9 @@ class PacketInput(RadioInput):
         return self._receiver.stats
 
     def summary(self) -> str:
-        """The counters in one line, for a label or a log."""
-        return "; ".join([f"{self.stats.packets} packets received", *self.troubles(self.stats)])
+        """The counters in one line, for a label or a log, and a likely cause if none arrive."""
+        parts = [f"{self.stats.packets} packets received", *self.troubles(self.stats)]
+        return "; ".join(parts) + (f". {self._fault}" if self._fault else "")
 
     def metadata(self, packet: burst.Packet) -> Pmt:
         """How a packet arrived, as a PMT dictionary."""
@@ -168,6 +172,7 @@ class PacketInput(RadioInput):
 
     def begin(self) -> None:
         self._began_at, self._is_replay = time.monotonic(), False
+        self._diagnose_at = self._began_at + SILENCE_S
 
     def receive(self, samples: Array) -> None:
         self._report(self._receiver.process(samples, self._spare_seconds(samples.shape[1])))
@@ -176,6 +181,8 @@ class PacketInput(RadioInput):
         self._report(self._receiver.gap())
 
     def flush(self) -> Iterable[Array]:
+        if not self.stats.packets:
+            self._diagnose_at = -math.inf
         self._report(self._receiver.flush())
         return []
 
@@ -193,9 +200,14 @@ class PacketInput(RadioInput):
         return max(room, 0) / 2 / rate
 
     def _report(self, packets: Sequence[burst.Packet]) -> None:
+        now, fault = time.monotonic(), self._fault
         if packets:
             self.deliver(packets)
-        if (troubles := _trouble_counts(self.stats)) != self._reported:
+        if packets or now >= self._diagnose_at:
+            self._fault = None if packets else self._receiver.likely_fault()
+            self._diagnose_at = now + SILENCE_S
+        troubles = _trouble_counts(self.stats)
+        if troubles != self._reported or (self._fault and not fault):
             self._reported = troubles
             self.worker.warn("trouble", self.summary())
 

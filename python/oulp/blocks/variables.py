@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from .. import burst, dsp
+from .. import blocks, burst, dsp
 from ..waveform import Waveform
 
 _Kind = TypeVar("_Kind")
@@ -35,8 +35,22 @@ def format_in(variables: Mapping[str, object]) -> burst.Format:
 
 
 def waveform_in(variables: Mapping[str, object]) -> Waveform:
-    """Like `format_in`, for a Waveform. Of several, the one called `waveform` is meant."""
+    """Like `format_in`, for a Waveform, which is the burst format's if there is only that."""
+    if _has_only_a_format(variables):
+        return format_in(variables).waveform
     return _find(Waveform, "waveform", variables)
+
+
+def tap_count_in(variables: Mapping[str, Any]) -> int:
+    """The taps that `fading_channel` gives by default or, with only a format, `burst_sync`."""
+    if _has_only_a_format(variables):
+        return int(blocks.burst_sync.span(format_in(variables)).tap_count)
+    return int(blocks.fading_channel.span("paper", variables.get("samp_rate", 10e6)).tap_count)
+
+
+def _has_only_a_format(variables: Mapping[str, object]) -> bool:
+    kinds = set(map(type, variables.values()))
+    return burst.Format in kinds and Waveform not in kinds
 
 
 def _find(kind: type[_Kind], usual_name: str, variables: Mapping[str, object]) -> _Kind:
