@@ -12,6 +12,8 @@ using SoftBits = xsimd::batch<SoftBit>;
 using Bytes = xsimd::batch<Bit>;
 constexpr Index byte_lanes = Bytes::size;
 
+inline Bit* as_bytes(SoftBit* values) { return reinterpret_cast<Bit*>(values); }
+inline const Bit* as_bytes(const SoftBit* values) { return reinterpret_cast<const Bit*>(values); }
 OULP_INLINE Bytes as_bytes(SoftBits values) { return from_vector<Bytes>(as_vector(values)); }
 OULP_INLINE SoftBits as_soft(Bytes values) { return from_vector<SoftBits>(as_vector(values)); }
 
@@ -75,6 +77,23 @@ OULP_INLINE Index total_of(Sums sums)
     std::array<std::int16_t, Sums::size> each;
     sums.store_unaligned(each.data());
     return std::accumulate(each.begin(), each.end(), 0);
+}
+
+// For `pick`: the lower (0) or upper (1) lanes of two vectors, in turn.
+template <typename Batch, int upper>
+constexpr int zip(int lane)
+{
+    constexpr int size = Batch::size;
+    return upper * size / 2 + lane / 2 + lane % 2 * size;
+}
+
+// The same within each 16 bytes, which is a single instruction.
+template <typename Batch, int upper>
+constexpr int unpack(int lane)
+{
+    constexpr int size = 16 / sizeof(typename Batch::value_type);
+    constexpr int second = Batch::size;
+    return lane / size * size + upper * size / 2 + lane % size / 2 + lane % 2 * second;
 }
 
 constexpr int reverse_eights(int lane) { return lane ^ 7; }

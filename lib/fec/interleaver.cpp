@@ -1,56 +1,90 @@
-// Where the convolutional code's bits go.
-#include <gnuradio/oulp/fec.h>
+// The interleaver moves whole columns and turns each of them, so it is two transposes.
+#include "interleaver.h"
+#include "grid.h"
 
 namespace gr::oulp {
 namespace {
 
-// Fills `list` with twice the index of each code bit that is kept, over and over.
-void list_kept_bits(View<Bit, 1> kept, Index code_bits, Span<Bin, 1> list)
+constexpr Index tile = 16;
+
+// `to(j)` gets byte j of `from(0)` to `from(15)`, for each j < count of a vector's bytes.
+template <typename From, typename To>
+OULP_INLINE void transpose_tile(From from, Index count, To to)
 {
-    Index per_period = 0;
-    Index count = 0;
-    for (Index bit = 0; bit < std::min(kept.size(), code_bits); ++bit) {
-        per_period += kept[bit] != 0 ? 1 : 0;
+    std::array<Bytes, tile> lines;
+#pragma GCC unroll 16
+    for (Index i = 0; i < tile; ++i) {
+        lines[i] = Bytes::load_unaligned(from(i));
     }
-    require(per_period > 0, "kept must keep some of the code bits");
-    for (Index bit = 0, place = 0; bit < std::min(kept.size(), code_bits); ++bit) {
-        if (kept[bit] != 0) {
-            auto value = 2 * bit;
-            for (Index i = place++; i < list.size() && value < 2 * code_bits;
-                 i += per_period, ++count) {
-                list[i] = static_cast<Bin>(value);
-                value += 2 * kept.size();
+#pragma GCC unroll 4
+    for (int round = 0; round < 4; ++round) {
+        std::array<Bytes, tile> next;
+#pragma GCC unroll 8
+        for (Index i = 0; i < tile / 2; ++i) {
+            next[2 * i] = pick<unpack<Bytes, 0>>(lines[i], lines[i + tile / 2]);
+            next[2 * i + 1] = pick<unpack<Bytes, 1>>(lines[i], lines[i + tile / 2]);
+        }
+        lines = next;
+    }
+    const auto* bytes = reinterpret_cast<const Bit*>(lines.data());
+    for (Index half = 0; half < count; half += tile) {
+#pragma GCC unroll 16
+        for (Index j = 0; j < tile; ++j) {
+            if (half + j == count) {
+                return;
             }
+            to(half + j, bytes + j * byte_lanes + half);
         }
     }
-    for (Index i = count; i < list.size(); ++i) {
-        list[i] = list[i - count];
+}
+
+// Calls write(j, i, the 16 bytes j of lines i onward) for j < length. What lies past the last line
+// is rubbish; it comes first, so that the caller may let it spill over what comes later.
+template <typename Line, typename Write>
+void transpose(Line line, Index lines, Index length, Write write)
+{
+    for (Index i = (lines - 1) / tile * tile; i >= 0; i -= tile) {
+        std::array<const Bit*, tile> starts;
+        for (Index k = 0; k < tile; ++k) {
+            starts[k] = line(std::min(i + k, lines - 1));
+        }
+        for (Index first = 0; first < length; first += byte_lanes) {
+            transpose_tile([&](Index k) { return starts[k] + first; },
+                           std::min(byte_lanes, length - first),
+                           [=](Index j, const Bit* bytes) { write(first + j, i, bytes); });
+        }
     }
 }
 
 } // namespace
 
-Array<Bin, 1> place_code_bits(View<Bit, 1> kept, Index code_bits, View<Bin, 1> first_row,
-                              View<Bit, 1> scrambler)
+void interleave(const Bit* from, Index rows, Index row_bits, Towards towards, Bit* to)
 {
-    const Index places = scrambler.size();
-    const Index row_bits = first_row.size();
-    require(code_bits >= 1 && code_bits <= 1 << 24, "code_bits must be from 1 to 2^24");
-    require(row_bits > 0 && places % row_bits == 0, "scrambler must fill whole rows");
-    for (Index i = 0; i < row_bits; ++i) {
-        require(first_row[i] >= 0 && first_row[i] < places, "first_row must lie within the rows");
-    }
-    const Array<Bin, 1> circle(2 * places); // twice round
-    list_kept_bits(kept, code_bits, circle.slice(0, 0, places));
-    std::copy_n(circle.data, places, circle.data + places);
-    Array<Bin, 1> placement(places);
-    for (Index first = 0; first < places; first += row_bits) {
-#pragma GCC unroll 4
-        for (Index i = 0; i < row_bits; ++i) {
-            placement[first + i] = circle[first + first_row[i]] + scrambler[first + i];
+    // Each column twice over, so that a turn is an offset.
+    const Index pitch = 2 * rows + byte_lanes;
+    const Array<Bit, 2> columns(row_bits, pitch);
+    transpose([=](Index row) { return from + row * row_bits; }, rows, row_bits,
+              [=, first = columns.data](Index column, Index row, const Bit* bytes) {
+                  std::memcpy(first + column * pitch + row, bytes, tile);
+                  std::memcpy(first + column * pitch + row + rows, bytes, tile);
+              });
+
+    const Array<const Bit*, 1> turned(row_bits);
+    const Index column_step = golden_step(row_bits) % row_bits;
+    const Index row_step = rows * 618 / 1000;
+    for (Index b = 0, place = 0, turn = 0; b < row_bits; ++b) {
+        if (towards == Towards::grid) {
+            turned[place] = columns.row(b) + rows - turn;
+        } else {
+            turned[b] = columns.row(place) + turn;
         }
+        place += place + column_step < row_bits ? column_step : column_step - row_bits;
+        turn += turn + row_step < rows ? row_step : row_step - rows;
     }
-    return placement;
+    transpose([&](Index column) { return turned[column]; }, row_bits, rows,
+              [=](Index row, Index column, const Bit* bytes) {
+                  std::memcpy(to + row * row_bits + column, bytes, tile);
+              });
 }
 
 } // namespace gr::oulp

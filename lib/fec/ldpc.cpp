@@ -1,14 +1,13 @@
 // A payload through the LDPC code: segmentation, rate matching, interleaving and scrambling.
 #include "grid.h"
 #include "ldpc_block.h"
-#include "support/bits.h"
+#include "ldpc_interleaver.h"
 
 namespace gr::oulp {
 namespace ldpc {
 namespace {
 
 constexpr Index block_crc_bytes = 3;
-constexpr Index sampled_llrs = 1024;
 
 // How a payload is cut into blocks, and which of each block's bits are sent.
 struct Segmentation {
@@ -22,7 +21,9 @@ struct Segmentation {
     Segmentation(const LdpcGraph& graph, Index byte_count, Index blocks, Index symbols, Index width)
         : blocks(blocks), symbols(symbols), width(width)
     {
-        check_grid(symbols, width);
+        require(width == 1 || (width >= 2 && width <= 8 && width % 2 == 0),
+                "bits_per_symbol must be 1, 2, 4, 6 or 8");
+        grid_size(symbols, width);
         require(blocks >= 1 && blocks <= std::min(byte_count, symbols) && byte_count <= 1 << 20,
                 "each of the blocks needs a byte and a symbol");
         data_bytes = (byte_count + blocks - 1) / blocks;
@@ -37,9 +38,11 @@ struct Segmentation {
         runs = {{{punctured_columns * size, sent}, {parity, rows * size}}};
     }
 
-    Index symbols_of(Index block) const
+    Index symbols_of(Index block) const { return (symbols + block) / blocks; }
+
+    Index first_symbol(Index block) const
     {
-        return symbols / blocks + (block >= blocks - symbols % blocks ? 1 : 0);
+        return block * (symbols / blocks) + std::max<Index>(block + symbols % blocks - blocks, 0);
     }
 
     // Calls work(code bit, selected bit, count) for each run of the block's selected bits.
@@ -55,111 +58,39 @@ struct Segmentation {
     const Crc& crc() const { return blocks > 1 ? Crc::crc24b() : Crc::crc32(); }
 };
 
-// The two interleavers, between each block's selected bits in turn and the bits of the grid.
-class Interleaver {
-public:
-    explicit Interleaver(const Segmentation& cut)
-        : symbols_(cut.symbols), width_(cut.width), step_(golden_step(cut.symbols))
-    {
-    }
-
-    // Calls work(selected bit, bit of the grid) for every bit of the next `count` symbols.
-    template <typename Work>
-    void for_each_bit(Index count, Work work)
-    {
-        specialise<1, 2, 4, 6, 8>(width_, [&](auto width) {
-            place_ = walk(width, count, place_, step_ * width, symbols_ * width, work);
-        });
-    }
-
-private:
-    template <typename Width, typename Work>
-    static Index walk(Width width, Index count, Index place, Index step, Index end, Work work)
-    {
-        for (Index symbol = 0; symbol < count; ++symbol) {
-            for (Index rank = 0; rank < width; ++rank) {
-                work(rank * count + symbol, place + rank % 2 * (width / 2) + rank / 2);
-            }
-            place += place + step < end ? step : step - end;
-        }
-        return place;
-    }
-
-    Index symbols_, width_, step_, place_ = 0;
-};
-
-// Takes each block's code bits in turn, or LLRs of them, to the grid.
-template <typename Item>
-void send_block(const Segmentation& cut, Index block, const Item* code, Interleaver& interleaver,
-                Item* grid)
+// Takes a block's code bits, or LLRs of them, to the grid.
+void send_block(const Segmentation& cut, Index block, const Bit* code,
+                const Interleaver& interleaver, Bit* grid)
 {
-    const Array<Item, 1> selected(cut.symbols_of(block) * cut.width);
+    const Array<Bit, 1> selected(cut.symbols_of(block) * cut.width);
     cut.for_each_run(block, [&](Index from, Index to, Index count) {
         std::copy_n(code + from, count, selected.data + to);
     });
-    interleaver.for_each_bit(
-        cut.symbols_of(block),
-        [in = selected.data, grid](Index i, Index place) { grid[place] = in[i]; });
+    interleaver.to_grid(selected.data, cut.first_symbol(block), cut.symbols_of(block), grid);
 }
 
 void receive_block(const Segmentation& cut, Index block, const SoftBit* grid,
-                   Interleaver& interleaver, Index largest, Array<SoftBit, 1>& llr)
+                   const Interleaver& interleaver, Index largest, Array<SoftBit, 1>& llr)
 {
     const Array<SoftBit, 1> selected(cut.symbols_of(block) * cut.width);
-    interleaver.for_each_bit(
-        cut.symbols_of(block),
-        [out = selected.data, grid](Index i, Index place) { out[i] = grid[place]; });
+    interleaver.from_grid(as_bytes(grid), cut.first_symbol(block), cut.symbols_of(block),
+                          as_bytes(selected.data));
+    const Index period = cut.runs[0][1] + cut.runs[1][1];
+    combine(selected, period, 0, largest);
     llr.clear();
     std::fill(&llr[8 * cut.message_bytes], &llr[cut.runs[1][0]], certain); // the filler bits
     cut.for_each_run(block, [&](Index to, Index from, Index count) {
-        if (from < cut.runs[0][1] + cut.runs[1][1]) {
+        if (from < period) {
             std::copy_n(&selected[from], count, &llr[to]);
-            return;
-        }
-        for (Index i = 0; i < count; ++i) {
-            const Index total = llr[to + i] + selected[from + i];
-            llr[to + i] = static_cast<SoftBit>(std::clamp(total, -largest, largest));
         }
     });
 }
 
 void encode_message(const LdpcGraph& graph, const Segmentation& cut, const Bit* message, Bit* bits)
 {
-    for (Index byte = 0; byte < cut.message_bytes; ++byte) {
-        spread_byte(message[byte], bits + 8 * byte);
-    }
+    spread_bytes({message, {cut.message_bytes}, {1}}, bits);
     std::fill(bits + 8 * cut.message_bytes, bits + cut.runs[1][0], 0);
     encode_block(graph, cut.rows, bits);
-}
-
-// The size that the share `rate` of a sample of the LLRs reaches, to a sixteenth of an octave.
-double reference_size(View<float, 1> llr, double rate)
-{
-    constexpr unsigned dropped_bits = 19;
-    constexpr std::uint32_t infinity = 0x7F800000;
-    const Array<std::int16_t, 1> levels(std::min(llr.size(), sampled_llrs));
-    const Index stride = golden_step(llr.size());
-    for (Index i = 0, place = 0; i < levels.size(); ++i) {
-        std::uint32_t bits = 0;
-        std::memcpy(&bits, &llr[place], sizeof(bits));
-        bits &= 0x7FFFFFFFU;
-        levels[i] = static_cast<std::int16_t>(bits > infinity ? 0 : bits >> dropped_bits);
-        place += place + stride < llr.size() ? stride : stride - llr.size();
-    }
-    const auto wanted = static_cast<Index>(std::ceil(rate * static_cast<double>(levels.size())));
-    std::int16_t level = 0;
-    for (std::int16_t step = 1 << 11; step > 0; step /= 2) {
-        const auto trial = static_cast<std::int16_t>(level + step);
-        std::int16_t above = 0;
-        for (Index i = 0; i < levels.size(); ++i) {
-            above = static_cast<std::int16_t>(above + (levels[i] >= trial ? 1 : 0));
-        }
-        level = above >= wanted ? trial : level;
-    }
-    const std::uint32_t bits = static_cast<std::uint32_t>(level) << dropped_bits;
-    float size = 0;
-    std::memcpy(&size, &bits, sizeof(size));
-    return std::clamp<double>(size, 0x1p-100, 0x1p100);
 }
 
 } // namespace
@@ -181,10 +112,11 @@ LdpcCodec::LdpcCodec(View<Bin, 2> edges, Index lifting, View<Bit, 1> sequence, I
     }
 }
 
-Array<Complex, 1> LdpcCodec::modulate(View<Bit, 1> data, Index blocks, Index symbols,
+Array<Complex, 2> LdpcCodec::modulate(View<Bit, 1> data, Index blocks, Index rows, Index carriers,
                                       View<Complex, 1> points) const
 {
-    return bits_to_points(encode(data, blocks, symbols, width_of(points)), points);
+    const Index symbols = grid_size(rows, carriers);
+    return in_rows(bits_to_points(encode(data, blocks, symbols, width_of(points)), points), rows);
 }
 
 LdpcCodec::Decoding LdpcCodec::demodulate(View<Complex, 1> symbols, View<float, 1> noise_var,
@@ -200,7 +132,7 @@ Array<Bit, 1> LdpcCodec::encode(View<Bit, 1> data, Index blocks, Index symbols,
 {
     using namespace ldpc;
     const Segmentation cut(graph_, data.size(), blocks, symbols, bits_per_symbol);
-    Interleaver interleaver(cut);
+    const Interleaver interleaver(symbols, bits_per_symbol);
     Array<Bit, 1> on_air(symbols * bits_per_symbol);
     Array<Bit, 1> message(cut.message_bytes);
     const Array<Bit, 1> code(cut.code_bits + byte_lanes);
@@ -224,18 +156,16 @@ LdpcCodec::Decoding LdpcCodec::decode(View<float, 1> llr, Index byte_count, Inde
     using namespace ldpc;
     const Segmentation cut(graph_, byte_count, blocks, symbols_in(llr.size(), bits_per_symbol),
                            bits_per_symbol);
-    const double rate =
-        std::min(8. * static_cast<double>(byte_count) / static_cast<double>(llr.size()), 1.);
+    const double rate = 8. * static_cast<double>(byte_count) / static_cast<double>(llr.size());
     const double size = reference_size(llr, rate);
     const double expected = tuning_.reference + tuning_.reference_slope * rate;
     const bool weak = size * tuning_.tolerance < expected;
     const double scale = (weak ? expected : std::min(size, expected * tuning_.tolerance)) / size;
-    const Array<SoftBit, 1> grid(llr.size());
+    const Array<SoftBit, 1> grid(llr.size() + 1);
     quantise(llr, static_cast<float>(scale / tuning_.unit), tuning_.largest_input,
              view_of(sequence_), grid.data);
 
-    Interleaver from_grid(cut);
-    Interleaver to_grid(cut);
+    const Interleaver interleaver(cut.symbols, bits_per_symbol);
     BlockDecoder decoder(graph_, tuning_, cut.rows,
                          rate * (weak ? tuning_.strict_pace : tuning_.pace));
     Array<SoftBit, 1> channel(cut.code_bits + byte_lanes);
@@ -245,7 +175,7 @@ LdpcCodec::Decoding LdpcCodec::decode(View<float, 1> llr, Index byte_count, Inde
     double syndrome = certain;
     Index iterations = 0;
     for (Index block = 0; block < blocks; ++block) {
-        receive_block(cut, block, grid.data, from_grid, tuning_.largest_input, channel);
+        receive_block(cut, block, grid.data, interleaver, tuning_.largest_input, channel);
         const Verdict verdict =
             decoder.decode(channel.data, cut.crc(), message, soft ? posterior.data : nullptr);
         const Index first = std::min(block * cut.data_bytes, byte_count);
@@ -254,13 +184,13 @@ LdpcCodec::Decoding LdpcCodec::decode(View<float, 1> llr, Index byte_count, Inde
         iterations += verdict.iterations;
         if (soft) {
             if (verdict.syndrome == certain) {
-                encode_message(graph_, cut, message.data, reinterpret_cast<Bit*>(posterior.data));
+                encode_message(graph_, cut, message.data, as_bytes(posterior.data));
                 for (Index i = 0; i < cut.code_bits; ++i) {
                     posterior[i] = posterior[i] == 0 ? certain : -certain;
                 }
             }
             // No later block reads these places.
-            send_block(cut, block, posterior.data, to_grid, grid.data);
+            send_block(cut, block, as_bytes(posterior.data), interleaver, as_bytes(grid.data));
         }
     }
     Array<float, 1> ratios(soft ? llr.size() : 0);

@@ -1,74 +1,106 @@
-// The uncoded MCSs' way from bytes to bits, and from symbols back to bytes.
+// The uncoded MCSs' way from bytes to symbols and back. Eight symbols take whole bytes.
 #include "dsp/qam.h"
-#include "support/bits.h"
-#include "support/simd.h"
+#include "grid.h"
 
-#include <gnuradio/oulp/dsp.h>
 #include <gnuradio/oulp/fec.h>
 
 namespace gr::oulp {
 namespace {
 
-// The signs of the ratios that max_log_llr gives, for `axes` values that lie `step` floats apart.
-template <typename Width, typename Step>
-void decide_axes(const float* __restrict values, Index axes, Step step, Width bits, float unit,
-                 Bit* __restrict decided)
+constexpr Index group = 8;
+
+std::uint64_t word_at(const Bit* bytes)
 {
-    const float top = unit * static_cast<float>(1 << (bits - 1));
-    for (Index axis = 0; axis < axes; ++axis) {
+    std::uint64_t word = 0;
+    std::memcpy(&word, bytes, sizeof(word));
+    return word;
+}
+
+template <typename Width>
+void map_groups(const Bit* bytes, Width width, const Complex* points, Span<Complex, 1> symbols)
+{
+    const auto map = [=](Index first, Index count) {
+        const std::uint64_t word = __builtin_bswap64(word_at(bytes + first / group * width));
+        for (Index i = 0; i < count; ++i) {
+            const std::uint64_t label = word >> (64 - (i + 1) * width) & ((1U << width) - 1);
+            std::memcpy(&symbols[first + i], points + label, sizeof(Complex));
+        }
+    };
+    const Index whole = symbols.size() / group * group;
+    for (Index first = 0; first < whole; first += group) {
+        map(first, group);
+    }
+    map(whole, symbols.size() - whole);
+}
+
+// The labels, by the signs that max_log_llr gives, of `count` values that lie `step` floats apart.
+template <Index bits, Index step>
+void decide_axes(const float* __restrict values, Index count, float unit, Bit* __restrict labels)
+{
+    for (Index axis = 0; axis < count; ++axis) {
         float position = values[axis * step];
-        float boundary = top;
+        float boundary = unit * (1 << (bits - 1));
+        std::uint32_t label = 0;
         for (Index bit = 0; bit < bits; ++bit, boundary /= 2) {
-            decided[axis * bits + bit] = position < 0 ? 1 : 0;
+            label = 2 * label + (position < 0 ? 1 : 0);
             position = std::abs(position) - boundary;
         }
+        labels[axis] = static_cast<Bit>(label);
     }
 }
 
-void scramble(Bit* __restrict bits, View<Bit, 1> scrambler)
+// `bytes` gets as many as hold `count` labels, and up to seven more.
+template <Index bits, Index step>
+void decide_and_pack(const float* values, Index count, float unit, Bit* bytes)
 {
-    for (Index i = 0; i < scrambler.size(); ++i) {
-        bits[i] ^= scrambler[i];
+    const Array<Bit, 1> labels(count + group);
+    decide_axes<bits, step>(values, count, unit, labels.data);
+    std::fill_n(&labels[count], group, 0);
+    for (const Bit *from = labels.data, *end = from + count; from < end;
+         from += group, bytes += bits) {
+        // Neighbours join, twice as many each time.
+        std::uint64_t word = word_at(from);
+        word = (word << bits | word >> 8U) & 0x00FF00FF00FF00FF;
+        word = (word << 2 * bits | word >> 16U) & 0x0000FFFF0000FFFF;
+        word = __builtin_bswap64((word << 4 * bits | word >> 32U) << (64 - 8 * bits));
+        std::memcpy(bytes, &word, sizeof(word));
     }
 }
 
 } // namespace
 
-Array<Bit, 1> scramble_bytes(View<Bit, 1> data, View<Bit, 1> scrambler)
+Array<Complex, 2> bytes_to_points(View<Bit, 1> data, View<Bit, 1> scrambler, Index rows,
+                                  Index carriers, View<Complex, 1> points)
 {
-    require(8 * data.size() <= scrambler.size(), "scrambler must have a bit for each of data's");
-    Array<Bit, 1> bits(scrambler.size());
-    Bit* out = bits.data;
-    for (Index byte = 0; byte < data.size(); ++byte) {
-        spread_byte(data[byte], out + 8 * byte);
-    }
-    std::fill(out + 8 * data.size(), out + bits.size(), 0);
-    scramble(out, scrambler);
-    return bits;
+    const Index width = width_of(points);
+    const Index count = grid_size(rows, carriers);
+    require(8 * data.size() <= count * width, "the grid is too small for so many bytes");
+    require(!scrambler.empty(), "scrambler must not be empty");
+    const Array<Bit, 1> bytes(count / group * width + group);
+    std::fill(std::copy_n(data.data, data.size(), bytes.data), bytes.data + bytes.size(), 0);
+    scramble(bytes, scrambler);
+    Array<Complex, 1> symbols(count);
+    specialise<1, 2, 4, 6, 8>(
+        width, [&](auto bits) { map_groups(bytes.data, bits, points.data, symbols); });
+    return in_rows(std::move(symbols), rows);
 }
 
-Array<Bit, 1> decide_bytes(View<Complex, 1> symbols, Index bits_per_symbol, View<Bit, 1> scrambler)
+Array<Bit, 1> decide_bytes(View<Complex, 1> symbols, Index byte_count, Index bits_per_symbol,
+                           View<Bit, 1> scrambler)
 {
     const Qam qam(bits_per_symbol);
-    require(scrambler.size() == symbols.size() * bits_per_symbol,
-            "scrambler must have a bit for each of the symbols'");
-    const Array<Bit, 1> bits(round_up(scrambler.size(), 8));
-    if (qam.axes == 1) {
-        decide_axes(floats(symbols.data), symbols.size(), Fixed<2>(), Fixed<1>(), 1, bits.data);
-    } else {
-        specialise<1, 2, 3>(bits_per_symbol / 2, [&](auto width) {
-            decide_axes(floats(symbols.data), 2 * symbols.size(), Fixed<1>(), width, qam.unit,
-                        bits.data);
-        });
-    }
-    std::fill(bits.data + scrambler.size(), bits.data + bits.size(), 0);
-    scramble(bits.data, scrambler);
-    Array<Bit, 1> bytes(bits.size() / 8);
-    const Span<Bit, 1> out = bytes;
-    const Bit* in = bits.data;
-    for (Index byte = 0; byte < out.size(); ++byte) {
-        out[byte] = gather_bits(in + 8 * byte, 8);
-    }
+    require(byte_count >= 0 && byte_count <= symbols.size() * bits_per_symbol / 8,
+            "the grid is too small for so many bytes");
+    require(!scrambler.empty(), "scrambler must not be empty");
+    static constexpr std::array by_bits{decide_and_pack<1, 2>, decide_and_pack<1, 1>,
+                                        decide_and_pack<2, 1>, decide_and_pack<3, 1>,
+                                        decide_and_pack<4, 1>};
+    const Index axis_bits = bits_per_symbol / qam.axes;
+    Array<Bit, 1> bytes(byte_count + group);
+    bytes.shape = {byte_count};
+    by_bits[bits_per_symbol / 2](floats(symbols.data), (8 * byte_count + axis_bits - 1) / axis_bits,
+                                 qam.unit, bytes.data);
+    scramble(bytes, scrambler);
     return bytes;
 }
 

@@ -120,7 +120,7 @@ def test_bad_input_is_refused_with_its_cause():
         Ldpc(0.9)
     with pytest.raises(ValueError, match="CRC-32"):
         code.encode(bytes(4), grid)
-    with pytest.raises(ValueError, match="14 bytes need 224 bits"):
+    with pytest.raises(ValueError, match="too small"):
         code.encode(bytes(14), grid)
     with pytest.raises(ValueError, match="llr must have 208 values"):
         code.decode(np.ones(200, np.float32), 5, grid)

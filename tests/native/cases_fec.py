@@ -5,53 +5,67 @@ import zlib
 import numpy as np
 from gnuradio.oulp import dsp
 from gnuradio.oulp.dsp.backend import numpy_kernels
+from gnuradio.oulp.fec import Convolutional
 from gnuradio.oulp.fec.ldpc import TUNING
 from gnuradio.oulp.fec.ldpc_graphs import lifted_edges
 from kernel_cases import case, kernel_of
 
 
-def _placement(d, byte_count):
-    """Some code bits are left out and some are repeated."""
-    code_bits = 2 * (8 * byte_count + 6)
-    count = int(code_bits * d.choice(0.7, 1, 2.3))
-    sources = np.resize(d.rng.permutation(code_bits), count)
-    return (2 * sources + d.integers(2, count)).astype(np.int32)
+def _points(width):
+    return dsp.constellation(dsp.CONSTELLATIONS[width // 2]).points
 
 
-@case("convolve_bits")
+def _convolutional(d):
+    """A codec's settings, and bytes, rows, carriers and bits to a symbol that suit them."""
+    puncturing = d.choice((1, 1), (1, 1), (1, 1, 1, 0), (1, 1, 1, 0, 0, 1), (0, 1, 1))
+    count, carriers, width = d.length(), d.length(), d.width()
+    bits = Convolutional(puncturing).coded_bits(count) * d.choice(1, 1, 3)
+    settings = np.uint8(puncturing), d.integers(2, d.choice(100, 4096)), d.choice(14.0, 50.0)
+    return settings, d.integers(256, count), -(-bits // (carriers * width)), carriers, width
+
+
+@case("ConvolutionalCodec.encode")
 def _(d):
-    count = d.length()
-    return d.integers(256, count), _placement(d, count)
+    settings, data, rows, carriers, width = _convolutional(d)
+    return *settings, data, rows, carriers * width
 
 
-@case("viterbi")
+@case("ConvolutionalCodec.modulate")
 def _(d):
-    count = d.length()
-    placement = _placement(d, count)
+    settings, data, rows, carriers, width = _convolutional(d)
+    return *settings, data, rows, carriers, _points(width)
+
+
+@case("ConvolutionalCodec.decode")
+def _(d):
+    settings, data, rows, carriers, width = _convolutional(d)
     # Noise alone makes every comparison count. Cubed, some of it reaches the soft bits' limit.
-    llr = d.real(len(placement)) ** d.choice(1, 3) * np.float32(d.choice(1e-6, 1, 1e20))
+    llr = d.real(rows * carriers * width) ** d.choice(1, 3) * np.float32(d.choice(1e-6, 1, 1e20))
     llr[0] = d.choice(llr[0], np.nan, -np.inf)
-    return llr, placement, count
+    return *settings, llr, len(data), rows
 
 
-@case("place_code_bits")
+@case("ConvolutionalCodec.demodulate")
 def _(d):
-    row_bits = d.length()
-    places, kept = row_bits * d.between(1, 5), np.uint8([1, *d.integers(2, d.between(0, 5))])
-    first_row = d.integers(places, row_bits, np.int32)
-    return kept, d.between(1, 2 * places), first_row, d.integers(2, places)
+    """With no noise, since the two back ends round their LLRs differently."""
+    settings, data, rows, carriers, width = _convolutional(d)
+    modulate = kernel_of(numpy_kernels, "ConvolutionalCodec.modulate")
+    symbols = modulate(*settings, data, rows, carriers, _points(width)).ravel()
+    return *settings, symbols, d.positive(len(symbols)) + 1, len(data), rows, width
 
 
-@case("scramble_bytes")
+@case("bytes_to_points")
 def _(d):
-    count = d.length()
-    return d.integers(256, count), d.integers(2, 8 * count + d.between(0, 20))
+    rows, carriers, width = d.length(), d.length(), d.width()
+    data = d.integers(256, max(0, rows * carriers * width // 8 - d.choice(0, 0, 5)))
+    return data, d.integers(256, d.length()), rows, carriers, _points(width)
 
 
 @case("decide_bytes")
 def _(d):
-    width, count = d.width(), d.length()
-    return d.complex(count), width, d.integers(2, width * count)
+    width, count = d.width(), d.length() * d.choice(1, 9)
+    byte_count = max(0, count * width // 8 - d.choice(0, 0, 1, 5))
+    return d.complex(count), byte_count, width, d.integers(256, d.length())
 
 
 def _ldpc(d):
@@ -71,10 +85,6 @@ def _ldpc(d):
     return settings, data, blocks, symbols, width
 
 
-def _points(width):
-    return dsp.constellation(dsp.CONSTELLATIONS[width // 2]).points
-
-
 @case("LdpcCodec.encode")
 def _(d):
     settings, *arguments = _ldpc(d)
@@ -84,7 +94,7 @@ def _(d):
 @case("LdpcCodec.modulate")
 def _(d):
     settings, data, blocks, symbols, width = _ldpc(d)
-    return *settings, data, blocks, symbols, _points(width)
+    return *settings, data, blocks, 1, symbols, _points(width)
 
 
 @case("LdpcCodec.decode", tolerance=0)
@@ -105,6 +115,6 @@ def _(d):
     settings, data, blocks, count, width = _ldpc(d)
     modulate = kernel_of(numpy_kernels, "LdpcCodec.modulate")
     count += 4 * len(data) // width
-    symbols = modulate(*settings, data, blocks, count, _points(width))
+    symbols = modulate(*settings, data, blocks, count, 1, _points(width)).ravel()
     settings = (*settings[:3], *TUNING)
     return *settings, symbols, d.positive(count) / 100, len(data), blocks, width, True

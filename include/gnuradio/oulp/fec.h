@@ -9,12 +9,31 @@
 namespace gr::oulp {
 
 // convolutional.cpp
-Array<Bit, 1> convolve_bits(View<Bit, 1> data, View<Bin, 1> placement);
-Array<Bit, 1> viterbi(View<float, 1> llr, View<Bin, 1> placement, Index byte_count);
+class ConvolutionalCodec {
+public:
+    ConvolutionalCodec(View<Bit, 1> puncturing, View<Bit, 1> sequence, double reference);
 
-// interleaver.cpp
-Array<Bin, 1> place_code_bits(View<Bit, 1> kept, Index code_bits, View<Bin, 1> first_row,
-                              View<Bit, 1> scrambler);
+    Array<Bit, 1> encode(View<Bit, 1> data, Index rows, Index row_bits) const;
+    Array<Complex, 2> modulate(View<Bit, 1> data, Index rows, Index carriers,
+                               View<Complex, 1> points) const;
+    Array<Bit, 1> decode(View<float, 1> llr, Index byte_count, Index rows) const;
+    Array<Bit, 1> demodulate(View<Complex, 1> symbols, View<float, 1> noise_var, Index byte_count,
+                             Index rows, Index bits_per_symbol) const;
+
+private:
+    struct Lengths {
+        Index code, sent; // bits, before and after puncturing
+    };
+
+    Lengths lengths(Index byte_count, Index grid_bits) const;
+    template <typename Work>
+    void for_each_kept(Lengths count, Work work) const;
+
+    Index period_;
+    std::vector<Index> kept_;
+    std::vector<Bit> sequence_;
+    double reference_;
+};
 
 // ldpc_encoder.cpp
 struct LdpcGraph {
@@ -48,7 +67,7 @@ public:
 
     Array<Bit, 1> encode(View<Bit, 1> data, Index blocks, Index symbols,
                          Index bits_per_symbol) const;
-    Array<Complex, 1> modulate(View<Bit, 1> data, Index blocks, Index symbols,
+    Array<Complex, 2> modulate(View<Bit, 1> data, Index blocks, Index rows, Index carriers,
                                View<Complex, 1> points) const;
     Decoding decode(View<float, 1> llr, Index byte_count, Index blocks, Index bits_per_symbol,
                     bool soft) const;
@@ -62,6 +81,9 @@ private:
 };
 
 // uncoded.cpp
-Array<Bit, 1> scramble_bytes(View<Bit, 1> data, View<Bit, 1> scrambler);
-Array<Bit, 1> decide_bytes(View<Complex, 1> symbols, Index bits_per_symbol, View<Bit, 1> scrambler);
+Array<Complex, 2> bytes_to_points(View<Bit, 1> data, View<Bit, 1> scrambler, Index rows,
+                                  Index carriers, View<Complex, 1> points);
+Array<Bit, 1> decide_bytes(View<Complex, 1> symbols, Index byte_count, Index bits_per_symbol,
+                           View<Bit, 1> scrambler);
+
 } // namespace gr::oulp

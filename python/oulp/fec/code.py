@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from ..dsp.arrays import Bits, Complex, Real
-from ..dsp.qam import CONSTELLATIONS, bits_to_points, constellation, max_log_llr
+from ..dsp.qam import CONSTELLATIONS, constellation
 
 POINTS = {qam.bits_per_symbol: qam.points for qam in map(constellation, CONSTELLATIONS)}
 
@@ -63,19 +63,17 @@ class Code(ABC):
     def decode(self, llr: Real, byte_count: int, grid: Grid, soft: bool = False) -> Decoding:
         """The bytes behind an LLR for every bit of the grid; a positive one favours 0."""
 
-    def check_room(self, byte_count: int, grid: Grid) -> None:
-        """Refuse a grid that is too small."""
-        if grid.bits < (needed := self.coded_bits(byte_count)):
-            raise ValueError(f"{byte_count} bytes need {needed} bits; {grid} has {grid.bits}")
-
+    @abstractmethod
     def modulate(self, data: bytes, grid: Grid) -> Complex:
         """The symbols (rows, carriers) that carry `data`."""
-        symbols = bits_to_points(self.encode(data, grid), POINTS[grid.bits_per_symbol])
-        return symbols.reshape(grid.rows, grid.carriers)
 
+    @abstractmethod
     def demodulate(
         self, symbols: Complex, noise_var: Real, byte_count: int, grid: Grid, soft: bool = False
     ) -> Decoding:
         """`decode`, from estimates (rows, carriers) of the symbols and their variances."""
-        llr = max_log_llr(symbols.ravel(), noise_var.ravel(), grid.bits_per_symbol)
-        return self.decode(llr, byte_count, grid, soft)
+
+
+def check_room(needed_bits: int, grid_bits: int) -> None:
+    if needed_bits > grid_bits:
+        raise ValueError("the grid is too small for so many bytes")

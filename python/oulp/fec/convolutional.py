@@ -1,26 +1,24 @@
-"""The K = 7 code with the generators 133 and 171 (octal), ended by six zeros.
-
-Both kernels take a `placement`: for each bit on the air, twice the index of the code bit that it
-carries, plus 1 if it is inverted. That one table punctures, repeats, interleaves and scrambles.
-"""
+"""A payload through the convolutional code, its puncturing, interleaver and scrambler."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..dsp.arrays import Bins, Bits, Real
+from ..dsp.arrays import Bits, Complex, Real
 from ..dsp.backend import kernel
-from .code import Code, Decoding, Grid
-from .interleaver import placement_for
+from ..dsp.qam import bits_to_points, max_log_llr
+from .code import POINTS, Code, Decoding, Grid, check_room
+from .interleaver import grid_places
+from .scrambler import SEQUENCE
+from .soft_bits import combined, quantised, reference_size
+from .viterbi import GENERATORS, LARGEST_SOFT_BIT, TAIL_BITS, decode_trellis
 
-TAIL_BITS = 6
-# The delays that each generator adds up; an input bit gives the first's sum, then the second's.
-_GENERATORS = ((0, 2, 3, 5, 6), (0, 1, 2, 3, 6))
-# The decoder scales the ratios to a mean size of 32 and rounds them to this range, so that 16 bits
-# hold a path's metric.
-_MEAN_SOFT_BIT, _LARGEST_SOFT_BIT = 32, 255
+# What `reference_size` is scaled to. Less rounds weak bits coarsely, and more limits strong ones.
+_REFERENCE = 20.0
 
 
 @dataclass(frozen=True)
@@ -38,56 +36,101 @@ class Convolutional(Code):
         return periods * sum(self.puncturing) + sum(self.puncturing[:rest])
 
     def encode(self, data: bytes, grid: Grid) -> Bits:
-        return convolve_bits(np.frombuffer(data, np.uint8), self._placement(len(data), grid))
+        rows, carriers, width = grid
+        return _codec(self.puncturing).encode(np.frombuffer(data, np.uint8), rows, carriers * width)
+
+    def modulate(self, data: bytes, grid: Grid) -> Complex:
+        rows, carriers, width = grid
+        octets = np.frombuffer(data, np.uint8)
+        return _codec(self.puncturing).modulate(octets, rows, carriers, POINTS[width])
 
     def decode(self, llr: Real, byte_count: int, grid: Grid, soft: bool = False) -> Decoding:
-        return Decoding(viterbi(llr, self._placement(byte_count, grid), byte_count).tobytes())
+        grid.check_size("llr", len(llr), grid.bits)
+        return Decoding(_codec(self.puncturing).decode(llr, byte_count, grid.rows).tobytes())
 
-    def _placement(self, byte_count: int, grid: Grid) -> Bins:
-        return placement_for(self.puncturing, 2 * (8 * byte_count + TAIL_BITS), grid)
-
-
-@kernel
-def convolve_bits(data: Bits, placement: Bins) -> Bits:
-    """Bytes (n,), top bit first, to the bits on the air, one for each entry of `placement`."""
-    padded = np.pad(np.unpackbits(data), TAIL_BITS)
-    coded = np.zeros((len(padded) - TAIL_BITS, 2), np.uint8)
-    for output, delays in enumerate(_GENERATORS):
-        for delay in delays:
-            coded[:, output] ^= padded[TAIL_BITS - delay : len(padded) - delay]
-    on_air: Bits = coded.ravel()[placement >> 1] ^ (placement & 1).astype(np.uint8)
-    return on_air
+    def demodulate(
+        self, symbols: Complex, noise_var: Real, byte_count: int, grid: Grid, soft: bool = False
+    ) -> Decoding:
+        rows, carriers, width = grid
+        grid.check_size("symbols", symbols.size, rows * carriers)
+        codec = _codec(self.puncturing)
+        octets = codec.demodulate(symbols.ravel(), noise_var.ravel(), byte_count, rows, width)
+        return Decoding(octets.tobytes())
 
 
 @kernel
-def viterbi(llr: Real, placement: Bins, byte_count: int) -> Bits:
-    """The most likely bytes, given a ratio for each entry of `placement`; positive favours 0."""
-    steps = 8 * byte_count + TAIL_BITS
-    signed = np.nan_to_num(llr.astype(float) * (1 - 2 * (placement & 1)), posinf=0, neginf=0)
-    soft = np.bincount(placement >> 1, signed, 2 * steps)
-    typical = abs(signed).sum() / min(len(llr), 2 * steps)
-    soft = np.rint(soft * (_MEAN_SOFT_BIT / max(typical, 1e-300)))
-    soft = np.clip(soft, -_LARGEST_SOFT_BIT, _LARGEST_SOFT_BIT).reshape(steps, 2)
+class ConvolutionalCodec:
+    """The code with one pattern of puncturing. Room that is left repeats the bits from their start.
 
-    # A state is the last six input bits, the newest lowest; the oldest one leaves with each step.
-    register = np.arange(128)
-    signs = [1 - 2 * (sum(register >> delay for delay in delays) & 1) for delays in _GENERATORS]
-    branches = np.array(signs, np.float32)
-    metric = np.full(64, -1e6, np.float32)
-    metric[0] = 0
-    survivors = np.empty((steps, 64), bool)
-    before = metric.reshape(2, 32, 1)
-    for first in range(0, steps, 1024):
-        paths = (soft[first : first + 1024].astype(np.float32) @ branches).reshape(-1, 2, 64)
-        butterflies = paths.reshape(-1, 2, 32, 2)
-        for step, oldest_0, oldest_1 in zip(butterflies, *paths.swapaxes(0, 1), strict=True):
-            np.add(step, before, out=step)
-            np.maximum(oldest_0, oldest_1, out=metric)
-        survivors[first : first + 1024] = paths[:, 1] > paths[:, 0]
-        metric -= metric.max()
+    sequence: the scrambler's bits, which repeat. reference: what `reference_size` is scaled to.
+    """
 
-    choices, state, bits = survivors.tobytes(), 0, bytearray(steps)
-    for index in reversed(range(steps)):
-        bits[index] = state & 1
-        state = state >> 1 | choices[64 * index + state] << 5
-    return np.packbits(np.frombuffer(bits, np.uint8, 8 * byte_count))
+    def __init__(self, *, puncturing: Bits, sequence: Bits, reference: float) -> None:
+        self._puncturing, self._sequence, self._reference = puncturing, sequence, reference
+
+    def encode(self, data: Bits, rows: int, row_bits: int) -> Bits:
+        """Bytes (n,), top bit first, to the bits of the grid."""
+        padded = np.pad(np.unpackbits(data), TAIL_BITS)
+        coded = np.zeros((len(padded) - TAIL_BITS, 2), np.uint8)
+        for output, delays in enumerate(GENERATORS):
+            for delay in delays:
+                coded[:, output] ^= padded[TAIL_BITS - delay : len(padded) - delay]
+        size = rows * row_bits
+        sent = coded.ravel()[self._sent(len(data), size)]
+        on_air = np.resize(self._sequence, size)
+        on_air[grid_places(rows, row_bits)] ^= np.resize(sent, size)
+        return on_air
+
+    def modulate(self, data: Bits, rows: int, carriers: int, points: Complex) -> Complex:
+        """`encode`, and then `bits_to_points`."""
+        bits = self.encode(data, rows, carriers * (len(points).bit_length() - 1))
+        return bits_to_points(bits, points).reshape(rows, carriers)
+
+    def decode(self, llr: Real, byte_count: int, rows: int) -> Bits:
+        """The most likely bytes, given an LLR for each bit of the grid."""
+        size = len(llr)
+        sent = self._sent(byte_count, size)
+        scale = self._reference / reference_size(llr, 8 * byte_count / size)
+        grid = quantised(llr, scale, LARGEST_SOFT_BIT)
+        grid *= 1 - 2 * np.resize(self._sequence, size).astype(np.int16)
+        code = np.zeros(2 * (8 * byte_count + TAIL_BITS), np.int16)
+        # Copies of a weak bit add up like noise: four of them to twice the size.
+        shift = ((size // len(sent)).bit_length() - 1) // 2
+        stream = grid[grid_places(rows, size // rows)]
+        code[sent] = combined(stream, len(sent), shift, LARGEST_SOFT_BIT)
+        return decode_trellis(code)
+
+    def demodulate(
+        self, symbols: Complex, noise_var: Real, byte_count: int, rows: int, bits_per_symbol: int
+    ) -> Bits:
+        """`max_log_llr`, and then `decode`."""
+        return self.decode(max_log_llr(symbols, noise_var, bits_per_symbol), byte_count, rows)
+
+    def _sent(self, byte_count: int, grid_bits: int) -> NDArray[np.intp]:
+        code_bits = 2 * (8 * byte_count + TAIL_BITS)
+        periods = code_bits // len(self._puncturing) + 1
+        sent = np.flatnonzero(np.tile(self._puncturing, periods)[:code_bits])
+        check_room(len(sent), grid_bits)
+        return sent
+
+
+@cache
+def _codec(puncturing: tuple[int, ...]) -> ConvolutionalCodec:
+    pattern = np.array(puncturing, np.uint8)
+    return ConvolutionalCodec(puncturing=pattern, sequence=SEQUENCE, reference=_REFERENCE)
+
+
+def convolve_bits(data: Bits, placement: NDArray[np.int32]) -> Bits:
+    """The code bits at `placement` // 2, inverted where it is odd."""
+    bits = 2 * (8 * len(data) + TAIL_BITS)
+    coded = _codec((1, 1)).encode(data, bits, 1) ^ np.resize(SEQUENCE, bits)
+    return coded[placement >> 1] ^ (placement & 1).astype(np.uint8)
+
+
+def viterbi(llr: Real, placement: NDArray[np.int32], byte_count: int) -> Bits:
+    """The most likely bytes behind `convolve_bits`."""
+    bits = 2 * (8 * byte_count + TAIL_BITS)
+    sums = np.bincount(placement >> 1, llr * (1 - 2 * (placement & 1)), bits)
+    signs = 1 - 2.0 * np.resize(SEQUENCE, bits)
+    codec = ConvolutionalCodec(puncturing=np.ones(2, np.uint8), sequence=SEQUENCE, reference=12.0)
+    return codec.decode((sums * signs).astype(np.float32), byte_count, bits)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._checks import real_number
 from ..dsp.arrays import Bits, Complex, Real
-from .code import POINTS, Code, Decoding, Grid
+from .code import POINTS, Code, Decoding, Grid, check_room
 from .ldpc_block import CERTAIN, Tuning
 from .ldpc_codec import BLOCK_CRC_BYTES, LdpcCodec
 from .ldpc_graphs import LIFTING_SETS, lifted_edges
@@ -63,10 +63,7 @@ class Ldpc(Code):
     def modulate(self, data: bytes, grid: Grid) -> Complex:
         codec, blocks = self._segmentation(len(data), grid)
         rows, carriers, width = grid
-        octets = np.frombuffer(data, np.uint8)
-        return codec.modulate(octets, blocks, rows * carriers, POINTS[width]).reshape(
-            rows, carriers
-        )
+        return codec.modulate(np.frombuffer(data, np.uint8), blocks, rows, carriers, POINTS[width])
 
     def decode(self, llr: Real, byte_count: int, grid: Grid, soft: bool = False) -> Decoding:
         codec, blocks = self._segmentation(byte_count, grid)
@@ -88,7 +85,7 @@ class Ldpc(Code):
         """The code of each block and their number, by sections 7.2.2 and 5.2.2."""
         if byte_count < 5:
             raise ValueError(f"LDPC needs a byte and its CRC-32; got {byte_count} bytes in all")
-        self.check_room(byte_count, grid)
+        check_room(self.coded_bits(byte_count), grid.bits)
         blocks, bits = 1, 8 * byte_count
         if byte_count > _LONGEST_BLOCK_BYTES:
             blocks = -(-byte_count // (_LONGEST_BLOCK_BYTES - BLOCK_CRC_BYTES))

@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..dsp.arrays import Bins, Bits
-
-SoftBits = NDArray[np.int16]
+from .soft_bits import SoftBits
 
 CORE_ROWS = 4
 PUNCTURED_COLUMNS = 2

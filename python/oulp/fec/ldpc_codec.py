@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import math
 import zlib
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..dsp.arrays import Bins, Bits, Complex, Real
 from ..dsp.backend import kernel
 from ..dsp.qam import bits_to_points, max_log_llr
 from .interleaver import golden_step
-from .ldpc_block import CERTAIN, CORE_ROWS, PUNCTURED_COLUMNS, LiftedGraph, SoftBits, Tuning
+from .ldpc_block import CERTAIN, CORE_ROWS, PUNCTURED_COLUMNS, LiftedGraph, Tuning
+from .soft_bits import SoftBits, combined, quantised, reference_size
 
 BLOCK_CRC_BYTES = 3
-_SAMPLED_LLRS = 1024
 
 
 @kernel
@@ -60,10 +58,13 @@ class LdpcCodec:
             on_air[places] ^= self._graph.encode(message, cut.rows)[selected]
         return on_air
 
-    def modulate(self, data: Bits, blocks: int, symbols: int, points: Complex) -> Complex:
+    def modulate(
+        self, data: Bits, blocks: int, rows: int, carriers: int, points: Complex
+    ) -> Complex:
         """`encode`, and then `bits_to_points`."""
         width = len(points).bit_length() - 1
-        return bits_to_points(self.encode(data, blocks, symbols, width), points)
+        bits = self.encode(data, blocks, rows * carriers, width)
+        return bits_to_points(bits, points).reshape(rows, carriers)
 
     def decode(
         self, llr: Real, byte_count: int, blocks: int, bits_per_symbol: int, soft: bool
@@ -74,20 +75,20 @@ class LdpcCodec:
         """
         graph, tuning = self._graph, self._tuning
         cut = _Segmentation(graph, byte_count, blocks, len(llr) // bits_per_symbol, bits_per_symbol)
-        rate = min(8 * byte_count / len(llr), 1)
+        rate = 8 * byte_count / len(llr)
         size, expected = (
-            _reference_size(llr, rate),
+            reference_size(llr, rate),
             tuning.reference + tuning.reference_slope * rate,
         )
         weak = size * tuning.tolerance < expected
         scale = (expected if weak else min(size, expected * tuning.tolerance)) / size
         pace = rate * (tuning.strict_pace if weak else tuning.pace)
         signs = 1 - 2 * np.resize(self._sequence, len(llr)).astype(np.int16)
-        grid = _quantised(llr, scale / tuning.unit, tuning.largest_input) * signs
+        grid = quantised(llr, scale / tuning.unit, tuning.largest_input) * signs
 
         parts, worst, iterations = [], float(CERTAIN), 0
         for selected, places in cut.routes:
-            channel = cut.combined(selected, grid[places], tuning.largest_input)
+            channel = cut.code_llrs(grid[places], tuning.largest_input)
             posterior, syndrome, spent = graph.decode(channel, tuning, pace, cut.is_right)
             parts.append(cut.message(posterior)[: cut.data_bytes])
             worst, iterations = min(worst, syndrome), iterations + spent
@@ -138,12 +139,10 @@ class _Segmentation:
             for own in np.split(spread, np.cumsum(counts[:-1], dtype=int))
         ]
 
-    def combined(self, selected: NDArray[np.intp], llr: SoftBits, largest: int) -> SoftBits:
+    def code_llrs(self, llr: SoftBits, largest: int) -> SoftBits:
         """The LLR of each code bit, with repetitions added up and the filler bits known."""
         total = np.zeros(self._code_bits, np.int16)
-        for first in range(0, len(llr), len(self._buffer)):
-            lap = slice(first, first + len(self._buffer))
-            total[selected[lap]] = np.clip(total[selected[lap]] + llr[lap], -largest, largest)
+        total[self._buffer] = combined(llr, len(self._buffer), 0, largest)
         total[self._filled : self._parity] = CERTAIN
         return total
 
@@ -173,17 +172,3 @@ def _crc24b(data: Bits) -> Bits:
     for byte in data.tobytes():
         state = (state & 0xFFFF) << 8 ^ _CRC24B[state >> 16 ^ byte]
     return np.frombuffer(state.to_bytes(BLOCK_CRC_BYTES, "big"), np.uint8)
-
-
-def _reference_size(llr: Real, rate: float) -> float:
-    """The size that the share `rate` of a sample of the LLRs reaches, to 1/16 of an octave."""
-    sample = llr[np.arange(min(len(llr), _SAMPLED_LLRS)) * golden_step(len(llr)) % len(llr)]
-    sizes = np.sort(np.nan_to_num(abs(sample.astype(np.float32))))
-    coarse = (sizes.view(np.uint32) >> 19 << 19).view(np.float32)
-    return min(max(float(coarse[-math.ceil(rate * len(sizes))]), 2.0**-100), 2.0**100)
-
-
-def _quantised(llr: Real, scale: float, largest: int) -> SoftBits:
-    with np.errstate(over="ignore"):
-        scaled = np.nan_to_num(llr.astype(np.float32) * np.float32(scale))
-    return np.rint(np.clip(scaled, -largest, largest)).astype(np.int16)

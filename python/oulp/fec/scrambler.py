@@ -10,7 +10,8 @@ from .. import dsp
 from ..dsp.arrays import Bits, Complex
 
 # A hash, since a shift register's sparse stretches turn a payload of zeros into high peaks.
-SEQUENCE = np.unpackbits(np.frombuffer(hashlib.shake_128(b"OULP").digest(4096), np.uint8))
+SEQUENCE_BYTES = np.frombuffer(hashlib.shake_128(b"OULP").digest(4096), np.uint8)
+SEQUENCE = np.unpackbits(SEQUENCE_BYTES)
 
 
 def random_bits(count: int, start: int = 0) -> Bits:
