@@ -113,6 +113,7 @@ def test_packet_rx_gives_the_same_however_its_input_is_cut(seed):
     store, _ = receive(Dripper(samples, 1, pieces))
     assert payloads(store) == sent
     for found, whole in zip(metadata(store), metadata(receive(source(samples))[0]), strict=True):
+        assert found.pop("mcs") == whole.pop("mcs")
         assert found == pytest.approx(whole, rel=1e-5, abs=1e-10)
 
 
