@@ -38,15 +38,15 @@ class Transmitter:
         streams: 2 sends a spatial stream from each of two antennas, in place of Alamouti's code.
         mobility: the density of this burst's pilots, if it is not to be the format's.
         """
-        header, layout, rows = self._encode(payload, mcs, streams, mobility)
+        header, layout, rows = self.encode(payload, mcs, streams, mobility)
         modulator = self._frame.modulators[layout.streams]
         header_rows = self._frame.header_rows(header)
-        return self._shape(modulator.modulate(header_rows, rows, layout.pilot_starts))
+        return self.shape(modulator.modulate(header_rows, rows, layout.pilot_starts))
 
-    def _encode(
+    def encode(
         self, payload: bytes | bytearray | memoryview, mcs: str, streams: int, mobility: str | None
     ) -> tuple[Header, Layout, Complex]:
-        """The header and layout of a payload's burst, and the payload's symbols."""
+        """The first step: the header and layout of a payload's burst, and its symbols."""
         data = payload if type(payload) is bytes else _as_bytes(payload)
         if not 1 <= len(data) <= MAX_PAYLOAD_BYTES:
             raise ValueError(f"payload must have 1 to {MAX_PAYLOAD_BYTES} bytes; got {len(data)}")
@@ -54,7 +54,8 @@ class Transmitter:
         layout = self._frame.layout(header)
         return header, layout, layout.mcs.code.modulate(with_crc(data), layout.grid)
 
-    def _shape(self, baseband: Complex) -> Complex:
+    def shape(self, baseband: Complex) -> Complex:
+        """The last step: a burst (tx antennas, n) at the waveform's rate, filtered and scaled."""
         return shape(baseband, self._taps, self.format.oversampling, _PEAK)
 
 

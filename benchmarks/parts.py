@@ -1,0 +1,94 @@
+"""The paper's 2×2 diagram between the packet modem's parts, with every stage a block of its own.
+
+Each figure is samples per second of `clock` and antenna, with bursts back to back.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pmt
+from common import Trial, bursts, check, payloads, scaled, seconds
+from flowgraphs import connect_sources
+from gnuradio import blocks, gr, oulp
+from gnuradio.oulp import burst
+
+FORMAT = burst.Format(2)
+
+
+def _join(top: gr.top_block, chain: Sequence[Any]) -> None:
+    for block, following in pairwise(chain):
+        for port in range(2):
+            top.connect((block, port), (following, port))
+
+
+def receive_chain(
+    scale: float,
+    mcs: str = "qam16-1/2",
+    length: int = 1000,
+    clock: Callable[[], float] = time.perf_counter,
+) -> Trial:
+    """From `burst_sync` to `packet_decoder`, through fading. A sink keeps every PDU."""
+    sent, repeats = payloads(scaled(100, scale**0.5, 4), length), scaled(15, scale**0.5)
+    samples, waveform = bursts(sent, mcs, 2), FORMAT.waveform
+
+    def trial() -> float:
+        top, sink = gr.top_block(), blocks.message_debug()
+        sync, decoder = oulp.burst_sync(FORMAT, 2), oulp.packet_decoder(FORMAT)
+        told = {"rx_antennas": 2, "tap_count": sync.tap_count, "precursors": sync.precursors}
+        eliminator = oulp.interference_eliminator(waveform, 0.001, tx_antennas=2, **told)
+        purifier = oulp.purifier(waveform, 2, sync.tap_count, sync.precursors)
+        combiner = oulp.alamouti_combiner(waveform, 0.001, **told)
+        connect_sources(top, samples, repeats, sync)
+        _join(top, [sync, oulp.analysis(waveform, 2), eliminator, purifier, combiner])
+        for block in (eliminator, combiner):
+            top.connect((sync, 2), (block, 2))
+        top.connect(combiner, decoder)
+        top.msg_connect(decoder, "pdus", sink, "store")
+        elapsed = seconds(top.run, clock)
+        pdus = map(sink.get_message, range(sink.num_messages()))
+        found = [bytes(pmt.u8vector_elements(pmt.cdr(pdu))) for pdu in pdus]
+        check(found == sent * repeats, "the chain of stages lost a packet")
+        return repeats * samples.shape[1] / elapsed
+
+    return trial
+
+
+def transmit_chain(
+    scale: float,
+    mcs: str = "qam16-1/2",
+    length: int = 1000,
+    clock: Callable[[], float] = time.perf_counter,
+) -> Trial:
+    """From `packet_encoder` to `burst_shaper`."""
+    sent, waveform = payloads(scaled(1500, scale, 4), length), FORMAT.waveform
+
+    def run(some: Sequence[bytes], sinks: Sequence[Any]) -> float:
+        top = gr.top_block()
+        encoder, shaper = oulp.packet_encoder(FORMAT, mcs), oulp.burst_shaper(FORMAT)
+        alamouti = oulp.alamouti_encoder(waveform)
+        top.connect(encoder, alamouti)
+        _join(top, [alamouti, oulp.mapper(waveform, 2), oulp.synthesis(waveform, 2), shaper])
+        for port, sink in enumerate(sinks):
+            top.connect((shaper, port), sink)
+        for payload in some:
+            encoder.send(payload)
+        encoder.close()
+        elapsed = seconds(top.run, clock)
+        check(shaper.stats.sent == len(some), "the chain of stages lost a burst")
+        return elapsed
+
+    def trial() -> float:
+        elapsed = run(sent, [blocks.null_sink(gr.sizeof_gr_complex) for _ in range(2)])
+        return len(sent) * FORMAT.burst_samples(length, mcs) / elapsed
+
+    stores = [blocks.vector_sink_c() for _ in range(2)]
+    run(sent[:4], stores)
+    expected = np.hstack([burst.Transmitter(FORMAT).modulate(one, mcs) for one in sent[:4]])
+    found = np.array([store.data() for store in stores])
+    check(np.allclose(found, expected, atol=1e-5), "the stages sent other samples")
+    return trial

@@ -1,0 +1,72 @@
+id: oulp_packet_encoder
+label: OULP Packet Encoder
+category: '[OULP]/Paper Chain/On the Air'
+flags: [python]
+
+parameters:
+-   id: fmt
+    label: Format
+    dtype: raw
+    default: oulp.format_in(locals())
+-   id: mcs
+    label: MCS
+    dtype: string
+    default: "'qam16-1/2'"
+    options: [
+        "'bpsk-1/2'", "'qpsk-1/2'", "'qpsk-3/4'", "'qam16-1/2'", "'qam16-3/4'", "'qam64-2/3'",
+        "'qam64-3/4'", "'qpsk'", "'qam16'", "'qam64'", "'ldpc-qpsk-1/3'", "'ldpc-qpsk-1/2'",
+        "'ldpc-qpsk-2/3'", "'ldpc-qpsk-3/4'", "'ldpc-qam16-1/2'", "'ldpc-qam16-2/3'",
+        "'ldpc-qam16-3/4'", "'ldpc-qam16-5/6'", "'ldpc-qam64-2/3'", "'ldpc-qam64-3/4'",
+        "'ldpc-qam64-5/6'", "'ldpc-qam256-3/4'", "'ldpc-qam256-5/6'"]
+    option_labels: [
+        bpsk-1/2, qpsk-1/2, qpsk-3/4, qam16-1/2, qam16-3/4, qam64-2/3, qam64-3/4, qpsk, qam16,
+        qam64, ldpc-qpsk-1/3, ldpc-qpsk-1/2, ldpc-qpsk-2/3, ldpc-qpsk-3/4, ldpc-qam16-1/2,
+        ldpc-qam16-2/3, ldpc-qam16-3/4, ldpc-qam16-5/6, ldpc-qam64-2/3, ldpc-qam64-3/4,
+        ldpc-qam64-5/6, ldpc-qam256-3/4, ldpc-qam256-5/6]
+-   id: streams
+    label: Spatial Streams
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if streams == 1 else 'none' }
+-   id: max_queue
+    label: Queue (PDUs)
+    dtype: int
+    default: '16384'
+    hide: part
+
+inputs:
+-   id: pdus
+    domain: message
+    optional: true
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+
+asserts:
+- ${ isinstance(fmt, oulp.burst.Format) }
+- ${ mcs in oulp.burst.RATES }
+- ${ 1 <= streams <= fmt.tx_antennas }
+- ${ 1 <= max_queue <= 2**20 }
+
+templates:
+    imports: from gnuradio import oulp
+    make: oulp.packet_encoder(${fmt}, ${mcs}, streams=${streams}, max_queue=${max_queue})
+    callbacks:
+    - set_mcs(${mcs})
+
+documentation: |-
+    The first part of OULP Packet TX. Each PDU or text of 1 to 4096 bytes becomes the symbols of one burst: pilots, header and payload. A PDU's metadata may set its own mcs, streams and tx_time.
+
+    Connect: Packet Encoder, Alamouti Encoder (if the format has two TX antennas), Mapper, Synthesis, Burst Shaper. Each stage needs the format's waveform, which is its default in a flowgraph with no OULP Waveform. OULP Transmitter does the three stages in one.
+
+    MCS: the modulation and coding scheme.
+
+    Spatial Streams: with 2, use OULP Space-Time Encoder with the code multiplex2 in place of the Alamouti Encoder.
+
+    Queue: PDUs beyond it are dropped and counted.
+
+    A burst's first symbol has the tag burst_slots, which a stage of your own must pass on.
+
+file_format: 1

@@ -1,0 +1,277 @@
+"""The packet modem in parts, with room between them for the paper's stages or a user's own.
+
+    PacketEncoder → space-time encoder → mapper → synthesis → BurstShaper
+    BurstSync → analysis → eliminator → purifier → combiner → PacketDecoder
+
+The stages see every slot of a burst, from slot 0: pilots, header and payload.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import complex_array, whole_number
+from ..dsp.arrays import Complex, Real, power
+from ..dsp.fourier import frequency_response
+from ..dsp.prototype import branch_gain, self_interference
+from ..dsp.reception import ERASED
+from ..dsp.variance import calibrate_variance, mean_distance
+from ..waveform import MAX_ANTENNAS
+from .demodulator import demodulator_of, profile_by_row
+from .format import Format, frame_for
+from .frame import CRC_BYTES, Layout, crc_holds
+from .header import Header
+from .job import Job
+from .modulator import slots_between
+from .packet import Statistics
+from .sfo import MAX_SFO, estimate_sfo, resample
+from .synchroniser import Synchroniser
+from .transmitter import Transmitter
+
+# The taps follow a clock's drift of up to this many samples in a burst by themselves.
+_DRIFT_FOLLOWED = 4.0
+_RESAMPLINGS = 2
+
+
+class PacketEncoder:
+    """Bytes to the symbols of a whole burst, as its space-time encoder takes them.
+
+    streams: 1 for the encoder "none" or "alamouti", as the format has one antenna or two, and 2
+        for "multiplex2". `code` is that code.
+    """
+
+    def __init__(self, fmt: Format, streams: int = 1) -> None:
+        self._frame, self._transmitter = frame_for(fmt), Transmitter(fmt)
+        self.streams = whole_number("streams", streams, 1, 2)
+        if streams > fmt.tx_antennas:
+            raise ValueError("two streams need a format with tx_antennas=2")
+        self.code = self._frame.space_time_codes[streams]
+
+    def encode(
+        self,
+        payload: bytes,
+        mcs: str = "qam16-1/2",
+        streams: int | None = None,
+        mobility: str | None = None,
+    ) -> Complex:
+        """The symbols (rows, carriers), of which each slot takes `self.streams` rows.
+
+        streams: this burst's, if fewer than the encoder's. The rest is as for a `Transmitter`.
+        """
+        frame, streams = self._frame, self.streams if streams is None else streams
+        header, layout, payload_rows = self._transmitter.encode(payload, mcs, streams, mobility)
+        if layout.streams > self.streams:
+            raise ValueError("two streams need streams=2 here, and the code multiplex2 after it")
+        starts, fields = layout.pilot_starts, (frame.header_rows(header), payload_rows)
+        if self.streams == 2:
+            # Each row goes to one antenna as it is, so the rows must spell out Alamouti's code.
+            slots = frame.modulators[layout.streams].slots(*fields, starts)
+            weight = self.code.dispersion[0, 0, 0].real
+            spelt: Complex = slots.swapaxes(0, 1).reshape(2 * layout.slots, -1) / weight
+            return spelt
+        rows = np.empty((layout.slots, layout.grid.carriers), np.complex64)
+        rows[starts[:, None] + np.arange(frame.group_slots)] = frame.pilots
+        rows[slots_between(starts, frame.group_slots)] = np.concatenate(fields)
+        return rows
+
+
+class BurstShaper:
+    """The synthesis bank's samples to a burst: preamble, shaping filter and level."""
+
+    def __init__(self, fmt: Format) -> None:
+        self._frame, self._transmitter = frame_for(fmt), Transmitter(fmt)
+
+    def shape(self, samples: ArrayLike) -> Complex:
+        """The burst (tx antennas, n), from all the samples that its slots make."""
+        frame, waveform = self._frame, self._frame.waveform
+        samples = complex_array("samples", samples, tx_antennas=frame.tx_antennas, n=None)
+        length = waveform.slots_in(samples.shape[1]) * waveform.slot_samples + frame.tail_samples
+        own = samples[:, waveform.lead_samples :][:, :length]
+        rest = np.zeros((len(own), length - own.shape[1]), np.complex64)  # of a short prototype
+        return self._transmitter.shape(np.hstack([frame.preamble.samples, own, rest]))
+
+
+class AlignedBurst(NamedTuple):
+    """What the stages need of one burst.
+
+    job: its `samples` are those of `layout.slots` slots, as `link.transmit` would place them.
+    taps: each slot's estimated channel, (rx, tx, slots, taps).
+    noise_var: per sample, at one antenna.
+    symbol_snr: what a linear MMSE combiner would give each symbol, as a ratio, at each group of
+        pilots: (groups, streams, carriers).
+    carrier_offset: what was taken out of the samples, in cycles per input sample.
+    """
+
+    job: Job
+    taps: Complex
+    noise_var: float
+    symbol_snr: Real
+    carrier_offset: float
+
+
+class BurstSync:
+    """Finds bursts in a stream from 1 to 4 antennas, aligns them and estimates their channel.
+
+    Each link has `tap_count` taps, of which `precursors` lie at negative delays. In `stats`,
+    `packets` counts the bursts that were given. Take all that a call yields before the next call.
+
+    max_carrier_offset: as in `Receiver`.
+    """
+
+    def __init__(
+        self, fmt: Format, rx_antennas: int = 1, *, max_carrier_offset: float | None = None
+    ) -> None:
+        self._frame, self._oversampling = frame_for(fmt), fmt.oversampling
+        self.rx_antennas = whole_number("rx_antennas", rx_antennas, 1, MAX_ANTENNAS)
+        self._synchroniser = Synchroniser(
+            fmt, self.rx_antennas, max_carrier_offset=max_carrier_offset
+        )
+        self._estimator = demodulator_of(self._frame).estimator
+        self.precursors = self._estimator.before
+        self.tap_count = self._estimator.before + 1 + self._estimator.after
+        self._noise_gain = float(branch_gain(fmt.waveform).mean())
+
+    @property
+    def stats(self) -> Statistics:
+        """How each detection ended."""
+        return self._synchroniser.stats
+
+    def process(self, samples: ArrayLike) -> Iterator[AlignedBurst]:
+        """The bursts that (rx antennas, n) more samples complete."""
+        chunk = complex_array("samples", samples, rx_antennas=self.rx_antennas, n=None)
+        return map(self._aligned, self._synchroniser.process(chunk))
+
+    def flush(self) -> Iterator[AlignedBurst]:
+        """End the stream, or mark a gap in it. A burst that this cuts is filled with zeros."""
+        return map(self._aligned, self._synchroniser.flush())
+
+    def likely_fault(self) -> str | None:
+        """Why few bursts or none are found, as a sentence. None if most are, or nothing shows."""
+        return self._synchroniser.likely_fault()
+
+    def _aligned(self, job: Job) -> AlignedBurst:
+        self.stats.packets += 1
+        job, taps = self._on_senders_clock(job)
+        noise_var = self._frame.sample_power / job.snr
+        symbol_snr = self._symbol_snr(taps, job.layout, noise_var)
+        return AlignedBurst(
+            job, taps, noise_var, symbol_snr, job.cfo / (math.tau * self._oversampling)
+        )
+
+    def _on_senders_clock(self, job: Job) -> tuple[Job, Complex]:
+        """The job and its taps. No CRC will ask for a second try, so drift is taken out now."""
+        count, size = job.samples.shape[1], self._frame.waveform.slot_samples
+        taps = self._estimator.taps(job.samples, job.layout, job.snr)
+        for _ in range(_RESAMPLINGS if count * MAX_SFO > _DRIFT_FOLLOWED else 0):
+            sfo = estimate_sfo(taps, size)
+            if abs(sfo) * count < _DRIFT_FOLLOWED:
+                break
+            job = job._replace(samples=resample(job.samples, sfo))
+            taps = self._estimator.taps(job.samples, job.layout, job.snr)
+        return job, taps
+
+    def _symbol_snr(self, taps: Complex, layout: Layout, noise_var: float) -> Real:
+        waveform = self._frame.waveform
+        at_pilots = taps.take(layout.pilot_starts + layout.group_slots // 2, axis=2)
+        # The transmit antennas share the power.
+        at_pilots /= (taps.shape[1] * noise_var * self._noise_gain) ** 0.5
+        response = frequency_response(
+            at_pilots, self.precursors, waveform.slot_samples, waveform.carrier_bins
+        )
+        snr: Real = power(response).sum(axis=0).swapaxes(0, 1)
+        if layout.streams == 1:
+            return snr.sum(axis=1, keepdims=True)
+        crosstalk = power((response[:, 0].conj() * response[:, 1]).sum(axis=0))
+        return np.maximum(snr - crosstalk[:, None] / (snr[:, ::-1] + 1), 0)
+
+
+class Payload(NamedTuple):
+    """The most likely bytes of one burst, and whether their CRC holds.
+
+    symbols: the payload's, without pilots and header. evm_db: their mean squared error against
+        the symbols of `data`, which are the ones that were sent only if the CRC holds.
+    """
+
+    data: bytes
+    crc_ok: bool
+    symbols: Complex
+    evm_db: float
+
+
+class PacketDecoder:
+    """A burst's symbols to its bytes. It has no state."""
+
+    def __init__(self, fmt: Format) -> None:
+        self._frame = frame_for(fmt)
+        self._leak = self_interference(fmt.waveform)
+
+    def decode(
+        self,
+        header: Header,
+        symbols: Complex,
+        noise_var: Real | None = None,
+        *,
+        symbol_snr: Real | None = None,
+        noise_profile: Real | None = None,
+    ) -> Payload:
+        """Decode the estimates (slots·streams, carriers) of all the symbols of a burst.
+
+        noise_var: each estimate's variance. Without it, the variances are fitted to the symbols,
+            starting from an `AlignedBurst`'s `symbol_snr` if that is given.
+        noise_profile: the job's.
+        """
+        layout = self._frame.layout(header)
+        code, grid = layout.mcs.code, layout.grid
+        symbols = _payload_rows("symbols", symbols, layout)
+        if noise_var is not None:
+            variance = _payload_rows("noise_var", noise_var, layout)
+        else:
+            variance = self._predicted(symbol_snr, layout)
+        if noise_profile is not None:
+            variance = variance * profile_by_row(noise_profile, layout)
+        symbols, variance = _erase_unusable(symbols, variance)
+        if noise_var is None:
+            fitted = calibrate_variance(
+                symbols, variance, grid.bits_per_symbol, layout.space_time.rows
+            )
+            # A joint search leaves its estimates near points even when those are the wrong ones.
+            variance = np.maximum(fitted, variance) if layout.streams == 2 else fitted
+        data = code.demodulate(symbols, variance, header.length + CRC_BYTES, grid).data
+        error = mean_distance(symbols, code.modulate(data, grid))
+        return Payload(data[:-CRC_BYTES], crc_holds(data), symbols, 10 * math.log10(error + 1e-20))
+
+    def _predicted(self, symbol_snr: Real | None, layout: Layout) -> Real:
+        """Each payload symbol's variance, from the SNRs at the pilots on both sides of it."""
+        shape = layout.grid.rows, layout.grid.carriers
+        if symbol_snr is None:
+            return np.full(shape, 10 ** (-layout.mcs.threshold_db / 10), np.float32)
+        starts = layout.pilot_starts
+        place = np.interp(layout.data_slots, starts + layout.group_slots // 2, range(len(starts)))
+        before = place.astype(int)
+        weight = (place - before).astype(np.float32)[:, None, None]
+        snr = symbol_snr[before] + weight * np.diff(symbol_snr, axis=0)[before]
+        variance: Real = 1 / (snr.reshape(shape) + np.float32(1 / ERASED)) + np.float32(self._leak)
+        return variance
+
+
+def _payload_rows(name: str, values: np.ndarray, layout: Layout) -> np.ndarray:
+    shape = layout.slots * layout.streams, layout.grid.carriers
+    if values.shape != shape:
+        raise ValueError(f"{name} must have the shape {shape} for this burst; got {values.shape}")
+    slots = values.reshape(layout.slots, -1).take(layout.data_slots, axis=0)
+    return slots.reshape(layout.grid.rows, -1)
+
+
+def _erase_unusable(symbols: Complex, variance: Real) -> tuple[Complex, Real]:
+    """A user's stage may divide by a dead channel. What that gives tells nothing."""
+    usable = (abs(symbols) < ERASED) & (variance >= 0) & (variance <= ERASED)
+    if usable.all():
+        return symbols, variance
+    return np.where(usable, symbols, np.complex64(0)), np.where(
+        usable, variance, np.float32(ERASED)
+    )
