@@ -33,6 +33,8 @@ def loopback(tmp_path, monkeypatch, capfd):
         "",
         "--antennas 2x2 --snr 35 --coherence-time 800us --constellation qam64",
         "--antennas 2x1 --subchannels 256 --oversampling 2 --channel epa --mcs qpsk-3/4",
+        "--streams 2 --constellation qam16 --mcs ldpc-qam16-1/2",
+        "--antennas 2x2 --constellation qam256",
         "--known-channel --antennas 2x2 --constellation qam64 --receiver iterative",
         "--known-channel --antennas 3x4 --subchannels 512 --constellation qpsk",
         "--known-channel --antennas 2x4 --code multiplex2 --constellation bpsk --channel eva",
@@ -112,7 +114,8 @@ def test_the_copy_does_not_replace_a_recording(loopback, tmp_path):
     ("options", "cause"),
     [
         ("--antennas 4x4", "--known-channel"),
-        ("--constellation qam256", "--known-channel"),
+        ("--streams 2 --antennas 2x1", "--antennas 2x2"),
+        ("--streams 2 --known-channel", "--streams"),
         ("--constellation qpsk --mcs qam64", "--mcs"),
         ("--constellation qpsk --mcs qam16-1/2", "--mcs"),
         ("--known-channel --mcs qam16-1/2", "--mcs"),

@@ -121,7 +121,7 @@ def test_any_packets_are_listed_and_saved(oulp):
     result = oulp("rx r.wav --sent-rate 2M --list --packets saved")
     assert result.status == 0
     heading, *lines = result.out.splitlines()
-    assert heading.split()[:5] == ["packet", "start", "seconds", "mcs", "bytes"]
+    assert heading.split()[:5] == ["packet", "start", "seconds", "mcs", "streams"]
     assert (len(lines), lines[0].split()[-1], "\x1b" in result.out) == (3, "'hello'", False)
     assert "270 bytes in 3 packets" in result.err
 

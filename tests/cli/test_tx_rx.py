@@ -45,6 +45,8 @@ def noise(count, level=0.01):
         ("r.cf32 --antennas 2x2", "r.cf32 --antennas 2x2"),
         ("a.cs8 b.cs8 --antennas 2x1", "a.cs8 --antennas 2x1"),
         ("r.wav", "r.wav"),
+        ("r.cs16 --mcs ldpc-qam256-5/6", "r.cs16 --threads 2"),
+        ("r --mcs ldpc-qam16-1/2 --streams 2", "r --threads 1 --max-passes 0"),
         ("r.WAV --antennas 2 --type cf32", "r.WAV --antennas 2x2"),
         ("a.wav b.rf64 --type cs24", "a.wav b.rf64 --antennas 2"),
     ],
@@ -85,6 +87,25 @@ def test_a_header_with_other_antennas_than_were_named_is_followed(oulp):
     oulp("tx file r")
     result = oulp("rx r copy --antennas 1x2")
     assert (result.status, "has 1 antennas, not 2" in result.err) == (0, True)
+
+
+def test_two_streams_take_half_the_time_and_two_antennas(oulp):
+    oulp("tx file one.cf32 other.cf32 --packet-bytes 4096 --mcs qpsk-3/4")
+    sent = oulp("tx file a.cf32 b.cf32 --packet-bytes 4096 --mcs qpsk-3/4 --streams 2")
+    assert "2 streams" in sent.out
+    assert 0.5 < Path("a.cf32").stat().st_size / Path("one.cf32").stat().st_size < 0.6
+    assert oulp("rx a.cf32 b.cf32 --antennas 2 --list").out.splitlines()[1].split()[4] == "2"
+    assert_explains(oulp("rx a.cf32 copy --antennas 2"), "they need two antennas")
+
+
+def test_passes_win_packets_at_the_threshold_and_threads_change_nothing(oulp):
+    oulp("tx file r.cf32 --mcs ldpc-qam16-1/2 --repeat 4")
+    sent = np.fromfile("r.cf32", np.complex64)
+    snr = 10 ** ((burst.MCS_TABLE["ldpc-qam16-1/2"].threshold_db + 0.2) / 10)
+    (sent + noise(len(sent), (burst.Transmitter.sample_power / snr / 2) ** 0.5)).tofile("r.cf32")
+    listed = oulp("rx r.cf32 --list --threads 1").out
+    assert oulp("rx r.cf32 --list --threads 3").out == listed
+    assert oulp("rx r.cf32 --list --max-passes 0").out.count("\n") < listed.count("\n")
 
 
 def test_an_empty_file(oulp):
@@ -222,6 +243,10 @@ def test_useless_samples_are_explained(oulp, make, cause):
         ("tx file r.wav --sample-rate 1000.5", "whole hertz"),
         ("tx file r --repeat 0", "repeat must be"),
         ("tx file r --pad 2G", "pad must be"),
+        ("tx file r --streams 2 --antennas 1", "needs at least --antennas 2x2"),
+        ("tx file r --streams 2 --antennas 2x1", "needs at least --antennas 2x2"),
+        ("rx a.cf32 copy --threads 0", "threads must be"),
+        ("rx a.cf32 copy --max-passes -1", "max_passes must be"),
         ("rx a.cf32", "name the FILE"),
         ("rx a.cf32 copy --list", "there is no FILE"),
         ("rx a.cf32 --list --once", "--once waits for a whole FILE"),

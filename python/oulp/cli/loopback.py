@@ -28,8 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="what to send; - for standard input")
     add("--out", metavar="COPY", help="save what arrives; - for standard output")
     add("--plot", metavar="PICTURE", help="save constellation and spectrum, as PNG, SVG or PDF")
-    add("--antennas", type=options.antennas, default="1x1", metavar="TxR", help="such as 2x2 (1x1)")
-    add("--constellation", choices=dsp.CONSTELLATIONS, help="picks its most robust rate (qam16)")
+    add(
+        "--antennas",
+        type=options.antennas,
+        metavar="TxR",
+        help="such as 2x2 (1x1, or one a stream)",
+    )
+    add("--constellation", choices=dsp.CONSTELLATIONS, help="picks its first MCS (qam16)")
     options.add_packet_arguments(parser)
     parser.set_defaults(mcs=None, packet_bytes=None)  # to tell whether they were given
 
@@ -92,15 +97,19 @@ def run(args: argparse.Namespace) -> int:
 def _settle_options(args: argparse.Namespace) -> None:
     """Refuse options that would have no effect, and fill in those that follow from others."""
     real_number("--snr", args.snr, -100, 200)
+    args.antennas = args.antennas or (args.streams, args.streams)
     if args.known_channel:
-        if {args.mcs, args.packet_bytes, args.mobility, args.oversampling} != {None}:
+        packet_options = {args.mcs, args.packet_bytes, args.mobility, args.oversampling}
+        if packet_options != {None} or args.streams > 1:
             raise ValueError(
-                "--known-channel sends no packets, so it takes no --mcs, --packet-bytes, "
-                "--mobility or --oversampling"
+                "--known-channel sends no packets, so it takes no --mcs, --streams, "
+                "--packet-bytes, --mobility or --oversampling"
             )
         args.code = _code_for(args.antennas[0], args.code)
     elif args.code or args.receiver or args.antennas[0] > 2:
         raise ValueError("--code, --receiver and over 2 transmit antennas need --known-channel")
+    elif args.streams > min(args.antennas):
+        raise ValueError("--streams 2 needs at least --antennas 2x2")
     else:
         args.mcs = _rate_for(args.constellation, args.mcs)
         if args.packet_bytes is None:
@@ -117,9 +126,7 @@ def _code_for(antennas: int, chosen: str | None) -> str:
 def _rate_for(constellation: str | None, chosen: str | None) -> str:
     if constellation is None:
         return chosen or options.DEFAULT_MCS
-    rates = [name for name in burst.RATES if name.split("-")[0] == constellation]
-    if not rates:
-        raise ValueError(f"no packet rate uses {constellation}; it needs --known-channel")
+    rates = [name for name in burst.RATES if constellation in name.split("-")]
     if chosen not in (None, *rates):
         raise ValueError(f"--mcs with {constellation} must be one of {', '.join(rates)}")
     return chosen or rates[0]

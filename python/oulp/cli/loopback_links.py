@@ -67,14 +67,16 @@ def send_packets(args: argparse.Namespace, file: IO[bytes], copy: IO[bytes]) -> 
     fmt = options.burst_format(args, tx)
     payloads, assembler = recording.Splitter(file, args.packet_bytes), recording.Assembler(copy)
     size = fmt.waveform.subchannels
-    outcome = Outcome(f"packet modem, {tx}x{rx}, {args.mcs}, L = {size}", payloads.size)
+    link = f"packet modem, {tx}x{rx}, {options.link_label(args)}, L = {size}"
+    outcome = Outcome(link, payloads.size)
 
     def take(payload: bytes, metadata: Any) -> None:
         assembler.add(payload)
         evm_db = pmt.to_double(pmt.dict_ref(metadata, pmt.intern("evm_db"), pmt.PMT_NIL))
         outcome.error_power += 10 ** (evm_db / 10)
 
-    transmitter, receiver = blocks.packet_tx(fmt, args.mcs), blocks.packet_rx(fmt, rx)
+    transmitter = blocks.packet_tx(fmt, args.mcs, streams=args.streams)
+    receiver = blocks.packet_rx(fmt, rx)
     for block in (transmitter, receiver.worker):
         block.set_log_level("error")  # the summary tells of lost packets
     top, pdus = gr.top_block(), harness.PduSink(take)

@@ -144,13 +144,21 @@ def burst_format(args: argparse.Namespace, tx_antennas: int) -> burst.Format:
 
 
 def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add --mcs and --packet-bytes, which only the sender needs to know."""
+    """Add --mcs, --streams and --packet-bytes, which only the sender needs to know."""
     parser.add_argument(
         "--mcs",
         choices=burst.RATES,
         default=DEFAULT_MCS,
-        metavar="RATE",
+        metavar="MCS",
         help=f"constellation and code rate: {', '.join(burst.RATES)} ({DEFAULT_MCS})",
+    )
+    parser.add_argument(
+        "--streams",
+        type=int,
+        choices=(1, 2),
+        default=1,
+        metavar="N",
+        help="2 doubles the bit rate, and takes two antennas at each end (1)",
     )
     parser.add_argument(
         "--packet-bytes",
@@ -160,6 +168,11 @@ def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"payload of a packet, {transfer.HEADER_BYTES} bytes of numbering included "
         f"({transfer.DEFAULT_PACKET_BYTES})",
     )
+
+
+def link_label(args: argparse.Namespace) -> str:
+    """Return the MCS, and the number of streams unless it is 1."""
+    return f"{args.mcs}, {args.streams} streams" if args.streams > 1 else str(args.mcs)
 
 
 def add_sample_type_argument(parser: argparse._ActionsContainer) -> None:

@@ -19,40 +19,46 @@ _COLUMNS = {  # and their widths in the listing
     "start": 10,
     "seconds": 10,
     "mcs": 15,
+    "streams": 7,
     "bytes": 5,
     "snr_db": 6,
     "evm_db": 6,
     "carrier_offset": 14,
+    "interference_db": 15,
 }
 
 
 def fields(number: int, packet: burst.Packet, sample_rate: float | None) -> dict[str, Any]:
     """Return a packet's metadata. Seconds and hertz are left empty if the rate is not known."""
+    interference = packet.interference_db
     return {
         "packet": number,
         "start": packet.start,
         "length": packet.length,
         "seconds": f"{packet.start / sample_rate:.6f}" if sample_rate else "",
         "mcs": packet.mcs,
+        "streams": packet.streams,
+        "mobility": packet.mobility,
         "bytes": len(packet.payload),
         "snr_db": f"{packet.snr_db:.1f}",
         "evm_db": f"{packet.evm_db:.1f}",
         "carrier_offset": f"{packet.carrier_offset:.7f}",
         "carrier_offset_hz": f"{packet.carrier_offset * sample_rate:.0f}" if sample_rate else "",
+        "interference_db": "" if interference is None else f"{interference:.1f}",
         "passes": packet.passes,
     }
 
 
 def print_row(row: dict[str, Any], payload: bytes) -> None:
     """Print a packet's line, below the heading if it is the first."""
-    columns = {name: width for name, width in _COLUMNS.items() if row[name] != ""}
     if hertz := row["carrier_offset_hz"]:
         row = row | {"carrier_offset": f"{hertz} Hz"}
     if row["packet"] == 1:
-        print(*(f"{name:>{width}}" for name, width in columns.items()), " payload")
+        print(*(f"{name:>{width}}" for name, width in _COLUMNS.items()), " payload")
     # Escaped, so that bytes from the air never reach the terminal as control codes.
     start = repr(payload[:_SHOWN_BYTES])[1:] + ("..." if len(payload) > _SHOWN_BYTES else "")
-    print(*(f"{row[name]:>{width}}" for name, width in columns.items()), "", start, flush=True)
+    cells = (f"{str(row[name]) or '-':>{width}}" for name, width in _COLUMNS.items())
+    print(*cells, "", start, flush=True)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import shlex
 import sys
 import time
@@ -10,6 +11,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -59,6 +61,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="how far above the recording's centre the signal lies (0)",
     )
+
+    add = parser.add_argument_group("the receiver").add_argument
+    add("--threads", type=int, metavar="N", help="that decode payloads (to suit the machine)")
+    add("--max-passes", type=int, metavar="N", help="of the iterative receiver; 0 is fastest (6)")
     options.add_format_arguments(parser, with_antennas=True)
 
 
@@ -148,6 +154,13 @@ def _read(args: argparse.Namespace, inputs: list[str]) -> AbstractContextManager
     )
 
 
+def _receiver_options(args: argparse.Namespace) -> dict[str, Any]:
+    chosen: dict[str, Any] = {"threads": args.threads}
+    if args.max_passes is not None:
+        chosen["max_passes"] = args.max_passes
+    return chosen
+
+
 class _Reception:
     """A decoder with the user's options, and the figures of the summary."""
 
@@ -168,9 +181,11 @@ class _Reception:
             sent_rate=args.sent_rate,
             signal_offset=args.signal_offset,
             swap_iq=args.swap_iq,
+            **_receiver_options(args),
         )
         self._total = reader.sample_count
         self._sums = np.zeros(4)  # count, SNR, EVM and carrier offset, over the packets
+        self._interfered, self._worst_interference_db = 0, -math.inf
         self._started = time.perf_counter()
 
     def batches(self, *, show_progress: bool = True) -> Iterator[list[burst.Packet]]:
@@ -178,10 +193,16 @@ class _Reception:
             counted = 0
             for packets in self.decoder.batches():
                 for packet in packets:
-                    self._sums += (1, packet.snr_db, packet.evm_db, packet.carrier_offset)
+                    self._measure(packet)
                 bar.update(self.decoder.sample_count - counted)
                 counted = self.decoder.sample_count
                 yield packets
+
+    def _measure(self, packet: burst.Packet) -> None:
+        self._sums += (1, packet.snr_db, packet.evm_db, packet.carrier_offset)
+        if packet.interference_db is not None:
+            self._interfered += 1
+            self._worst_interference_db = max(self._worst_interference_db, packet.interference_db)
 
     def explain(self, inputs: list[str]) -> int:
         """Say why there is nothing to write, and return the exit status."""
@@ -208,6 +229,13 @@ class _Reception:
             "signal": f"SNR {snr_db:.1f} dB, EVM {evm_db:.1f} dB, carrier offset {carrier}",
             "samples": f"{decoder.sample_count}, at {speed / 1e6:.3g} MS/s",
         }
+        if self._interfered:
+            rows["signal"] += (
+                f"; interference up to {self._worst_interference_db:+.1f} dB against it was "
+                f"rejected in {self._interfered} packets"
+            )
+        if stats.unsupported:
+            rows["failed"] += f", {stats.unsupported} of a newer version"
         console.summarise(rows | ({"wrote": written} if written else {}), [output])
         if decoder.bad_samples:
             warnings.warn(f"{decoder.bad_samples} samples were not usable numbers", stacklevel=1)

@@ -61,7 +61,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    antennas = min(len(args.outputs), 2) if args.tx_antennas is None else args.tx_antennas
+    antennas = args.tx_antennas
+    if antennas is None:
+        antennas = max(min(len(args.outputs), 2), args.streams)
+    elif args.streams > 1 and 1 in (antennas, args.rx_antennas):
+        raise ValueError("--streams 2 needs at least --antennas 2x2")
+    label = options.link_label(args)
     fmt = options.burst_format(args, antennas)
     transmitter = burst.Transmitter(fmt)
     gap = whole_number("gap", args.gap, 0, MAX_GAP_SAMPLES)
@@ -84,7 +89,7 @@ def run(args: argparse.Namespace) -> int:
                 raise ValueError("standard output is a terminal; pipe the samples to a program")
             with console.progress(repeats * len(payloads), "packet") as bar:
                 for payload in chain.from_iterable(repeat(payloads, repeats)):
-                    writer.write(transmitter.modulate(payload, mcs=args.mcs), label=args.mcs)
+                    writer.write(transmitter.modulate(payload, args.mcs, args.streams), label)
                     _write_silence(writer, antennas, gap)
                     bar.update()
             _write_silence(writer, antennas, pad)
@@ -94,7 +99,7 @@ def run(args: argparse.Namespace) -> int:
     times = f", {repeats} times" if repeats > 1 else ""
     console.summarise(
         {
-            "sent": f"{payloads.size} bytes in {len(payloads)} packets of {args.mcs}{times}",
+            "sent": f"{payloads.size} bytes in {len(payloads)} packets of {label}{times}",
             "samples": f"{writer.sample_count}, {seconds:.3g} s at {args.sample_rate / 1e6:g} MS/s",
             "antennas": f"{antennas}{interleaved}",
             "wrote": ", ".join(writer.files),

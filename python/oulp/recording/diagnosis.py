@@ -67,10 +67,10 @@ def diagnose(
         )
 
     given = Trial(receiver.format, tuning)
-    if working := find_reading(usable, given):
+    if working := find_reading(usable, given, receiver.max_passes):
         return _difference(given, working)
     is_noise = spectrum.is_noise(usable[:, :TRIAL_SAMPLES])
-    return Diagnosis(_from_counts(receiver.stats, is_noise))
+    return Diagnosis(_from_counts(receiver, is_noise))
 
 
 def _difference(given: Trial, working: Trial) -> Diagnosis:
@@ -95,7 +95,7 @@ def _difference(given: Trial, working: Trial) -> Diagnosis:
         causes.append("I and Q are swapped")
         changes["swap_iq"] = working.tuning.swap_iq
     if not causes:
-        causes.append("a part of the recording decodes by itself; cut the rest away")
+        causes.append("the recording's strongest part decodes by itself, without its DC offset")
     return Diagnosis(", and ".join(causes), settings | changes)
 
 
@@ -110,11 +110,14 @@ def _retuning(given: Tuning, working: Tuning) -> dict[str, Any]:
     return settings
 
 
-def _from_counts(stats: burst.Statistics, is_noise: bool) -> str:
+def _from_counts(receiver: burst.Receiver, is_noise: bool) -> str:
+    stats = receiver.stats
     if stats.crc_failures:
+        too_few = receiver.rx_antennas < receiver.format.tx_antennas
+        streams = ". If they have two streams, they need two antennas" if too_few else ""
         return (
             f"{stats.crc_failures} bursts have a valid header and a damaged payload: the signal is "
-            "too weak, or clipped; try a lower MCS"
+            f"too weak, or clipped; send at a lower MCS{streams}"
         )
     if stats.cut_off and not stats.header_failures:
         return "the recording is cut off inside its first burst"

@@ -49,7 +49,8 @@ class Trial:
 class _Bench:
     """Runs trials on one excerpt. Receivers take longer to make than to run, so they are kept."""
 
-    def __init__(self, samples: Complex) -> None:
+    def __init__(self, samples: Complex, max_passes: int) -> None:
+        self._max_passes = max_passes
         # Retuning would turn a radio's DC offset into a tone.
         self.samples = samples - samples.mean(axis=1, keepdims=True, dtype=complex).astype("c8")
         self._receivers: dict[tuple[burst.Format, int], burst.Receiver] = {}
@@ -61,7 +62,7 @@ class _Bench:
             samples = samples[0, : samples.shape[1] // 2 * 2].reshape(-1, 2).T
         key = trial.fmt, len(samples)
         if key not in self._receivers:
-            self._receivers[key] = burst.Receiver(*key)
+            self._receivers[key] = burst.Receiver(*key, max_passes=self._max_passes)
         tuner, receiver = Tuner(trial.tuning, len(samples)), self._receivers[key]
         receiver.reset()
         tuned = tuner.process(samples[:, : int(TRIAL_SAMPLES * trial.tuning.ratio)])
@@ -69,9 +70,9 @@ class _Bench:
         return packets + receiver.flush(), receiver.stats
 
 
-def find_reading(samples: Complex, given: Trial) -> Trial | None:
+def find_reading(samples: Complex, given: Trial, max_passes: int) -> Trial | None:
     """Return a way to read finite (channels, n) samples that gives a packet, if there is one."""
-    bench = _Bench(samples)
+    bench = _Bench(samples, max_passes)
     for trial in _other_layouts(samples, given):
         if bench.run(trial)[0]:
             return trial
