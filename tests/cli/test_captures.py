@@ -86,7 +86,7 @@ def test_the_advice_works_when_several_things_are_wrong(oulp, send, receive, sce
 def test_an_odd_rate_is_not_guessed_but_decodes_when_given(oulp):
     capture("r.wav", sent_by_tx(oulp), 1.25e6, 1.7135e6)
     Path("r.iq").write_bytes(Path("r.wav").read_bytes()[44:])
-    assert "no common sample rate fits" in oulp("rx r.iq copy --type cs16").err
+    assert "no common sample rate" in oulp("rx r.iq copy --type cs16").err
     assert oulp("rx r.iq copy --type cs16 --sample-rate 1.7135M --sent-rate 1.25M").status == 0
 
 
@@ -107,6 +107,27 @@ def test_a_sample_rate_that_contradicts_the_header_wins_with_a_warning(oulp):
     oulp("tx file r.wav")
     result = oulp("rx r.wav copy --sample-rate 2M")
     assert (result.status, "the sender's rate is --sent-rate" in result.err) == (0, True)
+
+
+def test_a_wider_search_finds_a_carrier_that_is_far_off(oulp):
+    capture("r.wav", sent_by_tx(oulp, "--oversampling 2"), 2e6, 2e6, -450e3)
+    assert oulp("rx r.wav copy --oversampling 2").status == 1
+    result = oulp("rx r.wav copy --oversampling 2 --max-carrier-offset 500k")
+    assert float(re.search(r"offset (\S+) Hz", result.out)[1]) == pytest.approx(-450e3, abs=100)
+
+
+def test_a_rejected_spur_is_reported_with_its_level(oulp):
+    sent = sent_by_tx(oulp)
+    spur = 2 * np.exp(0.7j * np.arange(len(sent) + 8000))  # 20 dB above the signal's 0.2
+    capture("r.cf32", np.pad(sent, 4000) + spur, 2e6, 2e6)
+    level = re.search(r"interference up to (\S+) dB", oulp("rx r.cf32 copy").out)[1]
+    assert float(level) == pytest.approx(20, abs=2)
+    assert float(oulp("rx r.cf32 --list").out.split("\n")[1].split()[9]) == pytest.approx(20, abs=2)
+
+
+def test_clipping_is_named_when_nothing_arrives(oulp):
+    capture("r.wav", 20 * sent_by_tx(oulp, "--mcs qam64-3/4"), 2e6, 2e6)
+    assert "The input is clipping" in oulp("rx r.wav copy").err
 
 
 PAYLOADS = [b"hello", b"\x1b[2J\n" + bytes(range(256)), b"=1+1"]

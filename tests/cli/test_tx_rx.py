@@ -190,7 +190,7 @@ def assert_explains(result, cause):
         ("--oversampling 2", "", "another format; try --oversampling 2"),
         ("", "--tx-antennas 2", "another format; try --tx-antennas 1"),
         ("--antennas 2", "", "try --channels 2 --tx-antennas 2"),
-        ("--subchannels 200", "", "another format"),
+        ("--subchannels 200", "", "no common sample rate or format"),
     ],
 )
 def test_wrong_settings_are_explained(oulp, send, receive, cause):
@@ -245,6 +245,8 @@ def test_useless_samples_are_explained(oulp, make, cause):
         ("tx file r --pad 2G", "pad must be"),
         ("tx file r --streams 2 --antennas 1", "needs at least --antennas 2x2"),
         ("tx file r --streams 2 --antennas 2x1", "needs at least --antennas 2x2"),
+        ("rx a.cf32 copy --max-carrier-offset 1k", "--sample-rate"),
+        ("rx a.cf32 copy --sample-rate 2M --max-carrier-offset 1M", "max_carrier_offset must be"),
         ("rx a.cf32 copy --threads 0", "threads must be"),
         ("rx a.cf32 copy --max-passes -1", "max_passes must be"),
         ("rx a.cf32", "name the FILE"),

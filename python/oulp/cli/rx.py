@@ -65,6 +65,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the receiver").add_argument
     add("--threads", type=int, metavar="N", help="that decode payloads (to suit the machine)")
     add("--max-passes", type=int, metavar="N", help="of the iterative receiver; 0 is fastest (6)")
+    add(
+        "--max-carrier-offset",
+        type=options.frequency,
+        metavar="HZ",
+        help="widens the search to either side, for oversampled bursts (0.1 of the sent rate)",
+    )
     options.add_format_arguments(parser, with_antennas=True)
 
 
@@ -154,10 +160,14 @@ def _read(args: argparse.Namespace, inputs: list[str]) -> AbstractContextManager
     )
 
 
-def _receiver_options(args: argparse.Namespace) -> dict[str, Any]:
+def _receiver_options(args: argparse.Namespace, sent_rate: float | None) -> dict[str, Any]:
     chosen: dict[str, Any] = {"threads": args.threads}
     if args.max_passes is not None:
         chosen["max_passes"] = args.max_passes
+    if args.max_carrier_offset is not None:
+        if sent_rate is None:
+            raise ValueError("--max-carrier-offset needs the recording's rate; give --sample-rate")
+        chosen["max_carrier_offset"] = args.max_carrier_offset / sent_rate
     return chosen
 
 
@@ -181,7 +191,7 @@ class _Reception:
             sent_rate=args.sent_rate,
             signal_offset=args.signal_offset,
             swap_iq=args.swap_iq,
-            **_receiver_options(args),
+            **_receiver_options(args, args.sent_rate or args.sample_rate or reader.sample_rate),
         )
         self._total = reader.sample_count
         self._sums = np.zeros(4)  # count, SNR, EVM and carrier offset, over the packets
@@ -237,5 +247,7 @@ class _Reception:
         if stats.unsupported:
             rows["failed"] += f", {stats.unsupported} of a newer version"
         console.summarise(rows | ({"wrote": written} if written else {}), [output])
+        if fault := decoder.receiver.likely_fault():
+            warnings.warn(f"most bursts were lost. {fault}", stacklevel=1)
         if decoder.bad_samples:
             warnings.warn(f"{decoder.bad_samples} samples were not usable numbers", stacklevel=1)

@@ -56,6 +56,10 @@ def diagnose(
 
     stored_as = sample_types.SampleType.named(sample_type)
     likely = sample_types.guess(stored_as.encode(samples[:1, :TRIAL_SAMPLES]))
+    # Clipped samples pass for another type, but a valid header shows that their size is right.
+    size_is_right = receiver.stats.crc_failures > 0
+    if likely and size_is_right and likely.size != stored_as.size:
+        likely = None
     if likely and likely != stored_as and stored_as in sample_types.COMMON:
         cause = f"wrong sample type? It looks like {likely.name}"
         return Diagnosis(cause, {"sample_type": likely.name})
@@ -111,18 +115,19 @@ def _retuning(given: Tuning, working: Tuning) -> dict[str, Any]:
 
 
 def _from_counts(receiver: burst.Receiver, is_noise: bool) -> str:
-    stats = receiver.stats
+    stats, fault = receiver.stats, receiver.likely_fault()
     if stats.crc_failures:
         too_few = receiver.rx_antennas < receiver.format.tx_antennas
-        streams = ". If they have two streams, they need two antennas" if too_few else ""
-        return (
-            f"{stats.crc_failures} bursts have a valid header and a damaged payload: the signal is "
-            f"too weak, or clipped; send at a lower MCS{streams}"
-        )
+        streams = " If they have two streams, they need two antennas." if too_few else ""
+        cause = fault or "The signal is too weak, or clipped: send at a lower MCS."
+        damaged = f"{stats.crc_failures} bursts have a valid header and a damaged payload"
+        return f"{damaged}. {cause}{streams}"
     if stats.cut_off and not stats.header_failures:
         return "the recording is cut off inside its first burst"
     if is_noise:
         return "no signal: the recording looks like noise; check frequency, gain and antenna"
+    if fault:
+        return f"there is a signal, but no common sample rate or format fits it. {fault}"
     return (
         "there is a signal, but it is not ours, too weak or of another format, and no common "
         "sample rate fits; check --sent-rate, the sample type, and that the format options are "
