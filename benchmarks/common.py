@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from gnuradio.oulp import Waveform, burst, dsp, link, sim
@@ -44,20 +45,33 @@ def noise(shape: tuple[int, ...], variance: float) -> Complex:
     return parts.view(np.complex64)[..., 0] * np.float32((variance / 2) ** 0.5)
 
 
-def payloads(count: int, length: int) -> list[bytes]:
+def payloads(count: int, lengths: int | range) -> list[bytes]:
+    """Random bytes, of one length or of lengths drawn evenly from a range."""
     rng = np.random.default_rng(0)
-    return [rng.bytes(length) for _ in range(count)]
+    return [rng.bytes(n) for n in rng.choice(np.atleast_1d(lengths), count)]
 
 
-def bursts(sent: Sequence[bytes], mcs: str, antennas: int = 1) -> Complex:
-    """Bursts back to back: one antenna in noise at 35 dB, or 2×2 through fading at 25 dB."""
-    transmitter = burst.Transmitter(burst.Format(antennas))
-    clean = np.hstack([transmitter.modulate(payload, mcs) for payload in sent])
-    if antennas == 1:
-        return clean + noise(clean.shape, transmitter.sample_power / 10**3.5)
-    noise_var = transmitter.sample_power / 10**2.5
-    channel = sim.FadingChannel(None, "paper", 2, 2, coherence_time=800e-6, noise_var=noise_var)
-    return channel.apply(clean)[0]
+class Traffic(NamedTuple):
+    """Bursts back to back: one antenna in white noise, or 2×2 through the paper's fading."""
+
+    mcs: str = "qam16"
+    lengths: int | range = range(40, 1501)
+    antennas: int = 1
+    snr_db: float = 35
+    streams: int = 1
+
+    def samples(self, sent: Sequence[bytes]) -> Complex:
+        transmitter = burst.Transmitter(burst.Format(self.antennas))
+        clean = np.hstack([transmitter.modulate(data, self.mcs, self.streams) for data in sent])
+        noise_var = transmitter.sample_power / 10 ** (self.snr_db / 10)
+        if self.antennas == 1:
+            return clean + noise(clean.shape, noise_var)
+        channel = sim.FadingChannel(None, "paper", 2, 2, coherence_time=800e-6, noise_var=noise_var)
+        return channel.apply(clean)[0]
+
+
+MIXED = Traffic()
+FADING = Traffic("qam16-1/2", range(500, 1501), antennas=2, snr_db=25)
 
 
 class KnownLink:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import pmt
-from common import TIME_OUT_S, KnownLink, Trial, bursts, check, payloads, scaled, seconds
+from common import FADING, TIME_OUT_S, KnownLink, Traffic, Trial, check, payloads, scaled, seconds
 from gnuradio import blocks, gr, oulp
 from gnuradio.oulp import burst
 from gnuradio.oulp.blocks.harness import PduSink, running
@@ -28,18 +28,17 @@ def connect_sources(top: gr.top_block, samples: Complex, repeats: int, block: An
 
 def packet_rx(
     scale: float,
-    mcs: str = "qpsk",
-    length: int = 500,
-    antennas: int = 1,
-    clock: Callable[[], float] = time.process_time,
+    traffic: Traffic,
+    clock: Callable[[], float] = time.perf_counter,
+    threads: int | None = None,
 ) -> Trial:
     """Samples per second of `clock` and antenna. A sink keeps every PDU."""
-    sent, repeats = payloads(scaled(200, scale**0.5, 4), length), scaled(15, scale**0.5)
-    samples = bursts(sent, mcs, antennas)
+    sent = payloads(scaled(200, scale**0.5, 4), traffic.lengths)
+    samples, antennas, repeats = traffic.samples(sent), traffic.antennas, scaled(15, scale**0.5)
 
     def trial() -> float:
         top, sink = gr.top_block(), blocks.message_debug()
-        receiver = oulp.packet_rx(burst.Format(antennas), antennas)
+        receiver = oulp.packet_rx(burst.Format(antennas), antennas, threads=threads)
         connect_sources(top, samples, repeats, receiver)
         top.msg_connect(receiver, "pdus", sink, "store")
         elapsed = seconds(top.run, clock)
@@ -51,10 +50,30 @@ def packet_rx(
     return trial
 
 
+def loopback(scale: float) -> Trial:
+    """Bytes through `stream_tx`, a 2×2 fading channel at 25 dB and `stream_rx`, by the clock."""
+    data, fmt = payloads(1, scaled(2_000_000, scale, 10_000))[0], burst.Format(2)
+
+    def trial() -> float:
+        top, sink, air = gr.top_block(), blocks.vector_sink_b(), blocks.null_sink(8)
+        transmitter, receiver = oulp.stream_tx(fmt), oulp.stream_rx(fmt, 2)
+        channel = oulp.fading_channel(None, "paper", 2, 2, coherence_time=800e-6, snr_db=25)
+        top.connect(blocks.vector_source_b(list(data)), transmitter)
+        for antenna in range(2):
+            top.connect((transmitter, antenna), (channel, antenna), (receiver, antenna))
+        top.connect(channel, air)
+        top.connect(receiver, sink)
+        elapsed = seconds(top.run, time.perf_counter)
+        check(bytes(sink.data()) == data, "the loopback lost bytes")
+        return air.nitems_read(0) / elapsed
+
+    return trial
+
+
 def long_run(scale: float) -> Trial:
     """The CPU seconds that a 2×2 `packet_rx` takes for 2000 packets, none of which is kept."""
-    sent, repeats = payloads(20, 1000), scaled(100, scale)
-    samples = bursts(sent, "qam16-1/2", 2)
+    sent, repeats = payloads(20, FADING.lengths), scaled(100, scale)
+    samples = FADING.samples(sent)
 
     def trial() -> float:
         top, receiver = gr.top_block(), oulp.packet_rx(burst.Format(2), 2)
@@ -130,7 +149,7 @@ def receive_stages(scale: float) -> Trial:
 def delay(scale: float) -> Trial:
     """The median seconds from a burst's last samples entering a pipe to its PDU reaching a sink."""
     sent = payloads(scaled(100, scale, 3), 1000)
-    each = np.split(bursts(sent, "qam16-1/2")[0], len(sent))
+    each = np.split(Traffic("qam16-1/2").samples(sent)[0], len(sent))
 
     def trial() -> float:
         arrivals: queue.SimpleQueue[tuple[float, bytes]] = queue.SimpleQueue()

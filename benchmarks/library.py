@@ -5,23 +5,20 @@ from __future__ import annotations
 import re
 from collections import deque
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from common import KnownLink, Trial, bursts, check, chunks, noise, payloads, scaled, seconds
-from gnuradio.oulp import burst, link
-from gnuradio.oulp.fec.convolutional import TAIL_BITS, convolve_bits, viterbi
+from common import MIXED, KnownLink, Traffic, Trial, check, chunks, noise, payloads, scaled, seconds
+from gnuradio.oulp import burst, fec, link, sim
 
 PACKETS = 2000
 
 
-def burst_receiver(
-    scale: float, mcs: str = "qam16", antennas: int = 1, mixed_lengths: bool = False
-) -> Trial:
-    sent = payloads(scaled(PACKETS // antennas**2, scale, 4), 1500 if mixed_lengths else 1000)
-    if mixed_lengths:
-        lengths = np.random.default_rng(0).integers(40, 1501, len(sent))
-        sent = [payload[:length] for payload, length in zip(sent, lengths, strict=True)]
-    samples = bursts(sent, mcs, antennas)
+def burst_receiver(scale: float, traffic: Traffic = MIXED, may_lose: float = 0) -> Trial:
+    antennas = traffic.antennas
+    count = scaled(PACKETS * 770 // int(np.mean(traffic.lengths)) // antennas**2, scale, 4)
+    sent = payloads(count, traffic.lengths)
+    samples = traffic.samples(sent)
 
     def trial() -> float:
         receiver = burst.Receiver(burst.Format(antennas), antennas)
@@ -32,24 +29,48 @@ def burst_receiver(
                 found.extend(packet.payload for packet in receiver.process(chunk))
 
         elapsed = seconds(receive)
-        check(found == sent, "burst.Receiver lost a packet")
+        arrived = set(found)
+        check(found == [data for data in sent if data in arrived], "a packet is wrong or misplaced")
+        check(len(found) >= int((1 - may_lose) * count), "burst.Receiver lost too many packets")
         return samples.shape[1] / elapsed
 
     return trial
 
 
-def burst_transmitter(scale: float) -> Trial:
-    sent, fmt = payloads(scaled(PACKETS, scale, 4), 1000), burst.Format()
-    transmitter, receiver = burst.Transmitter(fmt), burst.Receiver(fmt)
-    for payload in sent:
-        found = receiver.process(transmitter.modulate(payload, "qam16"))
-        check([packet.payload for packet in found] == [payload], "a burst cannot be received")
+def packet_error_rate(scale: float, traffic: Traffic) -> float:
+    sent = payloads(scaled(PACKETS, scale, 4), traffic.lengths)
+    receiver = burst.Receiver(burst.Format(traffic.antennas), traffic.antennas)
+    return 1 - len(receiver.process(traffic.samples(sent))) / len(sent)
+
+
+def burst_transmitter(scale: float, traffic: Traffic = MIXED) -> Trial:
+    sent = payloads(scaled(PACKETS, scale, 4), traffic.lengths)
+    fmt, mcs = burst.Format(), traffic.mcs
+    transmitter = burst.Transmitter(fmt)
+    samples = np.hstack([transmitter.modulate(payload, mcs) for payload in sent])
+    found = [packet.payload for packet in burst.Receiver(fmt).process(samples)]
+    check(found == sent, "a burst cannot be received")
+    count = samples.shape[1]
 
     def send() -> None:
         for payload in sent:
-            transmitter.modulate(payload, "qam16")
+            transmitter.modulate(payload, mcs)
 
-    return lambda: len(sent) * fmt.burst_samples(1000, "qam16") / seconds(send)
+    return lambda: count / seconds(send)
+
+
+def fading_channel(scale: float) -> Trial:
+    """2×2, with its noise, as a loopback uses it."""
+    samples = noise((2, scaled(2_000_000, scale, 20_000)), 1.0)
+
+    def trial() -> float:
+        channel = sim.FadingChannel(None, "paper", 2, 2, coherence_time=800e-6, noise_var=0.01)
+        last: deque[Any] = deque(maxlen=1)
+        elapsed = seconds(lambda: last.extend(map(channel.process, chunks(samples))))
+        check(np.std(last[0][0]) > 0.2, "the channel passed nothing on")
+        return samples.shape[1] / elapsed
+
+    return trial
 
 
 def search(scale: float) -> Trial:
@@ -110,16 +131,15 @@ def link_receiver(
 
 def decoder(scale: float) -> Trial:
     """The Viterbi decoder, in bits per CPU second."""
-    data = np.frombuffer(payloads(1, 1000)[0], np.uint8)
-    placement = np.arange(0, 4 * (8 * len(data) + TAIL_BITS), 2, dtype=np.int32)
-    bits = convolve_bits(data, placement)
+    data, code, grid = payloads(1, 1000)[0], fec.Convolutional(), fec.Grid(78, 52, 4)
+    bits = code.encode(data, grid)
     llr = (1 - 2.0 * bits + noise(bits.shape, 0.3).real).astype(np.float32)
     count = scaled(PACKETS, scale)
 
     def decode() -> None:
         for _ in range(count):
-            found = viterbi(llr, placement, len(data))
-        check(np.array_equal(found, data), "the decoder left errors")
+            found = code.decode(llr, len(data), grid).data
+        check(found == data, "the decoder left errors")
 
     return lambda: count * 8 * len(data) / seconds(decode)
 

@@ -1,7 +1,7 @@
-// liquid-dsp's ofdmflexframe: 64 carriers, a prefix of 16, uncoded 16-QAM, 1000 bytes and CRC-32.
+// liquid-dsp's ofdmflexframe: 64 carriers, a prefix of 16, uncoded 16-QAM and CRC-32.
 //
-// Usage: liquid PACKETS. Prints the samples, the CPU seconds to send and to receive them, and the
-// number of payloads that arrived intact.
+// Usage: liquid LENGTH… with each packet's bytes. Prints the samples, the CPU seconds to send and
+// to receive them, and the number of payloads that arrived intact.
 #include <complex>
 // liquid.h picks its complex type by what is included before it.
 #include <liquid/liquid.h>
@@ -23,7 +23,7 @@ constexpr std::size_t chunk = 32768;
 constexpr float noise_amplitude = 0.0126F; // of I and of Q: 35 dB below the signal
 
 using Sample = std::complex<float>;
-using Payload = std::array<unsigned char, 1000>;
+using Payload = std::vector<unsigned char>;
 
 struct Tally {
     const std::vector<Payload>& sent;
@@ -72,11 +72,12 @@ double cpu_seconds(const Work& work)
 
 } // namespace
 
-int main(int /*argc*/, char** argv)
+int main(int argc, char** argv)
 {
     std::mt19937 random(0);
-    std::vector<Payload> payloads(std::stoul(argv[1]));
-    for (Payload& payload : payloads) {
+    std::vector<Payload> payloads;
+    for (int i = 1; i < argc; ++i) {
+        Payload& payload = payloads.emplace_back(std::stoul(argv[i]));
         std::generate(payload.begin(), payload.end(), std::ref(random));
     }
     std::vector<Sample> air;

@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from common import TIME_OUT_S, Trial, check, noise, payloads, scaled, seconds
+from common import MIXED, TIME_OUT_S, Trial, check, noise, payloads, scaled, seconds
 from flowgraphs import connect_sources
 from gnuradio import blocks, digital, fec, gr
 from library import PACKETS
@@ -33,11 +33,12 @@ def _figures(name: str, *arguments: int) -> list[float]:
 
 
 def liquid(scale: float, receive: bool) -> Trial:
-    count = scaled(PACKETS // 2, scale, 4)
+    """On the very lengths that `library.burst_receiver` and `burst_transmitter` send."""
+    lengths = list(map(len, payloads(scaled(PACKETS, scale, 4), MIXED.lengths)))
 
     def trial() -> float:
-        samples, sending, receiving, intact = _figures("liquid", count)
-        check(intact == count, "liquid-dsp lost a packet")
+        samples, sending, receiving, intact = _figures("liquid", *lengths)
+        check(intact == len(lengths), "liquid-dsp lost a packet")
         return samples / (receiving if receive else sending)
 
     return trial

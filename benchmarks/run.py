@@ -26,13 +26,14 @@ import flowgraphs
 import library
 import numpy as np
 import peers
-from common import TIME_OUT_S, Trial
+from common import FADING, TIME_OUT_S, Traffic, Trial
 from gnuradio import gr
-from gnuradio.oulp import dsp
+from gnuradio.oulp import burst, dsp
 
 Measurement = Callable[[float], Trial]
 QUICK_SCALE = 0.005
 NUMPY_SCALE = 0.03
+SNR_SCALE = 0.1
 
 
 class Comparison(NamedTuple):
@@ -43,22 +44,36 @@ class Comparison(NamedTuple):
     one_thread: bool = True
 
 
-COMPARISONS = (
+_liquid_receiving = partial(peers.liquid, receive=True)
+_LDPC = FADING._replace(mcs="ldpc-qam16-1/2")
+
+
+def _receiver(mcs: str, lengths: int | range, snr_db: float, may_lose: float = 0) -> Measurement:
+    return partial(
+        library.burst_receiver, traffic=Traffic(mcs, lengths, snr_db=snr_db), may_lose=may_lose
+    )
+
+
+def _above_threshold(mcs: str) -> Measurement:
+    return _receiver(mcs, 1000, burst.MCS_TABLE[mcs].threshold_db + 6)
+
+
+PEERS = (
     Comparison(
-        "`burst.Receiver`, `qam16`, 1000 bytes",
+        "`burst.Receiver`, `qam16`, 40 to 1500 bytes",
         library.burst_receiver,
         "liquid-dsp",
-        partial(peers.liquid, receive=True),
+        _liquid_receiving,
     ),
     Comparison(
-        "`burst.Transmitter`, the same",
+        "`burst.Transmitter`, `qam16`, 40 to 1500 bytes",
         library.burst_transmitter,
         "liquid-dsp",
         partial(peers.liquid, receive=False),
     ),
     Comparison(
         "`packet_rx`, `qpsk`, 500 bytes",
-        flowgraphs.packet_rx,
+        partial(flowgraphs.packet_rx, traffic=Traffic("qpsk", 500), clock=time.process_time),
         "`ofdm_rx`",
         peers.ofdm_rx,
         one_thread=False,
@@ -74,10 +89,51 @@ COMPARISONS = (
     ),
     Comparison("Viterbi decoder, in Mbit/s", library.decoder, "gr-fec (VOLK)", peers.volk_decoder),
 )
-REAL_TIME: dict[str, Measurement] = {
-    "`packet_rx`, `qam16-1/2`, 1000 bytes, fading at 25 dB": partial(
-        flowgraphs.packet_rx, mcs="qam16-1/2", length=1000, antennas=2, clock=time.perf_counter
+WIDE_BAND = (
+    *(
+        Comparison(
+            f"2×2 `packet_rx`, `{traffic.mcs}`",
+            partial(flowgraphs.packet_rx, traffic=traffic),
+            "liquid-dsp, one antenna, uncoded",
+            _liquid_receiving,
+            one_thread=False,
+        )
+        for traffic in (FADING, _LDPC)
     ),
+    *(
+        Comparison(
+            f"2×2 `packet_rx`, `{traffic.mcs}`, two threads",
+            partial(flowgraphs.packet_rx, traffic=traffic, threads=2),
+            "one thread",
+            partial(flowgraphs.packet_rx, traffic=traffic, threads=1),
+            one_thread=False,
+        )
+        for traffic in (FADING, _LDPC)
+    ),
+)
+CHOICES = (
+    Comparison(
+        "`ldpc-qam16-1/2`, 6 dB above its threshold",
+        _above_threshold("ldpc-qam16-1/2"),
+        "`qam16-1/2`, likewise",
+        _above_threshold("qam16-1/2"),
+    ),
+    Comparison(
+        "`qam16-1/2`, 500 to 1500 bytes",
+        _receiver("qam16-1/2", FADING.lengths, 25),
+        "always 1000 bytes",
+        _receiver("qam16-1/2", 1000, 25),
+    ),
+    Comparison(
+        "`qam16-1/2` at 5 dB, where nothing decodes",
+        _receiver("qam16-1/2", 1000, 5, may_lose=1),
+        "at 25 dB",
+        _receiver("qam16-1/2", 1000, 25),
+    ),
+)
+SNR_MCS, SNRS_DB = ("qam16-1/2", "ldpc-qam16-1/2"), (2, 4, 5, 6, 7, 8, 9, 10, 12, 25)
+REAL_TIME: dict[str, Measurement] = {
+    "Loopback: `stream_tx`, fading channel, `stream_rx`": flowgraphs.loopback,
     "Stage blocks: encoder, mapper, synthesis": flowgraphs.transmit_stages,
     "Stage blocks: analysis, eliminator, purifier, combiner": flowgraphs.receive_stages,
 }
@@ -86,13 +142,13 @@ BACK_ENDS: dict[str, Measurement] = {
     "Searching noise for a preamble": library.search,
     "`burst.Transmitter`, 1×1, `qam16`": library.burst_transmitter,
     "`burst.Receiver`, 1×1, `qam16`": library.burst_receiver,
-    "`burst.Receiver`, 1×1, `qam16-1/2`": partial(library.burst_receiver, mcs="qam16-1/2"),
-    "The same with 40 to 1500 bytes at random": partial(
-        library.burst_receiver, mcs="qam16-1/2", mixed_lengths=True
+    "`burst.Receiver`, 2×2, `qam16-1/2`": partial(library.burst_receiver, traffic=FADING),
+    "`burst.Receiver`, 2×2, `ldpc-qam16-1/2`": partial(library.burst_receiver, traffic=_LDPC),
+    "`burst.Receiver`, 2×2, two streams of `ldpc-qam64-3/4`, 4000 bytes, 34 dB": partial(
+        library.burst_receiver, traffic=Traffic("ldpc-qam64-3/4", 4000, 2, 34, 2), may_lose=0.05
     ),
-    "`burst.Receiver`, 2×2, `qam16-1/2`, fading": partial(
-        library.burst_receiver, mcs="qam16-1/2", antennas=2
-    ),
+    "`burst.Receiver`, 1×1, `ldpc-qam256-5/6`, 28 dB": _receiver("ldpc-qam256-5/6", 1000, 28),
+    "The fading channel, 2×2, with noise": library.fading_channel,
     "The paper's receiver, 2×2, static": partial(library.link_receiver, antennas=2),
     "The paper's receiver, 2×2, coherence 80 µs": _fading,
     "The iterative receiver, the same": partial(_fading, receiver="iterative"),
@@ -183,9 +239,26 @@ def print_tables(scale: float, rounds: int, wanted: Callable[[str], bool]) -> No
     def long_run(times: int) -> Sequence[str]:
         return f"{times}×", *map(digits, in_new_process(LONG_RUN, times * scale, dsp.BACKEND))
 
+    def at_snr(snr_db: float) -> Sequence[str]:
+        cells, short = [f"{snr_db} dB"], max(SNR_SCALE * scale, QUICK_SCALE)
+        for traffic in (Traffic(mcs, 1000, snr_db=snr_db) for mcs in SNR_MCS):
+            speeds = run_rounds([library.burst_receiver(short, traffic, 1)], -(-rounds // 3))
+            lost = library.packet_error_rate(short, traffic)
+            cells += [digits(np.median(speeds) / 1e6), f"{lost:.0%}"]
+        return cells
+
+    for title, comparisons in (
+        ("One antenna, MS per CPU second", PEERS),
+        ("MS/s per antenna, by the wall clock", WIDE_BAND),
+        ("`burst.Receiver`, MS per CPU second", CHOICES),
+    ):
+        print_table(
+            (title, "Speed", "Against", "Its speed", "Ratio"),
+            (against_peer(row) for row in comparisons if wanted(row.label)),
+        )
     print_table(
-        ("One antenna, MS per CPU second", "gr-oulp", "Peer", "Its speed", "Ratio"),
-        (against_peer(row) for row in COMPARISONS if wanted(row.label)),
+        ("SNR", *(cell for mcs in SNR_MCS for cell in (f"`{mcs}`", "PER"))),
+        map(at_snr, SNRS_DB if wanted("SNR") else ()),
     )
     print_table(
         ("2×2 flowgraph, by the wall clock", "MS/s per antenna"),
