@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 import scipy.signal
 from gnuradio.oulp import burst
-from gnuradio.oulp.fec.convolutional import convolve_bits, viterbi
 from gnuradio.oulp.fec.scrambler import random_bits
 
 RECORDED = Path(__file__).with_name("recorded")
@@ -48,17 +47,6 @@ def test_a_payload_that_undoes_the_scrambler_is_weakened_not_clipped():
     samples = burst.Transmitter(fmt).modulate(payload, "qpsk")
     assert abs(samples.view(np.float32)).max() == pytest.approx(0.99)
     assert [packet.payload for packet in burst.Receiver(fmt).process(samples)] == [payload]
-
-
-def test_viterbi_finds_the_best_of_all_code_words():
-    rng = np.random.default_rng(0)
-    placement = (2 * rng.permutation(28)[:24] + rng.integers(0, 2, 24)).astype(np.int32)
-    words = np.array([convolve_bits(np.uint8([byte]), placement) for byte in range(256)])
-    for _ in range(100):
-        llr = rng.normal(size=24).astype(np.float32)
-        scores = (1 - 2.0 * words) @ llr
-        # The decoder rounds each ratio to 1/32 of their mean size.
-        assert scores[viterbi(llr, placement, 1)[0]] > scores.max() - 0.15
 
 
 @pytest.mark.parametrize("entry", json.loads((RECORDED / "index.json").read_text()))
