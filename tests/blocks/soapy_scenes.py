@@ -199,6 +199,12 @@ def run_pair(application, tx_name, rx_name):
     ppm = sum(TOLERANCES_PPM[name.split("_")[0]] for name in (tx_name, rx_name))
     offset_hz = metadata(store)[0]["carrier_offset"] * rx.samp_rate
     assert offset_hz == pytest.approx(1e-6 * ppm * rx.freq, abs=100)
+    long_fault = "A likely fault takes a long sentence, which must not push anything out of view. "
+    rx._counters_formatter = lambda _: 3 * long_fault
+    rx.set_counters("")
+    for _ in range(5):
+        application.processEvents()
+    assert rx._counters_label.isVisible()
     for top in (tx, rx):
         bars = top.top_scroll.horizontalScrollBar(), top.top_scroll.verticalScrollBar()
         assert [bar.maximum() for bar in bars] == [0, 0], "a plot is out of view"
