@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import pmt
-from common import Trial, bursts, check, payloads, scaled, seconds
+from common import FADING, Traffic, Trial, check, payloads, scaled, seconds
 from flowgraphs import connect_sources
 from gnuradio import blocks, gr, oulp
 from gnuradio.oulp import burst
@@ -28,13 +28,12 @@ def _join(top: gr.top_block, chain: Sequence[Any]) -> None:
 
 def receive_chain(
     scale: float,
-    mcs: str = "qam16-1/2",
-    length: int = 1000,
+    traffic: Traffic = FADING,
     clock: Callable[[], float] = time.perf_counter,
 ) -> Trial:
     """From `burst_sync` to `packet_decoder`, through fading. A sink keeps every PDU."""
-    sent, repeats = payloads(scaled(100, scale**0.5, 4), length), scaled(15, scale**0.5)
-    samples, waveform = bursts(sent, mcs, 2), FORMAT.waveform
+    sent, repeats = payloads(scaled(200, scale**0.5, 4), traffic.lengths), scaled(15, scale**0.5)
+    samples, waveform = traffic.samples(sent), FORMAT.waveform
 
     def trial() -> float:
         top, sink = gr.top_block(), blocks.message_debug()
@@ -60,12 +59,13 @@ def receive_chain(
 
 def transmit_chain(
     scale: float,
-    mcs: str = "qam16-1/2",
-    length: int = 1000,
+    traffic: Traffic = FADING,
     clock: Callable[[], float] = time.perf_counter,
 ) -> Trial:
     """From `packet_encoder` to `burst_shaper`."""
-    sent, waveform = payloads(scaled(1500, scale, 4), length), FORMAT.waveform
+    sent, waveform = payloads(scaled(3000, scale, 4), traffic.lengths), FORMAT.waveform
+    mcs = traffic.mcs
+    count = sum(FORMAT.burst_samples(len(payload), mcs) for payload in sent)
 
     def run(some: Sequence[bytes], sinks: Sequence[Any]) -> float:
         top = gr.top_block()
@@ -83,8 +83,7 @@ def transmit_chain(
         return elapsed
 
     def trial() -> float:
-        elapsed = run(sent, [blocks.null_sink(gr.sizeof_gr_complex) for _ in range(2)])
-        return len(sent) * FORMAT.burst_samples(length, mcs) / elapsed
+        return count / run(sent, [blocks.null_sink(gr.sizeof_gr_complex) for _ in range(2)])
 
     stores = [blocks.vector_sink_c() for _ in range(2)]
     run(sent[:4], stores)
