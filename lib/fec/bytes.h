@@ -98,13 +98,25 @@ constexpr int unpack(int lane)
 
 constexpr int reverse_eights(int lane) { return lane ^ 7; }
 
+// As sign_bits, with the first of each eight lanes in a byte's top bit.
+OULP_INLINE std::uint32_t signs_top_first(SoftBits values)
+{
+#if defined(__SSE2__) && !defined(__SSSE3__)
+    // There is no shuffle of single bytes.
+    const auto pairs = from_vector<xsimd::batch<std::uint16_t>>(as_vector(values));
+    const auto swapped = pairs << 8 | pairs >> 8;
+    return sign_bits(_mm_shufflehi_epi16(_mm_shufflelo_epi16(swapped, 0x1B), 0x1B));
+#else
+    return sign_bits(pick<reverse_eights>(values, values));
+#endif
+}
+
 // A 1 for each negative value, top bit first. Reads whole vectors.
 inline void pack_signs(const SoftBit* values, Span<Bit, 1> bytes)
 {
     constexpr Index step = byte_lanes / 8;
     const auto signs = [values](Index byte) {
-        const SoftBits some = SoftBits::load_unaligned(values + 8 * byte);
-        return sign_bits(pick<reverse_eights>(some, some));
+        return signs_top_first(SoftBits::load_unaligned(values + 8 * byte));
     };
     Index byte = 0;
     for (; byte + step <= bytes.size(); byte += step) {

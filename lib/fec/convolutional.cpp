@@ -99,7 +99,7 @@ Array<Complex, 2> ConvolutionalCodec::modulate(View<Bit, 1> data, Index rows, In
                                                View<Complex, 1> points) const
 {
     const Index row_bits = grid_size(carriers, width_of(points));
-    return in_rows(bits_to_points(encode(data, rows, row_bits), points), rows);
+    return map_bits(encode(data, rows, row_bits), rows, points);
 }
 
 Array<Bit, 1> ConvolutionalCodec::decode(View<float, 1> llr, Index byte_count, Index rows) const

@@ -17,14 +17,8 @@ inline Index grid_size(Index rows, Index columns)
     return rows * columns;
 }
 
-inline Array<Complex, 2> in_rows(Array<Complex, 1> symbols, Index rows)
-{
-    Array<Complex, 2> grid(0, symbols.size() / rows);
-    grid.shape[0] = rows;
-    grid.data = symbols.data;
-    grid.memory = std::move(symbols.memory);
-    return grid;
-}
+// uncoded.cpp: `bits_to_points` in rows, which is quicker through packed bits.
+Array<Complex, 2> map_bits(View<Bit, 1> bits, Index rows, View<Complex, 1> points);
 
 // A byte for each bit, top bit first.
 inline void spread_bytes(View<Bit, 1> bytes, Bit* bits)
@@ -73,7 +67,8 @@ inline Array<std::uint32_t, 1> golden_places(Index count, Index size)
 inline Index width_of(View<Complex, 1> points)
 {
     const Index width = __builtin_ctzll(points.size() | 256);
-    require(width >= 1 && points.size() == Index{1} << width, "points must be 2, 4, … or 256");
+    require(points.size() == Index{1} << width && (width == 1 || (width > 0 && width % 2 == 0)),
+            "points must be 2, 4, 16, 64 or 256");
     return width;
 }
 

@@ -107,16 +107,18 @@ LdpcCodec::LdpcCodec(View<Bin, 2> edges, Index lifting, View<Bit, 1> sequence, I
       sequence_(checked_sequence(sequence))
 {
     require(iterations >= 1 && iterations <= 1000, "iterations must be from 1 to 1000");
-    for (const Index limit : {knee, largest_input, largest_message}) {
-        require(limit >= 0 && limit < ldpc::certain, "knee and the limits must be from 0 to 126");
-    }
+    // Two messages' difference must fit a byte.
+    require(knee >= 0 && knee <= 63 && largest_message >= 0 && largest_message <= 63,
+            "knee and largest_message must be from 0 to 63");
+    require(largest_input >= 0 && largest_input <= ldpc::certain,
+            "largest_input must be from 0 to 127");
 }
 
 Array<Complex, 2> LdpcCodec::modulate(View<Bit, 1> data, Index blocks, Index rows, Index carriers,
                                       View<Complex, 1> points) const
 {
     const Index symbols = grid_size(rows, carriers);
-    return in_rows(bits_to_points(encode(data, blocks, symbols, width_of(points)), points), rows);
+    return map_bits(encode(data, blocks, symbols, width_of(points)), rows, points);
 }
 
 LdpcCodec::Decoding LdpcCodec::demodulate(View<Complex, 1> symbols, View<float, 1> noise_var,

@@ -24,12 +24,12 @@ public:
         to_others_ = times_sign(as_soft(min(all, largest)), signs_);
     }
 
-    // The a-posteriori LLR of the bit that gave `llr`.
+    // To the bit that gave `llr`.
     OULP_INLINE SoftBits answer(SoftBits llr) const
     {
         const auto is_least = as_vector(magnitude(llr)) == as_vector(least_);
         const auto message = is_least ? as_vector(to_least_) : as_vector(to_others_);
-        return sadd(llr, times_sign(from_vector<SoftBits>(message), llr));
+        return times_sign(from_vector<SoftBits>(message), llr);
     }
 
     // The LLR that the check is satisfied.
@@ -115,14 +115,16 @@ Index BlockDecoder::update_row(Index row, const SoftBit* llr, bool first, SoftBi
         syndrome += pair_sums(check.syndrome() & first_bytes(size - i));
 #pragma GCC unroll 19
         for (Index e = 0; e < degree; ++e) {
-            const SoftBits total = check.answer(inputs[e]);
+            const SoftBits old = SoftBits::load_unaligned(store + sources[e][v]);
+            const SoftBits message = SoftBits::load_aligned(before + e * byte_lanes);
+            const SoftBits total = sadd(old, check.answer(inputs[e]) - message);
             total.store_aligned(targets[e] + i);
-            (total - inputs[e]).store_aligned(messages + e * byte_lanes);
+            (message + (total - old)).store_aligned(messages + e * byte_lanes);
         }
         if (extension && posterior != nullptr) {
             std::array<SoftBit, byte_lanes> own;
-            check.answer(SoftBits::load_unaligned(llr + own_column + i))
-                .store_unaligned(own.data());
+            const SoftBits channel = SoftBits::load_unaligned(llr + own_column + i);
+            sadd(channel, check.answer(channel)).store_unaligned(own.data());
             std::copy_n(own.data(), std::min(byte_lanes, size - i), posterior + own_column + i);
         }
     }

@@ -16,8 +16,8 @@ std::uint64_t word_at(const Bit* bytes)
     return word;
 }
 
-template <typename Width>
-void map_groups(const Bit* bytes, Width width, const Complex* points, Span<Complex, 1> symbols)
+template <Index width>
+void map_groups(const Bit* bytes, const Complex* points, Span<Complex, 1> symbols)
 {
     const auto map = [=](Index first, Index count) {
         const std::uint64_t word = __builtin_bswap64(word_at(bytes + first / group * width));
@@ -31,6 +31,16 @@ void map_groups(const Bit* bytes, Width width, const Complex* points, Span<Compl
         map(first, group);
     }
     map(whole, symbols.size() - whole);
+}
+
+// Reads up to eight bytes past the last symbol's.
+Array<Complex, 2> map_bytes(const Bit* bytes, Index rows, Index carriers, View<Complex, 1> points)
+{
+    static constexpr std::array by_width{map_groups<1>, map_groups<2>, map_groups<4>, map_groups<6>,
+                                         map_groups<8>};
+    Array<Complex, 2> symbols(rows, carriers);
+    by_width[width_of(points) / 2](bytes, points.data, {symbols.data, {rows * carriers}, {1}});
+    return symbols;
 }
 
 // The labels, by the signs that max_log_llr gives, of `count` values that lie `step` floats apart.
@@ -69,6 +79,23 @@ void decide_and_pack(const float* values, Index count, float unit, Bit* bytes)
 
 } // namespace
 
+Array<Complex, 2> map_bits(View<Bit, 1> bits, Index rows, View<Complex, 1> points)
+{
+    const Array<Bit, 1> bytes(bits.size() / 8 + group + byte_lanes);
+    const auto pack = [to = bytes.data](Index first, const Bit* from) {
+        const std::uint32_t word = signs_top_first(as_soft(Bytes(0) - Bytes::load_unaligned(from)));
+        std::memcpy(to + first / 8, &word, sizeof(word));
+    };
+    Index first = 0;
+    for (; first + byte_lanes <= bits.size(); first += byte_lanes) {
+        pack(first, &bits[first]);
+    }
+    std::array<Bit, byte_lanes> rest{};
+    std::copy(bits.data + first, bits.data + bits.size(), rest.begin());
+    pack(first, rest.data());
+    return map_bytes(bytes.data, rows, bits.size() / rows / width_of(points), points);
+}
+
 Array<Complex, 2> bytes_to_points(View<Bit, 1> data, View<Bit, 1> scrambler, Index rows,
                                   Index carriers, View<Complex, 1> points)
 {
@@ -79,10 +106,7 @@ Array<Complex, 2> bytes_to_points(View<Bit, 1> data, View<Bit, 1> scrambler, Ind
     const Array<Bit, 1> bytes(count / group * width + group);
     std::fill(std::copy_n(data.data, data.size(), bytes.data), bytes.data + bytes.size(), 0);
     scramble(bytes, scrambler);
-    Array<Complex, 1> symbols(count);
-    specialise<1, 2, 4, 6, 8>(
-        width, [&](auto bits) { map_groups(bytes.data, bits, points.data, symbols); });
-    return in_rows(std::move(symbols), rows);
+    return map_bytes(bytes.data, rows, carriers, points);
 }
 
 Array<Bit, 1> decide_bytes(View<Complex, 1> symbols, Index byte_count, Index bits_per_symbol,

@@ -58,7 +58,8 @@ OULP_INLINE Costs branch_costs(const SoftBit* llr, Index phase, unsigned inverte
     std::memcpy(&both, llr, sizeof(both));
     return _mm256_maddubs_epi16(weight, Costs(both));
 #else
-    return (weight & Costs(255)) * Costs(llr[0]) + (weight >> 8) * Costs(llr[1]);
+    const auto both = as_vector(weight);
+    return from_vector<Costs>((both & 255) * llr[0] + (both >> 8) * llr[1]);
 #endif
 }
 

@@ -87,10 +87,11 @@ class LiftedGraph:
             total = 0
             # Backwards: the last rows are short, so they are the first to know the punctured bits.
             for row, message in zip(rows[::-1], messages[::-1], strict=True):
-                inputs = _saturated(posterior[row] - message)
-                answers, satisfied = _check(inputs, tuning)
+                inputs = posterior[row] - message
+                answers, satisfied = _check(_saturated(inputs), tuning)
                 posterior[row] = outputs = _saturated(inputs + answers)
-                # Only what saturation let in is taken out again, or strong bits would flip.
+                # A message counts only as far as saturation let it in. A bit's LLR then stays the
+                # sum of its messages; otherwise it drifts, and a nearly decoded block falls apart.
                 np.subtract(outputs, inputs, out=message)
                 total += int(satisfied.sum())
             syndrome = total / checks
