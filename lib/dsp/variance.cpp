@@ -17,7 +17,7 @@ OULP_INLINE Floats axis_spread(Floats position)
 // One step of Fisher scoring on a block, whose vectors have no variance in their spare lanes.
 // Returns the factor by which it corrects the scale.
 float score(const Floats* spreads, const Floats* variances, Index count, float to_exponent,
-            float axes, float prior_weight)
+            float axes, float margin, float prior_weight)
 {
     Floats excess(0.F);
     Floats information(0.F);
@@ -30,8 +30,10 @@ float score(const Floats* spreads, const Floats* variances, Index count, float t
         excess += weight * (spreads[i] - expected);
         information += weight * slope;
     }
-    return std::max(1 + 2 * axes * sum(excess) / (2 * axes * sum(information) + prior_weight),
-                    0.25F);
+    const float found = 2 * axes * sum(excess);
+    const float weight = 2 * axes * sum(information);
+    const float beyond = std::max(std::abs(found) - margin * std::sqrt(weight), 0.F);
+    return std::max(1 + std::copysign(beyond, found) / (weight + prior_weight), 0.25F);
 }
 
 } // namespace
@@ -60,8 +62,8 @@ Array<float, 1> channel_leak(View<Complex, 4> taps, View<Complex, 4> before, Vie
 }
 
 Array<float, 2> fit_variance(View<Complex, 2> symbols, View<float, 2> noise_var,
-                             Index bits_per_symbol, Index block_rows, float prior_weight,
-                             Index steps)
+                             Index bits_per_symbol, Index block_rows, float margin,
+                             float prior_weight, Index steps)
 {
     const Qam qam(bits_per_symbol);
     const Index rows = symbols.size(0);
@@ -95,12 +97,17 @@ Array<float, 2> fit_variance(View<Complex, 2> symbols, View<float, 2> noise_var,
         }
         std::array<float, together> scales;
         scales.fill(1);
+        std::array<float, together> factors{};
         for (Index step = 0; step < steps; ++step) {
             for (Index block = 0; block * block_rows < count; ++block) {
-                scales[block] *=
+                if (step > 0 && factors[block] == 1) { // it would be again
+                    continue;
+                }
+                factors[block] =
                     score(spreads.row(block * block_rows), variances.row(block * block_rows),
                           block_rows * row_vectors, scales[block] * to_exponent,
-                          static_cast<float>(qam.axes), prior_weight);
+                          static_cast<float>(qam.axes), margin, prior_weight);
+                scales[block] *= factors[block];
             }
         }
         for (Index row = 0; row < count; ++row) {

@@ -53,7 +53,8 @@ def _(d):
     width, rows = d.width(), d.between(1, 3)
     symbols, variance = d.estimates(width, rows * d.between(1, 19))
     variance[0, 0] = d.choice(variance[0, 0], 1e12)
-    return symbols, variance * np.float32(d.choice(0.3, 1, 4)), width, rows, 2.0, 2
+    predicted = variance * np.float32(d.choice(0.3, 1, 4))
+    return symbols, predicted, width, rows, d.choice(0.0, 2.5), 2.0, 2
 
 
 @case("encode")

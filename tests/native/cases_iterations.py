@@ -3,9 +3,43 @@
 from kernel_cases import case
 
 
-@case("correlate_slots")
+@case("TapRefiner.refine", tolerance=1e-4)
 def _(d):
-    size, lead, count = d.length(), d.between(0, 50), d.length()
-    residual = d.complex(d.antennas(), size * d.between(1, 4))
-    sent = d.complex(d.antennas(), lead + residual.shape[1] + d.between(0, 40))
-    return residual, sent, size, lead, d.between(0, count - 1), count
+    size, lead, count, slots = d.length(), d.between(0, 50), d.length(), d.between(1, 40)
+    rx, tx, length = d.antennas(), d.antennas(), lead + slots * size + d.between(0, 40)
+    matrices = d.complex(2, count, count) / count**0.5
+    settings = *matrices, size, lead, d.between(0, count - 1), d.choice(7, 16, 128), 1.2
+    taps = d.complex(rx, tx, 1, count) * 9 + d.complex(rx, tx, slots, count)
+    samples = d.complex(tx, length) / size**0.5, d.complex(rx, length) * d.choice(0.1, 1.0)
+    return *settings, taps, *samples, d.positive(slots) + 0.5, d.choice(0.0, 0.01, -0.3)
+
+
+@case("subtract_burst", tolerance=2e-5)
+def _(d):
+    start, count = d.between(0, 20), d.length() + 3
+    samples, rebuilt = d.complex(2, d.antennas(), start + count + d.between(0, 20))
+    return samples + 1, rebuilt, start, start + count, d.choice(0.0, 0.01, -0.3)
+
+
+@case("mean_capacity")
+def _(d):
+    return (d.positive(d.between(1, 5), d.length()) * d.choice(0, 1, 1, 10),)
+
+
+@case("unknown_share")
+def _(d):
+    return tuple(d.positive(2, d.between(0, 5), d.length()))
+
+
+@case("excess_by_carrier")
+def _(d):
+    shape = d.between(1, 5), d.length()
+    return *d.complex(2, *shape), d.positive(*shape)
+
+
+@case("delay_drift", tolerance=1e-4)
+def _(d):
+    slots = d.between(2, 9)
+    taps = d.complex(d.antennas(), d.antennas(), slots, slots + d.length()) / 4
+    taps[:, :, range(slots), range(slots)] = 3
+    return (taps,)

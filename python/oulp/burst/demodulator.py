@@ -28,6 +28,11 @@ from .modulator import slots_between
 
 # What the eliminator and the estimated taps leave in χ, for a channel of unit gain.
 _MODEL_ERROR = 2e-3
+# A block's symbols correct its predicted variance only by what lies beyond so many standard
+# deviations. Near a code's threshold they tell little, and following them costs 0.2 dB.
+CALIBRATION_MARGIN = 2.5
+# Up to this far above its threshold a packet may well need a pass, which soft output helps.
+_SOFT_OUTPUT_DB = 2.0
 
 
 class Attempt(NamedTuple):
@@ -84,9 +89,10 @@ class Demodulator:
         code, grid, variance = layout.mcs.code, layout.grid, predicted
         if code.rate < 1:  # only a decoder has a use for better variances
             variance = calibrate_variance(
-                symbols, variance, grid.bits_per_symbol, layout.space_time.rows
+                symbols, variance, grid.bits_per_symbol, layout.space_time.rows, CALIBRATION_MARGIN
             )
-        decoding = code.demodulate(symbols, variance, byte_count, grid)
+        soft = snr < 10 ** ((layout.mcs.threshold_db + _SOFT_OUTPUT_DB) / 10)
+        decoding = code.demodulate(symbols, variance, byte_count, grid, soft)
         return Attempt(decoding, symbols, variance, taps, phase_step, predicted)
 
     def noise_alone(self, attempt: Attempt, snr: float) -> Real:

@@ -12,35 +12,53 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .. import dsp
 from ..dsp.arrays import Complex, Real, power
+from ..dsp.backend import kernel
+from ..dsp.combiner import fitted_variance
 from ..dsp.propagation import propagate
-from ..dsp.qam import soft_symbols
-from ..link.cancellation import NEGLIGIBLE, Belief, Canceller, significant_motion
+from ..dsp.remapper import remap_llr
+from ..fec import Decoding, Ldpc
+from ..link.cancellation import NEGLIGIBLE, Belief, Canceller, posterior, significant_motion
 from .acquisition import derotate, tone
 from .channel_estimator import ChannelEstimator
-from .demodulator import Attempt, profile_by_row
+from .demodulator import CALIBRATION_MARGIN, Attempt, profile_by_row
 from .frame import CRC_BYTES, Frame, Layout
 from .job import Job
-from .refinement import TapRefiner
+from .quality import excess_by_carrier, mean_capacity, unknown_share
+from .refinement import tap_refiner
 
 DEFAULT_PASSES = 6
 MAX_PASSES = 32
-# Passes go on while each takes this much off the symbols' typical variance.
-_PROGRESS = 0.97
+# Passes go on while each raises the symbols' effective SNR by this factor,
+_PROGRESS = 1.03
+# or brings an LDPC decoder this much nearer, once its nearness is more than chance.
+_NEARER, _LEAST_NEARNESS = 0.01, 0.15
 # How far below its MCS's threshold a packet of 1000 bytes may seem and still be saved, and how much
-# further one that is ten times shorter.
-_REACH_DB, _REACH_DB_PER_DECADE = 2.0, 1.25
+# further one that is ten times shorter. An LDPC code's PER falls far more steeply.
+_REACH_DB, _LDPC_REACH_DB = (2.0, 1.25), (1.25, 0.75)
+# A carrier counts as jammed if its errors exceed the others' by this many standard deviations.
+_JAMMED = 6.0
 
 
 def within_reach(job: Job, noise_var: Real) -> bool:
     """Whether passes could save a packet whose symbols have these variances from noise alone.
 
-    They remove interference and errors of estimation, but no noise. So the symbols' mean capacity,
-    as an SNR, must already be near the MCS's threshold.
+    They remove interference and errors of estimation, but no noise. So the symbols' mean capacity
+    must already be near what it is at the MCS's threshold.
     """
-    effective_snr = math.expm1(float(np.log1p(1 / np.maximum(noise_var, 1e-9)).mean()))
-    reach_db = _REACH_DB + _REACH_DB_PER_DECADE * max(0, math.log10(1000 / job.header.length))
-    return bool(effective_snr > 10 ** ((job.layout.mcs.threshold_db - reach_db) / 10))
+    mcs, length = job.layout.mcs, job.header.length
+    capacity = mean_capacity(noise_var)
+    if job.layout.streams == 2:
+        # A joint search gets as much as if one of the two were received free of the other.
+        capacity = (capacity + math.log1p(job.snr * len(job.samples) / 2)) / 2
+    reach_db, per_decade = _REACH_DB
+    if isinstance(mcs.code, Ldpc):
+        reach_db, per_decade = _LDPC_REACH_DB
+        # Room that is left over in the last row lowers the code's rate.
+        capacity *= job.layout.grid.bits / mcs.code.coded_bits(length + CRC_BYTES)
+    reach_db += per_decade * max(0, math.log10(1000 / length))
+    return capacity > math.log1p(10 ** ((mcs.threshold_db - reach_db) / 10))
 
 
 class Iterations:
@@ -48,7 +66,7 @@ class Iterations:
 
     def __init__(self, frame: Frame, estimator: ChannelEstimator) -> None:
         self._frame, self._before = frame, estimator.before
-        self._refiner = TapRefiner(frame, estimator.before, estimator.after)
+        self._refiner = tap_refiner(frame, estimator.before, estimator.after)
         self._cancellers = {
             streams: Canceller(frame.waveform, code, estimator.before)
             for streams, code in frame.space_time_codes.items()
@@ -56,39 +74,39 @@ class Iterations:
 
     def passes(self, job: Job, last: Attempt, taps: Complex) -> Iterator[Attempt]:
         """Attempts that follow from the `last` one and its taps, for as long as they get better."""
-        frame, layout, samples = self._frame, job.layout, job.samples
-        waveform, canceller = frame.waveform, self._cancellers[layout.streams]
-        # Only this much is sure to be the burst's own, and to have arrived.
-        length = waveform.lead_samples + layout.slots * waveform.slot_samples
-        length = min(length + frame.tail_samples // 4, samples.shape[1])
-        dc_shape, header_rows = tone(-job.cfo, length), frame.header_rows(job.header)
-        negligible = NEGLIGIBLE / job.snr
-        terms = significant_motion(taps, negligible)
+        frame, layout = self._frame, job.layout
+        modulator, canceller = frame.modulators[layout.streams], self._cancellers[layout.streams]
+        header_rows, qam = frame.header_rows(job.header), layout.mcs.constellation
+        found = dsp.Reception(last.symbols, last.noise_var, qam)
+        terms = significant_motion(taps, NEGLIGIBLE / job.snr)
         for index in itertools.count():
-            rows, uncertainty = _posterior(layout, last)
-            slots = frame.modulators[layout.streams].slots(header_rows, rows, layout.pilot_starts)
-            sent = self._samples_of(slots, samples.shape[1])
-            residual = self._residual(samples, sent, terms, dc_shape)
-            taps = self._refiner.refine(taps, sent, residual, last.phase_step)
-            terms = significant_motion(taps, negligible)
-            residual = self._residual(samples, sent, terms, dc_shape)
+            rows, variance = _believed(layout, found, last.decoding)
+            slots = modulator.slots(header_rows, rows, layout.pilot_starts)
+            sent = self._samples_of(slots, job.samples.shape[1])
+
+            residual, _ = self._residual(job, sent, terms)
+            known = _known_share(layout, variance, found.noise_var)
+            taps = self._refiner.refine(taps, sent, residual, known, last.phase_step)
+            terms = significant_motion(taps, NEGLIGIBLE / job.snr)
+
+            residual, unexplained = self._residual(job, sent, terms)
             found, _ = canceller.detect(
                 canceller.own_samples(residual, 0),
-                Belief(slots, layout.data_slots, uncertainty),
+                Belief(slots, layout.data_slots, variance),
                 terms,
-                float(power(residual[:, :length]).mean()),
-                layout.mcs.constellation,
+                _noise_power(job, unexplained, known),
+                qam,
             )
-            symbols, variance = found.symbols, found.noise_var
-            if job.noise_profile is not None:
-                variance *= profile_by_row(job.noise_profile, layout)
-            variance *= _jamming(symbols - rows, variance)
-            byte_count = job.header.length + CRC_BYTES
-            decoding = layout.mcs.code.demodulate(symbols, variance, byte_count, layout.grid)
+            found = _with_true_variance(job, found, rows)
+            decoding = layout.mcs.code.decode(
+                found.llr.ravel(), job.header.length + CRC_BYTES, layout.grid, soft=True
+            )
             middle = taps[:, :, layout.slots // 2, None].copy()  # lets the rest go
-            attempt = Attempt(decoding, symbols, variance, middle, last.phase_step, variance)
+            attempt = Attempt(
+                decoding, found.symbols, found.noise_var, middle, last.phase_step, found.noise_var
+            )
             yield attempt
-            if index and np.median(variance) > _PROGRESS * np.median(last.noise_var):
+            if index and not _has_progressed(attempt, last):
                 return
             last = attempt
 
@@ -99,31 +117,76 @@ class Iterations:
         no_dc, unit = np.zeros(antennas, np.complex64), np.ones(antennas, np.float32)
         return derotate(frame.modulators[1].baseband(slots), start, count, 0.0, no_dc, unit, 1.0)
 
-    def _residual(
-        self, samples: Complex, sent: Complex, terms: Complex, dc_shape: Complex
-    ) -> Complex:
-        """What the taps leave unexplained, less its DC, in the segment that `dc_shape` covers."""
+    def _residual(self, job: Job, sent: Complex, terms: Complex) -> tuple[Complex, float]:
+        """What the channel and the samples `sent` leave unexplained, and its power."""
         waveform = self._frame.waveform
-        lead, stop = waveform.lead_samples, len(dc_shape)
-        residual = samples - propagate(sent, terms, self._before, waveform.slot_samples, lead)
-        residual[:, :lead] = residual[:, stop:] = 0
-        dc = residual[:, :stop] @ dc_shape.conj() / (stop - lead)
-        residual[:, lead:stop] -= dc[:, None] * dc_shape[lead:]
-        return residual
+        size, lead = waveform.slot_samples, waveform.lead_samples
+        # Only this much is sure to be the burst's own, and to have arrived.
+        stop = min(lead + job.layout.slots * size + self._frame.tail_samples // 4, sent.shape[1])
+        rebuilt = propagate(sent, terms, self._before, size, lead)
+        return subtract_burst(job.samples, rebuilt, lead, stop, job.cfo)
 
 
-def _posterior(layout: Layout, attempt: Attempt) -> tuple[Complex, Real]:
-    """The mean and variance of each symbol sent: the decoder's word, wherever that is plausible."""
-    mean, variance = soft_symbols(attempt.symbols, attempt.noise_var, layout.grid.bits_per_symbol)
-    if layout.mcs.code.rate == 1:
+@kernel
+def subtract_burst(
+    samples: Complex, rebuilt: Complex, start: int, stop: int, cfo: float
+) -> tuple[Complex, float]:
+    """samples − rebuilt, (rx, n), from `start` to `stop` and else zero; and its mean power there.
+
+    It is freed of the receiver's DC, which taking out the `cfo` has turned into a tone.
+    """
+    own, dc_shape = (samples - rebuilt)[:, start:stop], tone(-cfo, stop - start)
+    own -= (own @ dc_shape.conj() / len(dc_shape))[:, None] * dc_shape
+    return np.pad(own, ((0, 0), (start, samples.shape[1] - stop))), float(power(own).mean())
+
+
+def _believed(layout: Layout, found: dsp.Reception, decoding: Decoding) -> tuple[Complex, Real]:
+    """The mean and variance of each symbol sent, with all that the decoder can add."""
+    code, grid = layout.mcs.code, layout.grid
+    if decoding.llr is not None:
+        return remap_llr(decoding.llr.reshape(grid.rows, -1), grid.bits_per_symbol)
+    mean, variance = posterior(found, layout.space_time)
+    if code.rate == 1 or decoding.nearness is not None:
         return mean, variance
-    decoded = layout.mcs.code.modulate(attempt.decoding.data, layout.grid)
-    plausible = power(attempt.symbols - decoded) < 7 * attempt.noise_var
+    # Most of what Viterbi's decoder gives is right, so its word stands wherever it is plausible.
+    decoded = code.modulate(decoding.data, grid)
+    plausible = power(found.symbols - decoded) < 7 * found.noise_var
     return np.where(plausible, decoded, mean), np.where(plausible, variance / 10, variance)
 
 
-def _jamming(errors: Complex, variance: Real) -> Real:
-    """How much worse than predicted each carrier is, where that is beyond chance."""
-    ratio = (power(errors) / variance).mean(axis=0)
-    ratio /= np.median(ratio) + 1e-30
-    return np.where(ratio > 1 + 3 / len(errors) ** 0.5, ratio, np.float32(1))
+def _known_share(layout: Layout, variance: Real, noise_var: Real) -> Real:
+    """The share of each slot's received power that soft symbols of this `variance` account for.
+
+    Without it the refined taps would grow to make up for the rest.
+    """
+    known = np.ones(layout.slots, np.float32)
+    if layout.streams == 1:  # The errors of two streams mostly cancel on their way.
+        known[layout.data_slots] = 1 - unknown_share(variance, noise_var)
+    return known
+
+
+def _noise_power(job: Job, unexplained: float, known: Real) -> float:
+    """Soft symbols take in some of the noise: as much as they lack of the signal's power."""
+    signal = job.frame.sample_power
+    if job.layout.streams == 1:
+        return unexplained + signal * (1 - float(known.sum()) / len(known))
+    return max(unexplained, signal / job.snr)
+
+
+def _with_true_variance(job: Job, found: dsp.Reception, believed: Complex) -> dsp.Reception:
+    """The reception, with variances that allow for noise that is not the same all over."""
+    variance = fitted_variance(found, found.noise_var, job.layout.space_time, CALIBRATION_MARGIN)
+    if job.noise_profile is not None:
+        variance *= profile_by_row(job.noise_profile, job.layout)
+    excess = excess_by_carrier(found.symbols, believed, variance)
+    if excess.max() > (limit := 1 + _JAMMED / len(believed) ** 0.5):
+        variance *= np.where(excess > limit, excess, 1)
+    return found.with_variance(variance)
+
+
+def _has_progressed(attempt: Attempt, last: Attempt) -> bool:
+    nearness, before = attempt.decoding.nearness or 0, last.decoding.nearness or 0
+    if nearness > max(before + _NEARER, _LEAST_NEARNESS):
+        return True
+    snr, last_snr = (math.expm1(mean_capacity(each.noise_var)) for each in (attempt, last))
+    return snr > _PROGRESS * last_snr

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from types import MappingProxyType
 
 from .. import dsp
-from .._checks import one_of
 from ..fec import Code, Convolutional, Ldpc, Uncoded
 
 
@@ -73,8 +72,3 @@ MCS_TABLE: Mapping[str, Mcs] = MappingProxyType(
     }
 )
 RATES = tuple(MCS_TABLE)
-
-
-def mcs_named(name: str) -> Mcs:
-    """The MCS of that name."""
-    return MCS_TABLE[one_of("mcs", name, MCS_TABLE)]

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from ..dsp.arrays import Complex, power
+from ..dsp.backend import kernel
 from ..dsp.propagation import propagate
 
 MAX_SFO = 5e-4
@@ -19,13 +20,18 @@ _REACH, _BLOCK = 16, 64
 
 def estimate_sfo(taps: Complex, slot_samples: int) -> float:
     """Samples of delay gained in each sample, from taps (rx, tx, slots, taps)."""
+    return min(max(delay_drift(taps) / slot_samples, -MAX_SFO), MAX_SFO)
+
+
+@kernel
+def delay_drift(taps: Complex) -> float:
+    """The slope of the taps' mean delay in samples per slot, by weighted least squares."""
     # Squared, so that the strong paths count and the noise does not.
-    profile = power(taps).sum(axis=(0, 1), dtype=float) ** 2 + 1e-30
-    weight = profile.sum(axis=1)
+    profile = power(taps).sum(axis=(0, 1), dtype=float) ** 2
+    weight = profile.sum(axis=1) + 1e-30
     centre = profile @ np.arange(profile.shape[1]) / weight
     time = np.arange(len(weight)) - np.average(np.arange(len(weight)), weights=weight)
-    slope = (weight * time) @ centre / ((weight * time) @ time + 1e-300)
-    return float(np.clip(slope / slot_samples, -MAX_SFO, MAX_SFO))
+    return float((weight * time) @ centre / ((weight * time) @ time + 1e-300))
 
 
 def resample(samples: Complex, sfo: float) -> Complex:

@@ -96,7 +96,7 @@ class Combiner:
         )
         noise = self._disturbance(taps)
         found = separate(chi, response, noise, code, self.constellation, per_slot or self._per_slot)
-        return calibrated(found, found.noise_var + self._leak, code)
+        return found.with_variance(fitted_variance(found, found.noise_var + self._leak, code))
 
     def _disturbance(self, taps: Complex) -> Real:
         """The variance of Ψ in each block: noise, and what echoes and motion leave behind."""
@@ -113,13 +113,15 @@ class Combiner:
         return noise
 
 
-def calibrated(found: Reception, predicted: Real, code: SpaceTimeCode) -> Reception:
-    """The reception with the `predicted` variances, scaled in each block to fit its symbols."""
+def fitted_variance(
+    found: Reception, predicted: Real, code: SpaceTimeCode, margin: float = 0.0
+) -> Real:
+    """`calibrate_variance` for what the detector of that code has found."""
     bits = found.constellation.bits_per_symbol
-    fitted = calibrate_variance(found.symbols, predicted, bits, code.rows)
+    fitted = calibrate_variance(found.symbols, predicted, bits, code.rows, margin)
     # A joint search picks the pair of points that fits best, so its estimates lie near points even
     # when those are wrong. They can show that the noise is more than predicted, but never less.
-    return found.with_variance(np.maximum(fitted, predicted) if code.rate > 1 else fitted)
+    return np.maximum(fitted, predicted) if code.rate > 1 else fitted
 
 
 @lru_cache(maxsize=16)

@@ -43,9 +43,9 @@ class Reception:
         """The same estimates with other variances, and the ratios scaled to them."""
         joint = self._joint_llr
         if joint is not None:
-            joint = joint * (self.noise_var / noise_var).repeat(
-                self.constellation.bits_per_symbol, 1
-            )
+            joint, scale = joint.copy(), self.noise_var / noise_var
+            changed = np.flatnonzero((scale != 1).any(axis=1))
+            joint[changed] *= scale[changed].repeat(self.constellation.bits_per_symbol, 1)
         return Reception(self.symbols, noise_var, self.constellation, joint)
 
     def rows(self, start: int, stop: int) -> Reception:

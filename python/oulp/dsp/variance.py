@@ -27,10 +27,19 @@ def channel_leak(taps: Complex, before: Complex, cost: Real) -> Real:
 
 
 def calibrate_variance(
-    symbols: Complex, noise_var: Real, bits_per_symbol: int, block_rows: int
+    symbols: Complex,
+    noise_var: Real,
+    bits_per_symbol: int,
+    block_rows: int,
+    margin: float = 0.0,
 ) -> Real:
-    """Scale the predicted variances (rows, carriers) of each block to fit its symbols."""
-    return fit_variance(symbols, noise_var, bits_per_symbol, block_rows, _PRIOR_WEIGHT, _STEPS)
+    """Scale the predicted variances (rows, carriers) of each block to fit its symbols.
+
+    margin: the standard deviations by which the symbols must disagree before they count.
+    """
+    return fit_variance(
+        symbols, noise_var, bits_per_symbol, block_rows, margin, _PRIOR_WEIGHT, _STEPS
+    )
 
 
 @kernel
@@ -39,6 +48,7 @@ def fit_variance(
     noise_var: Real,
     bits_per_symbol: int,
     block_rows: int,
+    margin: float,
     prior_weight: float,
     steps: int,
 ) -> Real:
@@ -63,6 +73,8 @@ def fit_variance(
         weight = 2 * axes * slope / (expected * (2 - expected)) ** 2
         score = (weight * (spread - expected)).sum(axis=1, keepdims=True)
         information = (weight * slope).sum(axis=1, keepdims=True)
+        allowed = margin * np.sqrt(information)
+        score -= np.clip(score, -allowed, allowed)
         scale *= np.maximum(1 + score / (information + prior_weight), 0.25)
     fitted = np.where(variance < ERASED, np.minimum(variance * scale, ERASED), ERASED)
     return fitted.astype(np.float32).reshape(symbols.shape)

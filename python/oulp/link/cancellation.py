@@ -9,7 +9,6 @@ import numpy as np
 from .. import dsp
 from ..dsp.arrays import Bins, Complex, Real, power
 from ..dsp.backend import kernel
-from ..dsp.combiner import calibrated
 from ..dsp.detector import separate
 from ..dsp.filterbank import polyphase_window
 from ..dsp.fourier import frequency_response, to_carriers
@@ -112,8 +111,7 @@ class Canceller:
                 waveform.carrier_bins,
             )
             branch_noise = np.ones(1, np.float32)
-        found = separate(chi, response, branch_noise, code, constellation, per_slot=True)
-        return calibrated(found, found.noise_var, code), noise
+        return separate(chi, response, branch_noise, code, constellation, per_slot=True), noise
 
 
 def slope_leak(terms: Complex) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import dsp
 from ..dsp.arrays import Complex, power
+from ..dsp.combiner import fitted_variance
 from ..dsp.space_time import encode
 from .cancellation import NEGLIGIBLE, Belief, Canceller, posterior, significant_motion, slope_leak
 from .paper import OnePass, Setting
@@ -51,6 +52,7 @@ class Iterative:
             rebuilt = canceller.rebuild(belief.sent, terms, first_slot)
             residual = canceller.own_samples(samples - rebuilt, first_slot)
             found, noise = canceller.detect(residual, belief, terms, noise_var, found.constellation)
+            found = found.with_variance(fitted_variance(found, found.noise_var, code))
             before, (mean, variance) = mean, posterior(found, code)
             moved = power(mean - before)
             # Another pass helps only if the symbols moved by more than the noise hides, and are
