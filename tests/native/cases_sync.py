@@ -17,19 +17,27 @@ def _(d):
     return samples, spectra.shape[1], d.choice(0.26, 0.26, 1.5)
 
 
-@case("match_preamble")
+def acquirer(d, spectra):
+    return spectra, d.between(0, 16), d.between(0, 30), 3.0, 0.25, d.choice(10.0, 1e9), 1.6, 1e5
+
+
+@case("Acquirer.match")
 def _(d):
     samples, start, cfo, spectra = unsettled(d)
     cfo += 2 * np.pi * d.between(-2, 2) / spectra.shape[1]
-    limits = d.between(2, 4), d.between(0, 11), 3.0, 0.25, d.choice(10.0, 1e9)
-    return samples, start + d.between(-20, 20), cfo, spectra, *limits
+    return *acquirer(d, spectra), samples, start + d.between(-20, 20), cfo, d.between(2, 4)
 
 
-@case("measure_preamble", tolerance=1e-4)  # it takes small differences of large values
+@case("Acquirer.measure", tolerance=1e-4)  # it takes small differences of large values
 def _(d):
     samples, start, cfo, spectra = unsettled(d)
-    span = d.between(0, 16), d.between(0, 30)
-    return samples, start + d.between(-3, 3), cfo + 1e-3, spectra.shape[1], *span, 1.6, 1e5
+    return *acquirer(d, spectra), samples, start + d.between(-3, 3), cfo + 1e-3
+
+
+@case("Acquirer.acquire", tolerance=1e-4)
+def _(d):
+    samples, start, cfo, spectra = unsettled(d)
+    return *acquirer(d, spectra), samples, start, cfo, 2, d.between(-9, 99), d.length(), 0.9
 
 
 @case("derotate")

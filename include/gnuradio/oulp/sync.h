@@ -9,17 +9,26 @@ namespace gr::oulp {
 std::tuple<bool, Index, double> find_preamble(View<Complex, 2> samples, Index period,
                                               double threshold);
 
-// matching.cpp
-std::tuple<Index, Index, double> match_preamble(View<Complex, 2> samples, Index start, double cfo,
-                                                View<Complex, 2> spectra, Index reach,
-                                                Index look_back, float ceiling, float strong,
-                                                double sure);
+// acquisition.cpp, and matching.cpp for `match`
+class Acquirer {
+public:
+    using Measures =
+        std::tuple<Index, double, Array<Complex, 1>, Array<float, 1>, double, double, double>;
+    using Acquired = std::tuple<Index, double, Array<Complex, 1>, Array<float, 1>, double, double,
+                                double, double, Array<Complex, 2>>;
 
-// acquisition.cpp
-using PreambleMeasures =
-    std::tuple<double, Array<Complex, 1>, Array<float, 1>, double, double, double>;
-PreambleMeasures measure_preamble(View<Complex, 2> samples, Index start, double cfo, Index period,
-                                  Index before, Index after, double steady, double highest_snr);
+    Acquirer(View<Complex, 2> spectra, Index before, Index after, float ceiling, float strong,
+             double sure, double steady, double highest_snr);
+    std::tuple<Index, double, double> match(View<Complex, 2> samples, Index guess, double cfo,
+                                            Index reach) const;
+    Measures measure(View<Complex, 2> samples, Index start, double cfo) const;
+    Acquired acquire(View<Complex, 2> samples, Index guess, double cfo, Index reach, Index offset,
+                     Index count, float level) const;
+
+    struct State;
+    std::shared_ptr<const State> state;
+};
+
 Array<Complex, 2> derotate(View<Complex, 2> samples, Index start, Index count, double cfo,
                            View<Complex, 1> dc, View<float, 1> scale, float level);
 

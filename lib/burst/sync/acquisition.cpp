@@ -199,12 +199,12 @@ private:
 };
 
 template <Index count>
-PreambleMeasures measure_periods(View<Complex, 2> preamble, double cfo, Index before, Index after,
-                                 double highest_snr)
+Acquirer::Measures measure_periods(View<Complex, 2> preamble, Index start, double cfo,
+                                   const Acquirer::State& state)
 {
     const Index antennas = preamble.size(0);
-    const Index period = preamble.size(1) / preamble_periods;
-    Periods<count> periods(preamble, cfo, after, period - before);
+    const Index period = state.period;
+    Periods<count> periods(preamble, cfo, state.after, period - state.before);
     Array<Complex, 1> dc(antennas);
     std::array<Levels, max_antennas> levels{};
     double strongest = 0;
@@ -225,7 +225,7 @@ PreambleMeasures measure_periods(View<Complex, 2> preamble, double cfo, Index be
     double line_power = 1e-30;
     for (Index rx = 0; rx < antennas; ++rx) {
         Levels& own = levels[rx];
-        own.noise = std::max(own.noise, own.power / highest_snr + 1e-12 * strongest + 1e-36);
+        own.noise = std::max(own.noise, own.power / state.highest_snr + 1e-12 * strongest + 1e-36);
         ratio += own.power / own.noise / static_cast<double>(antennas);
         drift += own.drift / own.noise;
         line_power += own.line_power / own.noise;
@@ -236,21 +236,63 @@ PreambleMeasures measure_periods(View<Complex, 2> preamble, double cfo, Index be
         scale[rx] = static_cast<float>(1 / std::sqrt(levels[rx].noise * snr));
     }
     cfo += drift / line_power / static_cast<double>(period);
-    return {cfo, std::move(dc), std::move(scale), snr, colour, crest};
+    return {start, cfo, std::move(dc), std::move(scale), snr, colour, crest};
 }
+
+// exp(j·phase_step·m) for a run of m, as the two vectors by which pairs are multiplied.
+struct Phasors {
+    static constexpr Index vectors = 8;
+    static constexpr Index run = vectors * pairs;
+
+    std::array<Floats, vectors> same, crossed;
+
+    explicit Phasors(double phase_step)
+    {
+        const Array<Complex, 1> table = tone_table(phase_step, 0, run);
+        for (Index v = 0; v < vectors; ++v) {
+            const Floats values = load(floats(table.data + v * pairs));
+            same[v] = pick<pattern::first_of_pair>(values, values);
+            crossed[v] = pick<pattern::second_of_pair>(values, values) *
+                         pick<pattern::zip_low>(Floats(-1.F), Floats(1.F));
+        }
+    }
+};
 
 } // namespace
 
-PreambleMeasures measure_preamble(View<Complex, 2> samples, Index start, double cfo, Index period,
-                                  Index before, Index after, double steady, double highest_snr)
+Acquirer::Acquirer(View<Complex, 2> spectra, Index before, Index after, float ceiling, float strong,
+                   double sure, double steady, double highest_snr)
 {
-    check_preamble(samples, period);
+    const Index period = spectra.size(1);
+    check_preamble(spectra, period);
     require(before >= 0 && before < period && after >= 0 && after < period - before,
             "before and after must leave some of a period clean");
+    state = std::make_shared<const State>(
+        State{copy_of(spectra), period, before, after, ceiling, strong, sure, steady, highest_snr,
+              Fft(period, Direction::forward), Fft(period, Direction::inverse)});
+}
+
+Acquirer::Measures Acquirer::measure(View<Complex, 2> samples, Index start, double cfo) const
+{
+    const Index period = state->period;
+    check_preamble(samples, period);
     const Array<Complex, 2> preamble = segment(samples, start, preamble_periods * period);
     constexpr std::array from_period{measure_periods<5>, measure_periods<4>, measure_periods<3>};
-    return from_period[first_settled(preamble, period, steady)](preamble, cfo, before, after,
-                                                                highest_snr);
+    return from_period[first_settled(preamble, period, state->steady)](preamble, start, cfo,
+                                                                       *state);
+}
+
+Acquirer::Acquired Acquirer::acquire(View<Complex, 2> samples, Index guess, double cfo, Index reach,
+                                     Index offset, Index count, float level) const
+{
+    require(offset >= -max_length && offset <= max_length, "offset is out of range");
+    const auto [matched_start, matched_cfo, sharpness] = match(samples, guess, cfo, reach);
+    auto [start, fine_cfo, dc, scale, snr, colour, crest] =
+        measure(samples, matched_start, matched_cfo);
+    Array<Complex, 2> rotated =
+        derotate(samples, start + offset, count, fine_cfo, dc, scale, level);
+    return {start,  fine_cfo, std::move(dc), std::move(scale),  snr,
+            colour, crest,    sharpness,     std::move(rotated)};
 }
 
 Array<Complex, 2> derotate(View<Complex, 2> samples, Index start, Index count, double cfo,
@@ -260,18 +302,38 @@ Array<Complex, 2> derotate(View<Complex, 2> samples, Index start, Index count, d
             "dc and scale must have a value for each antenna");
     Array<Complex, 2> rotated(samples.size(0), count);
     const auto [first, end] = inside(samples, start, count);
-    const Tone from_first(-cfo, first);
+    const Phasors phasors(-cfo);
+    const std::complex<double> stride = phasor(-cfo * Phasors::run);
+    const std::complex<double> at_first =
+        first == 0 ? 1 : phasor(-cfo * static_cast<double>(first));
     const Floats limit(sample_limit);
     for (Index antenna = 0; antenna < samples.size(0); ++antenna) {
-        const Complex* in = samples.row(antenna);
         Complex* out = rotated.row(antenna);
-        const Complexes offset = Complexes::all(dc[antenna]);
-        const Floats gain(scale[antenna] * level);
-        Tone tone = from_first;
+        const Floats offset =
+            pick<pattern::zip_low>(Floats(dc[antenna].real()), Floats(dc[antenna].imag()));
+        std::complex<double> phase = at_first * static_cast<double>(scale[antenna] * level);
+        const auto rotate_run = [&](Index m, Index left) {
+            const Factor factor(static_cast<Complex>(phase));
+            const Complex* in = samples.row(antenna) + (start + m);
+#pragma GCC unroll 8
+            for (Index v = 0; v < Phasors::vectors; ++v, left -= lanes) {
+                if (left <= 0) {
+                    break;
+                }
+                const Floats value = factor * (load(floats(in + v * pairs), left) - offset);
+                const Floats product = value * phasors.same[v] +
+                                       pick<pattern::swap_pairs>(value, value) * phasors.crossed[v];
+                store(floats(out + m + v * pairs), clip(product, -limit, limit), left);
+            }
+            phase *= stride;
+        };
         std::fill(out, out + first, Complex{});
-        for (Index m = first; m < end; m += lanes) {
-            const Complexes value = (load(in + (start + m), end - m) - offset) * gain * tone.next();
-            store(out + m, {clip(value.re, -limit, limit), clip(value.im, -limit, limit)}, end - m);
+        Index m = first;
+        for (; m + Phasors::run <= end; m += Phasors::run) {
+            rotate_run(m, 2 * Phasors::run);
+        }
+        if (m < end) {
+            rotate_run(m, 2 * (end - m));
         }
         std::fill(out + end, out + count, Complex{});
     }

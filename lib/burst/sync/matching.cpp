@@ -34,7 +34,8 @@ StepGains held_gains(View<Complex, 2> preamble, const Floats* dc, float ceiling)
 }
 
 // Each antenna's spectrum of the five periods' sum, twice in a row to be read with any shift.
-Array<Complex, 2> summed_spectra(View<Complex, 2> preamble, double cfo, float ceiling)
+Array<Complex, 2> summed_spectra(View<Complex, 2> preamble, double cfo,
+                                 const Acquirer::State& state)
 {
     const Index period = preamble.size(1) / preamble_periods;
     const Index step = period / steps_per_period;
@@ -43,9 +44,8 @@ Array<Complex, 2> summed_spectra(View<Complex, 2> preamble, double cfo, float ce
         dc[rx] = mean_pair(preamble.row(rx) + unsettled_periods * period,
                            (preamble_periods - unsettled_periods) * period);
     }
-    const StepGains gains = held_gains(preamble, dc.data(), ceiling);
+    const StepGains gains = held_gains(preamble, dc.data(), state.ceiling);
     const Array<Complex, 1> unwind = unwinder(cfo, period);
-    const Fft forward(period, Direction::forward);
     Array<Complex, 2> spectra(preamble.size(0), 2 * period);
     for (Index rx = 0; rx < preamble.size(0); ++rx) {
         Complex* spectrum = spectra.row(rx);
@@ -61,7 +61,7 @@ Array<Complex, 2> summed_spectra(View<Complex, 2> preamble, double cfo, float ce
                 store(floats(spectrum + period + m), total);
             }
         }
-        forward(spectrum + period, spectrum, 1);
+        state.forward(spectrum + period, spectrum, 1);
         std::copy_n(spectrum, period, spectrum + period);
     }
     return spectra;
@@ -98,18 +98,15 @@ Index first_strong_path(const float* profile, Index period, Index look_back, flo
 
 } // namespace
 
-std::tuple<Index, Index, double> match_preamble(View<Complex, 2> samples, Index start, double cfo,
-                                                View<Complex, 2> spectra, Index reach,
-                                                Index look_back, float ceiling, float strong,
-                                                double sure)
+std::tuple<Index, double, double> Acquirer::match(View<Complex, 2> samples, Index guess, double cfo,
+                                                  Index reach) const
 {
-    const Index period = spectra.size(1);
+    const View<Complex, 2> spectra = state->spectra;
+    const Index period = state->period;
     check_preamble(samples, period);
     require(reach >= 0 && reach < period / 2, "reach must be from 0 to under half the period");
-    require(look_back >= 0 && look_back <= period, "look_back must be from 0 to the period");
     const Array<Complex, 2> heard =
-        summed_spectra(segment(samples, start, preamble_periods * period), cfo, ceiling);
-    const Fft inverse(period, Direction::inverse);
+        summed_spectra(segment(samples, guess, preamble_periods * period), cfo, *state);
     const Index links = samples.size(0) * spectra.size(0);
     const Array<Complex, 3> work(2, links, period);
     const Array<float, 2> profiles(2, period);
@@ -118,18 +115,18 @@ std::tuple<Index, Index, double> match_preamble(View<Complex, 2> samples, Index 
     Index best = 0;
     double best_squares = 0;
     double sharpness = 0;
-    for (Index tried = 0; tried <= 2 * reach && !(tried > 0 && sharpness > sure); ++tried) {
+    for (Index tried = 0; tried <= 2 * reach && !(tried > 0 && sharpness > state->sure); ++tried) {
         const Index offset = tried % 2 == 0 ? tried / 2 : -(tried + 1) / 2;
         for (Index rx = 0, link = 0; rx < samples.size(0); ++rx) {
             const Complex* shifted = heard.row(rx) + offset + (offset < 0 ? period : 0);
             for (Index tx = 0; tx < spectra.size(0); ++tx, ++link) {
                 for (Index i = 0; i < period; i += lanes) {
                     store(work.row(0, link) + i,
-                          match(load(spectra.row(tx) + i), load(shifted + i)));
+                          oulp::match(load(spectra.row(tx) + i), load(shifted + i)));
                 }
             }
         }
-        inverse(work.row(0), work.row(1), links);
+        state->inverse(work.row(0), work.row(1), links);
         const Floats scale(1 / static_cast<float>(period));
         for (Index i = 0; i < period; i += lanes) {
             Floats level(0.F);
@@ -146,7 +143,9 @@ std::tuple<Index, Index, double> match_preamble(View<Complex, 2> samples, Index 
             std::swap(profile, best_profile);
         }
     }
-    return {best, first_strong_path(best_profile, period, look_back, strong), sharpness};
+    const double tone_spacing = 2 * M_PI / static_cast<double>(period);
+    return {guess + first_strong_path(best_profile, period, state->after / 2, state->strong),
+            cfo + tone_spacing * static_cast<double>(best), sharpness};
 }
 
 } // namespace gr::oulp

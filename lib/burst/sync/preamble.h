@@ -1,7 +1,10 @@
 // The preamble: one period, sent five times with these signs.
 #pragma once
 
+#include "support/fftw.h"
 #include "support/tone.h"
+
+#include <gnuradio/oulp/sync.h>
 
 namespace gr::oulp {
 
@@ -9,6 +12,14 @@ constexpr std::array<float, 5> preamble_signs{1, 1, -1, 1, 1};
 constexpr Index preamble_periods = preamble_signs.size();
 constexpr Index steps_per_period = 4;
 constexpr Index unsettled_periods = 2;
+
+struct Acquirer::State {
+    Array<Complex, 2> spectra;
+    Index period, before, after;
+    float ceiling, strong;
+    double sure, steady, highest_snr;
+    Fft forward, inverse;
+};
 
 inline void check_preamble(View<Complex, 2> samples, Index period)
 {

@@ -72,6 +72,15 @@ public:
         return *this;
     }
 
+    // Keeps the GIL, as `Binder::short_kernel` does.
+    template <typename Method, typename... Keywords>
+    ObjectBinder& short_method(const char* name, Method function, Keywords... keywords)
+    {
+        type_.def(name, function, pybind11::arg(keywords)...,
+                  pybind11::call_guard<FlushDenormals>());
+        return *this;
+    }
+
 private:
     pybind11::class_<Object> type_;
 };

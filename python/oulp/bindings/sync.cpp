@@ -8,10 +8,13 @@ const Bindings sync_bindings([](const Binder& bind) {
     bind.short_kernel("derotate", derotate, "samples", "start", "count", "cfo", "dc", "scale",
                       "level");
     bind.short_kernel("find_preamble", find_preamble, "samples", "period", "threshold");
-    bind.short_kernel("match_preamble", match_preamble, "samples", "start", "cfo", "spectra",
-                      "reach", "look_back", "ceiling", "strong", "sure");
-    bind.short_kernel("measure_preamble", measure_preamble, "samples", "start", "cfo", "period",
-                      "before", "after", "steady", "highest_snr");
+    bind.object<Acquirer>("Acquirer")
+        .settings<View<Complex, 2>, Index, Index, float, float, double, double, double>(
+            "spectra", "before", "after", "ceiling", "strong", "sure", "steady", "highest_snr")
+        .short_method("match", &Acquirer::match, "samples", "guess", "cfo", "reach")
+        .short_method("measure", &Acquirer::measure, "samples", "start", "cfo")
+        .short_method("acquire", &Acquirer::acquire, "samples", "guess", "cfo", "reach", "offset",
+                      "count", "level");
 });
 
 } // namespace gr::oulp

@@ -57,48 +57,149 @@ class SyncEstimate(NamedTuple):
         )
 
 
+Measures = tuple[int, float, Complex, Real, float, float, float]
+
+
+def acquirer_for(preamble: Preamble, before: int, after: int) -> Acquirer:
+    """For a channel with so many taps around its main one."""
+    return Acquirer(
+        spectra=preamble.spectra,
+        before=before,
+        after=after,
+        ceiling=_CEILING,
+        strong=_STRONG_PATH,
+        # The chance peaks of two antennas' periods do not coincide.
+        sure=2 + (SURE_SHARPNESS - 2) / len(preamble.spectra),
+        steady=_STEADY,
+        highest_snr=_HIGHEST_SNR,
+    )
+
+
+@kernel
 class Acquirer:
-    """Reads a preamble that came through so many taps `before` and `after` the main one."""
+    """Reads a preamble whose periods have these spectra (tx antennas, period).
 
-    def __init__(self, preamble: Preamble, before: int, after: int) -> None:
-        self._spectra, self._period = preamble.spectra, preamble.period
+    before, after: the channel's taps around its main one. The methods explain the other settings.
+    """
+
+    def __init__(
+        self,
+        *,
+        spectra: Complex,
+        before: int,
+        after: int,
+        ceiling: float,
+        strong: float,
+        sure: float,
+        steady: float,
+        highest_snr: float,
+    ) -> None:
+        self._spectra, self._period = spectra, spectra.shape[1]
         self._before, self._after = before, after
-
-    def reach(self, max_cfo: float) -> int:
-        """The tones to search on each side for a CFO of up to so many cycles per sample."""
-        return min(math.ceil(max_cfo * self._period - 0.5) + 1, self._period // 2 - 1)
+        self._ceiling, self._strong, self._sure = ceiling, strong, sure
+        self._steady, self._highest_snr = steady, highest_snr
 
     def match(
         self, samples: Complex, guess: int, cfo: float, reach: int
     ) -> tuple[int, float, float]:
-        """The start and the whole CFO, from what `find_preamble` gave, and the sharpness."""
-        tones, delay, sharpness = match_preamble(
-            samples,
-            guess,
-            cfo,
-            self._spectra,
-            reach,
-            self._after // 2,
-            _CEILING,
-            _STRONG_PATH,
-            SURE_SHARPNESS,
-        )
-        return guess + delay, cfo + math.tau * tones / self._period, sharpness
+        """The start, the whole CFO and the match's sharpness, from what `find_preamble` gave.
 
-    def measure(self, samples: Complex, start: int, cfo: float) -> SyncEstimate:
-        """All the rest, from what `match` gave."""
-        measured = measure_preamble(
-            samples, start, cfo, self._period, self._before, self._after, _STEADY, _HIGHEST_SNR
+        Each quarter period is held to `ceiling` times the power of the second weakest period. The
+        five periods are added up and correlated with each antenna's period, shifted by 0, −1, 1,
+        −2 … ±reach tones. That gives a delay profile p, whose sharpness is mean(p²) / mean(p)²:
+        about 2 for noise. The shift with the largest Σp² wins, at once if it is sharper than
+        `sure`. The start is on the earliest peak with the share `strong` of the highest, up to
+        after / 2 samples before that.
+        """
+        spectra, period = self._spectra, self._period
+        periods = segment(samples, guess, len(SIGNS) * period).reshape(len(samples), -1, period)
+        periods -= periods[:, UNSETTLED_PERIODS:].mean(axis=(1, 2), keepdims=True)
+        steps = (
+            power(periods).reshape(len(samples), len(SIGNS), STEPS_PER_PERIOD, -1).sum(axis=(0, 3))
         )
-        return SyncEstimate(start, *measured)
+        most = self._ceiling * np.sort(steps.mean(axis=1))[1]
+        held = np.sqrt(np.divide(most, steps, out=np.ones_like(steps), where=steps > most))
+        periods *= _unwinder(cfo, period) * np.repeat(held, period // STEPS_PER_PERIOD, axis=1)
+        spectrum = np.fft.fft(periods.sum(axis=1)).astype(complex)
 
-    def noise_covariance(self, samples: Complex, start: int, cfo: float) -> np.ndarray:
-        """That of all but the burst itself, as (antennas, antennas)."""
-        periods, dc_shape = _settled_periods(samples, start, cfo, self._period, _STEADY)
-        rest = _residual(periods, dc_shape, self._before, self._after)[0]
+        offsets = np.arange(1, 2 * reach + 2) // 2 * (-1) ** np.arange(2 * reach + 1)
+        shifted = spectrum[:, None, (offsets[:, None] + np.arange(period)) % period]
+        profiles = (abs(np.fft.ifft(shifted * spectra.conj()[:, None])) ** 2).sum(axis=(0, 1))
+        squares = (profiles**2).sum(axis=1)
+        sharpness = period * squares / (profiles.sum(axis=1) ** 2 + 1e-300)
+        certain = (sharpness > self._sure) & (squares == np.maximum.accumulate(squares))
+        best = int(certain.argmax() if certain.any() else squares.argmax())
+        profile = profiles[best]
+        highest = int(profile.argmax())
+        delays = np.arange(highest - self._after // 2, highest + 1)
+        level = profile[delays % period]
+        peaks = (level >= self._strong * level[-1]) & (level >= profile[(delays + 1) % period])
+        first = int(delays[peaks.argmax()])
+        start = guess + (first + period // 2) % period - period // 2
+        return start, cfo + math.tau * int(offsets[best]) / period, float(sharpness[best])
+
+    def measure(self, samples: Complex, start: int, cfo: float) -> Measures:
+        """The fields of a `SyncEstimate`, from what `match` gave and how the periods differ.
+
+        With their signs removed, the periods are alike but for a slope, from what is left of the
+        CFO and from fading. The rest is DC and noise. Those two are measured away from the periods'
+        edges, which echoes reach, and so their error falls with the noise, not the signal.
+        """
+        periods, dc_shape = _settled_periods(samples, start, cfo, self._period, self._steady)
+        rest, dc, dc_energy = _residual(periods, dc_shape, self._before, self._after)
+        count = len(dc_shape)
+        energy = power(rest).sum(axis=(1, 2))
+        noise = energy / max(1, (count - 2) * rest.shape[2] - 1)
+        # An estimate that noise alone explains would only add error.
+        dc *= np.maximum(0, 1 - 3 * noise / (dc_energy * power(dc) + 1e-300))
+        periods -= dc[:, None, None] * dc_shape
+
+        powers = power(periods)
+        total = powers.mean(axis=(1, 2))
+        noise = np.maximum(noise, total / self._highest_snr + 1e-12 * total.max() + 1e-36)
+        snr = max(float((total / noise).mean()) - 1, 0.01)
+        ramp = np.arange(count) - (count - 1) / 2
+        mean, slope = periods.mean(axis=1), ramp @ periods / (ramp @ ramp)
+        drift = (slope * mean.conj()).imag.sum(axis=1) @ (1 / noise)
+        cfo += float(drift / (power(mean).sum(axis=1) @ (1 / noise) + 1e-30)) / self._period
+
         rows = rest.reshape(len(rest), -1)
-        covariance: np.ndarray = rows @ rows.conj().T / ((rest.shape[1] - 2) * rest.shape[2])
-        return covariance
+        products = rows @ rows.conj().T
+        np.fill_diagonal(products, (rest[..., 1:] * rest[..., :-1].conj()).sum(axis=(1, 2)))
+        colour = float((power(products) / (np.outer(energy, energy) + 1e-300)).max())
+        crest = float((powers.max(axis=(1, 2)) / (total + 1e-36)).max())
+        scale = ((noise * snr) ** -0.5).astype(np.float32)
+        return start, cfo, dc.astype(np.complex64), scale, snr, colour, crest
+
+    def acquire(
+        self,
+        samples: Complex,
+        guess: int,
+        cfo: float,
+        reach: int,
+        offset: int,
+        count: int,
+        level: float,
+    ) -> tuple[int, float, Complex, Real, float, float, float, float, Complex]:
+        """`match`, `measure`, and `derotate` from `offset` samples after the start, in a row.
+
+        Returns the measures, the sharpness and those samples.
+        """
+        start, cfo, sharpness = self.match(samples, guess, cfo, reach)
+        measures = self.measure(samples, start, cfo)
+        _, cfo, dc, scale, _, _, _ = measures
+        return *measures, sharpness, derotate(samples, start + offset, count, cfo, dc, scale, level)
+
+
+def noise_covariance(
+    samples: Complex, sync: SyncEstimate, period: int, before: int, after: int
+) -> np.ndarray:
+    """That of all in a preamble but the burst itself, as (antennas, antennas)."""
+    periods, dc_shape = _settled_periods(samples, sync.start, sync.cfo, period, _STEADY)
+    rest = _residual(periods, dc_shape, before, after)[0]
+    rows = rest.reshape(len(rest), -1)
+    covariance: np.ndarray = rows @ rows.conj().T / ((rest.shape[1] - 2) * rest.shape[2])
+    return covariance
 
 
 def segment(samples: Complex, start: int, count: int) -> Complex:
@@ -114,95 +215,6 @@ def tone(phase_step: float, count: int) -> Complex:
     coarse = np.exp(1j * phase_step * np.arange(0, count, 64)).astype(np.complex64)
     fine = np.exp(1j * phase_step * np.arange(64)).astype(np.complex64)
     return np.outer(coarse, fine).ravel()[:count]
-
-
-@kernel
-def match_preamble(
-    samples: Complex,
-    start: int,
-    cfo: float,
-    spectra: Complex,
-    reach: int,
-    look_back: int,
-    ceiling: float,
-    strong: float,
-    sure: float,
-) -> tuple[int, int, float]:
-    """The CFO's whole tones within ±reach, the first strong path's delay, and the sharpness.
-
-    Each quarter period is held to `ceiling` times the power of the second weakest period. The five
-    periods are added up and correlated with each antenna's period at the offsets 0, −1, 1, −2 and
-    so on, which gives a delay profile p. Its sharpness is mean(p²) / mean(p)², about 2 for noise.
-    The offset with the largest Σp² wins, at once if its sharpness is above `sure`. The path is the
-    earliest peak, up to `look_back` samples before the highest, with the share `strong` of it.
-    """
-    period = spectra.shape[1]
-    periods = segment(samples, start, len(SIGNS) * period).reshape(len(samples), -1, period)
-    periods -= periods[:, UNSETTLED_PERIODS:].mean(axis=(1, 2), keepdims=True)
-    steps = power(periods).reshape(len(samples), len(SIGNS), STEPS_PER_PERIOD, -1).sum(axis=(0, 3))
-    most = ceiling * np.sort(steps.mean(axis=1))[1]
-    held = np.sqrt(np.divide(most, steps, out=np.ones_like(steps), where=steps > most))
-    periods *= _unwinder(cfo, period) * np.repeat(held, period // STEPS_PER_PERIOD, axis=1)
-    spectrum = np.fft.fft(periods.sum(axis=1)).astype(complex)
-
-    offsets = np.arange(1, 2 * reach + 2) // 2 * (-1) ** np.arange(2 * reach + 1)
-    shifted = spectrum[:, None, (offsets[:, None] + np.arange(period)) % period]
-    profiles = (abs(np.fft.ifft(shifted * spectra.conj()[:, None])) ** 2).sum(axis=(0, 1))
-    squares = (profiles**2).sum(axis=1)
-    sharpness = period * squares / (profiles.sum(axis=1) ** 2 + 1e-300)
-    certain = (sharpness > sure) & (squares == np.maximum.accumulate(squares))
-    best = int(certain.argmax() if certain.any() else squares.argmax())
-    profile = profiles[best]
-    highest = int(profile.argmax())
-    delays = np.arange(highest - look_back, highest + 1)
-    level = profile[delays % period]
-    peaks = (level >= strong * level[-1]) & (level >= profile[(delays + 1) % period])
-    first = int(delays[peaks.argmax()])
-    return int(offsets[best]), (first + period // 2) % period - period // 2, float(sharpness[best])
-
-
-@kernel
-def measure_preamble(
-    samples: Complex,
-    start: int,
-    cfo: float,
-    period: int,
-    before: int,
-    after: int,
-    steady: float,
-    highest_snr: float,
-) -> tuple[float, Complex, Real, float, float, float]:
-    """The fields of a `SyncEstimate` after its start, from how the periods differ.
-
-    With their signs removed, the periods are alike but for a slope, from what is left of the CFO
-    and from fading. The rest is DC and noise. Those two are measured away from the periods' edges,
-    which echoes reach, and so their error falls with the noise, not the signal.
-    """
-    periods, dc_shape = _settled_periods(samples, start, cfo, period, steady)
-    rest, dc, dc_energy = _residual(periods, dc_shape, before, after)
-    count = len(dc_shape)
-    energy = power(rest).sum(axis=(1, 2))
-    noise = energy / max(1, (count - 2) * rest.shape[2] - 1)
-    # An estimate that noise alone explains would only add error.
-    dc *= np.maximum(0, 1 - 3 * noise / (dc_energy * power(dc) + 1e-300))
-    periods -= dc[:, None, None] * dc_shape
-
-    powers = power(periods)
-    total = powers.mean(axis=(1, 2))
-    noise = np.maximum(noise, total / highest_snr + 1e-12 * total.max() + 1e-36)
-    snr = max(float((total / noise).mean()) - 1, 0.01)
-    ramp = np.arange(count) - (count - 1) / 2
-    mean, slope = periods.mean(axis=1), ramp @ periods / (ramp @ ramp)
-    drift = (slope * mean.conj()).imag.sum(axis=1) @ (1 / noise)
-    cfo += float(drift / (power(mean).sum(axis=1) @ (1 / noise) + 1e-30)) / period
-
-    rows = rest.reshape(len(rest), -1)
-    products = rows @ rows.conj().T
-    np.fill_diagonal(products, (rest[..., 1:] * rest[..., :-1].conj()).sum(axis=(1, 2)))
-    colour = float((power(products) / (np.outer(energy, energy) + 1e-300)).max())
-    crest = float((powers.max(axis=(1, 2)) / (total + 1e-36)).max())
-    scale = ((noise * snr) ** -0.5).astype(np.float32)
-    return cfo, dc.astype(np.complex64), scale, snr, colour, crest
 
 
 def _unwinder(cfo: float, period: int) -> Complex:

@@ -20,9 +20,9 @@ class SampleBuffer:
         count = samples.shape[1]
         if self.end + count - self._origin > self._store.shape[1]:
             kept = self.view(self.first, self.end)
-            needed = kept.shape[1] + count
-            if 2 * needed > self._store.shape[1]:
-                self._store = np.empty((len(samples), 3 * needed), np.complex64)
+            # No larger than it must be, so that it stays in the cache.
+            if 2 * kept.shape[1] + count > self._store.shape[1]:
+                self._store = np.empty((len(samples), 3 * kept.shape[1] + count), np.complex64)
             self._store[:, : kept.shape[1]] = kept
             self._origin = self.first
         at = self.end - self._origin
@@ -31,7 +31,9 @@ class SampleBuffer:
 
     def view(self, start: int, stop: int) -> Complex:
         """The samples from `start`, which must not be dropped, to `stop` or the end."""
-        return self._store[:, start - self._origin : min(stop, self.end) - self._origin]
+        return self._store[
+            :, start - self._origin : (stop if stop < self.end else self.end) - self._origin
+        ]
 
     def restart(self, index: int) -> None:
         """Drop everything; the next sample has this index."""

@@ -7,10 +7,11 @@ import math
 import numpy as np
 
 from ..dsp.arrays import Complex, power
-from .acquisition import SURE_SHARPNESS, Acquirer, SyncEstimate, segment
+from .acquisition import SURE_SHARPNESS, SyncEstimate, segment
 from .detector import THRESHOLD, find_preamble
 from .frame import Frame
 from .front_end import band_around
+from .header_reader import HeaderReader
 from .interference.cleaning import clean
 from .interference.whitening import covariance
 from .recovery import BAND_REACH, band_centres
@@ -27,9 +28,9 @@ class FaultFinder:
     """Keeps two short segments of the input, and examines them only when asked."""
 
     def __init__(
-        self, frame: Frame, acquirer: Acquirer, oversampling: int, max_carrier_offset: float
+        self, frame: Frame, reader: HeaderReader, oversampling: int, max_carrier_offset: float
     ) -> None:
-        self._frame, self._acquirer = frame, acquirer
+        self._frame, self._reader = frame, reader
         self._oversampling, self._max_offset = oversampling, max_carrier_offset
         self._preamble = self._disturbance = np.zeros((1, 0), np.complex64)
 
@@ -58,16 +59,16 @@ class FaultFinder:
 
     def _sharpest_preamble(self, samples: Complex) -> SyncEstimate | None:
         """At any carrier offset in the input's band."""
-        preamble, acquirer = self._frame.preamble, self._acquirer
+        preamble, reader = self._frame.preamble, self._reader
         best, sharpest = None, SURE_SHARPNESS
         for centre in band_centres(self._oversampling / 2):
             band = band_around(samples, self._oversampling, centre)
             band = segment(band, 0, band.shape[1] + 2 * preamble.length)
             found, guess, cfo = find_preamble(band, preamble.period, THRESHOLD)
-            reach = acquirer.reach(BAND_REACH)
-            start, cfo, sharpness = acquirer.match(band, guess, centre + cfo, reach)
+            reach = reader.reach(BAND_REACH)
+            start, cfo, sharpness = reader.match(band, guess, centre + cfo, reach)
             if found and sharpness > sharpest:
-                best, sharpest = acquirer.measure(band, start, cfo), sharpness
+                best, sharpest = reader.measure(band, start, cfo), sharpness
         return best
 
     def _carrier(self, sync: SyncEstimate) -> str | None:

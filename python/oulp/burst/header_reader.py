@@ -1,11 +1,14 @@
-"""From a measured preamble to the burst's header."""
+"""From a preamble that a search found to the burst's header."""
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..dsp.arrays import Complex, Real
-from .acquisition import Acquirer, SyncEstimate, derotate
+from .acquisition import SyncEstimate, acquirer_for, derotate, noise_covariance
 from .demodulator import demodulator_of
 from .frame import Frame, Layout
 from .header import HEADER_BYTES, Header
@@ -28,16 +31,44 @@ class Detection(NamedTuple):
 
 
 class HeaderReader:
-    """The steps that every search takes after it finds a preamble."""
+    """The steps after a detection. Carrier frequency offsets (CFO) are in radians per sample."""
 
     def __init__(self, frame: Frame) -> None:
         self._frame, waveform = frame, frame.waveform
         self._demodulator = demodulator_of(frame)
-        estimator = self._demodulator.estimator
-        self.acquirer = Acquirer(frame.preamble, estimator.before, estimator.after)
-        self._level = frame.sample_power**0.5
+        self._taps = self._demodulator.estimator.before, self._demodulator.estimator.after
+        self._acquirer = acquirer_for(frame.preamble, *self._taps)
+        self._period, self._level = frame.preamble.period, frame.sample_power**0.5
         self._to_slots = frame.preamble.length - waveform.lead_samples
         self._slot_samples, self._one_slot = waveform.slot_samples, waveform.samples_for(1)
+        self._header_samples = waveform.samples_for(frame.header_layout.slots)
+
+    def reach(self, max_cfo: float) -> int:
+        """The tones to search on each side for a CFO of up to so many cycles per sample."""
+        return math.ceil(max_cfo * self._period - 0.5) + 1
+
+    def acquire(
+        self, samples: Complex, guess: int, cfo: float, reach: int
+    ) -> tuple[SyncEstimate, float, Complex]:
+        """`match`, `measure` and the header's `slots` in one step, with the match's sharpness."""
+        found = self._acquirer.acquire(
+            samples, guess, cfo, reach, self._to_slots, self._header_samples, self._level
+        )
+        return SyncEstimate._make(found[:7]), found[7], found[8]
+
+    def match(
+        self, samples: Complex, guess: int, cfo: float, reach: int
+    ) -> tuple[int, float, float]:
+        """The start, the whole CFO and the match's sharpness, from what `find_preamble` gave."""
+        return self._acquirer.match(samples, guess, cfo, reach)
+
+    def measure(self, samples: Complex, start: int, cfo: float) -> SyncEstimate:
+        """The preamble that `match` found."""
+        return SyncEstimate._make(self._acquirer.measure(samples, start, cfo))
+
+    def noise_covariance(self, samples: Complex, sync: SyncEstimate) -> np.ndarray:
+        """That of all in the preamble but the burst itself, as (antennas, antennas)."""
+        return noise_covariance(samples, sync, self._period, *self._taps)
 
     def slots(self, samples: Complex, sync: SyncEstimate, layout: Layout) -> Complex:
         """The samples of a layout's slots, as a job holds them."""

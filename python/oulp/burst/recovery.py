@@ -53,8 +53,7 @@ class Recovery:
         self, frame: Frame, reader: HeaderReader, oversampling: int, max_cfo: float
     ) -> None:
         self._frame, self._reader, self._oversampling = frame, reader, oversampling
-        self._acquirer = reader.acquirer
-        self._reach = reader.acquirer.reach(min(max_cfo, BAND_REACH))
+        self._reach = reader.reach(min(max_cfo, BAND_REACH))
         self.centres = band_centres(max_cfo)
 
     def search(self, samples: Complex, first: int, begin: int, end: int) -> list[Detection]:
@@ -85,7 +84,7 @@ class Recovery:
         frame = self._frame
         if not disturbed:
             band = band_around(samples, self._oversampling, cfo)
-            sync = self._acquirer.measure(band, start, cfo)
+            sync = self._reader.measure(band, start, cfo)
             return Restored(self._reader.slots(band, sync, layout), sync)
         samples = samples - samples.mean(axis=1, keepdims=True)
         cleaned = clean(frame, samples, self._oversampling, cfo)
@@ -110,7 +109,7 @@ class Recovery:
             position += offset
             if not found or position >= end:
                 return
-            start, cfo, sharpness = self._acquirer.match(even, position, centre + cfo, self._reach)
+            start, cfo, sharpness = self._reader.match(even, position, centre + cfo, self._reach)
             detection = self._read(cleaned, first, start, cfo)
             if detection.valid or sharpness > SURE_SHARPNESS:
                 yield detection
@@ -133,11 +132,11 @@ class Recovery:
         self, samples: Complex, start: int, cfo: float
     ) -> tuple[Complex, SyncEstimate, np.ndarray | None]:
         """The samples, whitened if that helps, their preamble, and the covariance that was used."""
-        sync = self._acquirer.measure(samples, start, cfo)
+        sync = self._reader.measure(samples, start, cfo)
         if len(samples) > 1 and sync.disturbed():
-            noise = self._acquirer.noise_covariance(samples, start, cfo)
+            noise = self._reader.noise_covariance(samples, sync)
             whitened = whitener(noise)[0] @ samples
-            better = self._acquirer.measure(whitened, start, cfo)
+            better = self._reader.measure(whitened, start, cfo)
             if better.snr > BETTER * sync.snr:
                 return whitened, better, noise
         return samples, sync, None

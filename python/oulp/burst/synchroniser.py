@@ -56,8 +56,7 @@ class Synchroniser:
         self._front_end = FrontEnd(rx_antennas, fmt.oversampling)
         self._buffer = self._front_end.output
         self._reader = HeaderReader(frame)
-        self._acquirer = self._reader.acquirer
-        self._reach = self._acquirer.reach(min(max_cfo, BAND_REACH))
+        self._reach = self._reader.reach(min(max_cfo, BAND_REACH))
         self._recovery = Recovery(frame, self._reader, fmt.oversampling, max_cfo)
         self._several_bands = len(self._recovery.centres) > 1
 
@@ -77,7 +76,7 @@ class Synchroniser:
         """Forget the stream so far, and the counts."""
         self.stats = Statistics()
         self._faults = FaultFinder(
-            self._frame, self._acquirer, self._oversampling, self.max_carrier_offset
+            self._frame, self._reader, self._oversampling, self.max_carrier_offset
         )
         self._received = 0
         self._restart()
@@ -171,10 +170,8 @@ class Synchroniser:
         if self._coarse_cfo is None or self._position >= self._monitored_until + self._segment:
             return False
         samples = self._buffer.view(self._position, self._position + self._preamble)
-        start, cfo, sharpness = self._acquirer.match(samples, 0, self._coarse_cfo, self._reach)
-        return (
-            sharpness < FAINT_SHARPNESS and self._acquirer.measure(samples, start, cfo).disturbed()
-        )
+        sync, sharpness, _ = self._reader.acquire(samples, 0, self._coarse_cfo, self._reach)
+        return sharpness < FAINT_SHARPNESS and sync.disturbed()
 
     def _recover_segment(self, search_waits: bool) -> bool:
         """The second search from the suspect block on, unless it has to wait for samples."""
@@ -208,12 +205,13 @@ class Synchroniser:
 
     def _read_header(self, coarse_cfo: float) -> None:
         # A preamble may turn out to start up to a period before the search's guess.
-        guess, acquirer, reader = self._position, self._acquirer, self._reader
-        first = max(0, guess - self._period)
+        guess = self._position
+        first = guess - self._period if guess > self._period else 0
         samples = self._buffer.view(first, self._wanted)
-        start, cfo, sharpness = acquirer.match(samples, guess - first, coarse_cfo, self._reach)
-        sync = acquirer.measure(samples, start, cfo)
-        detection = reader.read(reader.slots(samples, sync, self._frame.header_layout), first, sync)
+        sync, sharpness, slots = self._reader.acquire(
+            samples, guess - first, coarse_cfo, self._reach
+        )
+        detection = self._reader.read(slots, first, sync)
         if sync.disturbed() or (not detection.valid and self._may_hide_header(samples)):
             for cleaned in self._recover(first, guess + self._period, self._wanted):
                 if cleaned.valid and _preferable(cleaned, detection):
