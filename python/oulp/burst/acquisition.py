@@ -14,10 +14,9 @@ from .preamble import SIGNS, Preamble
 
 # An automatic gain control may take this long.
 UNSETTLED_PERIODS = 2
-# Noise, or a preamble at the wrong offset, does not match this sharply.
-SURE_SHARPNESS = 10.0
-# A preamble that can be read matches more sharply than this.
-FAINT_SHARPNESS = 4.0
+# Noise, or a preamble at the wrong offset, rarely matches as sharply as the first of these, and
+# never as the second. A preamble's match is 40 on a flat channel and about 6 on the paper's.
+CLEAR_SHARPNESS, _SURE_SHARPNESS = 4.0, 10.0
 _CEILING = 3.0
 _STRONG_PATH = 0.25
 _STEADY = 1.6
@@ -69,7 +68,7 @@ def acquirer_for(preamble: Preamble, before: int, after: int) -> Acquirer:
         ceiling=_CEILING,
         strong=_STRONG_PATH,
         # The chance peaks of two antennas' periods do not coincide.
-        sure=2 + (SURE_SHARPNESS - 2) / len(preamble.spectra),
+        sure=2 + (_SURE_SHARPNESS - 2) / len(preamble.spectra),
         steady=_STEADY,
         highest_snr=_HIGHEST_SNR,
     )

@@ -7,12 +7,12 @@ import math
 import numpy as np
 
 from ..dsp.arrays import Complex, power
-from .acquisition import SURE_SHARPNESS, SyncEstimate, segment
+from .acquisition import CLEAR_SHARPNESS, SyncEstimate, segment
 from .detector import THRESHOLD, find_preamble
 from .frame import Frame
 from .front_end import band_around
 from .header_reader import HeaderReader
-from .interference.cleaning import clean
+from .interference.cleaning import clean, without_dc
 from .interference.whitening import covariance
 from .recovery import BAND_REACH, band_centres
 
@@ -60,7 +60,7 @@ class FaultFinder:
     def _sharpest_preamble(self, samples: Complex) -> SyncEstimate | None:
         """At any carrier offset in the input's band."""
         preamble, reader = self._frame.preamble, self._reader
-        best, sharpest = None, SURE_SHARPNESS
+        best, sharpest = None, CLEAR_SHARPNESS
         for centre in band_centres(self._oversampling / 2):
             band = band_around(samples, self._oversampling, centre)
             band = segment(band, 0, band.shape[1] + 2 * preamble.length)
@@ -82,11 +82,11 @@ class FaultFinder:
         )
 
     def _interferer(self, samples: Complex) -> str | None:
-        samples = samples - samples.mean(axis=1, keepdims=True)
+        samples = without_dc(samples)
         cleaned = clean(self._frame, samples, self._oversampling)
-        middle = slice(len(cleaned.removed) // 4, 3 * len(cleaned.removed) // 4)
+        middle = slice(cleaned.band.shape[1] // 4, 3 * cleaned.band.shape[1] // 4)
         rest = power(cleaned.samples[:, middle]).mean(dtype=float)
-        ratio = cleaned.removed[middle].mean(dtype=float) / (rest + 1e-36)
+        ratio = cleaned.removed()[middle].mean(dtype=float) / (rest + 1e-36)
         if ratio < _STRONG:
             return None
         return (
@@ -114,7 +114,7 @@ def _weakness(sync: SyncEstimate) -> str | None:
 
 def _strangers(samples: Complex) -> str | None:
     """Power that comes and goes, or comes from one direction."""
-    samples = samples - samples.mean(axis=1, keepdims=True)
+    samples = without_dc(samples)
     blocks = power(samples[:, : samples.shape[1] // 64 * 64]).sum(axis=0).reshape(-1, 64)
     powers, directions = blocks.mean(axis=1), np.linalg.eigvalsh(covariance(samples))
     if powers.max() <= _STRONG * powers.min() and directions[-1] <= _STRONG * directions[0]:

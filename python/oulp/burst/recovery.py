@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..dsp.arrays import Complex, Real
-from .acquisition import SURE_SHARPNESS, SyncEstimate, segment
+from .acquisition import CLEAR_SHARPNESS, SyncEstimate, segment
 from .detector import LOOK_AHEAD_STEPS, STEPS_PER_PERIOD, THRESHOLD, find_preamble
 from .frame import Frame, Layout
 from .front_end import band_around
 from .header_reader import Detection, HeaderReader
-from .interference.cleaning import Cleaned, clean, noise_profile
+from .interference.cleaning import Cleaned, clean, noise_profile, without_dc
 from .interference.whitening import PilotResiduals, covariance, signal_power, whitener
 
 # In cycles per sample of the waveform: how far off centre one search finds a burst, and how far
@@ -64,7 +64,7 @@ class Recovery:
         """
         if not samples.size:
             return []
-        samples = samples - samples.mean(axis=1, keepdims=True)
+        samples = without_dc(samples)
         found: list[Detection] = []
         for centre in self.centres:
             cleaned = clean(self._frame, samples, self._oversampling, centre)
@@ -86,7 +86,7 @@ class Recovery:
             band = band_around(samples, self._oversampling, cfo)
             sync = self._reader.measure(band, start, cfo)
             return Restored(self._reader.slots(band, sync, layout), sync)
-        samples = samples - samples.mean(axis=1, keepdims=True)
+        samples = without_dc(samples)
         cleaned = clean(frame, samples, self._oversampling, cfo)
         whitened, sync, noise = self._measure(cleaned.samples, start, cfo)
         profile = self._profile(cleaned, sync, layout)
@@ -111,7 +111,7 @@ class Recovery:
                 return
             start, cfo, sharpness = self._reader.match(even, position, centre + cfo, self._reach)
             detection = self._read(cleaned, first, start, cfo)
-            if detection.valid or sharpness > SURE_SHARPNESS:
+            if detection.valid or sharpness > CLEAR_SHARPNESS:
                 yield detection
             skip = start + preamble.length - preamble.period // 2 if detection.valid else 0
             position = max(position + step, skip)
@@ -152,7 +152,7 @@ class Recovery:
     ) -> float | None:
         """The power of all that was rejected, against the burst's."""
         burst = slice(max(0, sync.start), sync.start + layout.samples)
-        rejected = float(cleaned.removed[burst].mean()) if cleaned.changed() else 0.0
+        rejected = float(cleaned.removed()[burst].mean()) if cleaned.changed() else 0.0
         if noise is None:
             signal = float(np.mean(sync.scale.astype(float) ** -2))
         else:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import real_number
 from ..dsp.arrays import Complex
-from .acquisition import FAINT_SHARPNESS
+from .acquisition import CLEAR_SHARPNESS
 from .detector import LOOK_AHEAD_STEPS, STEPS_PER_PERIOD, THRESHOLD, find_preamble
 from .faults import FaultFinder
 from .format import Format, frame_for
@@ -171,7 +171,7 @@ class Synchroniser:
             return False
         samples = self._buffer.view(self._position, self._position + self._preamble)
         sync, sharpness, _ = self._reader.acquire(samples, 0, self._coarse_cfo, self._reach)
-        return sharpness < FAINT_SHARPNESS and sync.disturbed()
+        return sharpness < CLEAR_SHARPNESS and sync.disturbed()
 
     def _recover_segment(self, search_waits: bool) -> bool:
         """The second search from the suspect block on, unless it has to wait for samples."""
@@ -218,7 +218,7 @@ class Synchroniser:
                     detection = cleaned
         if not detection.valid:
             self._search_from(guess + self._step)
-            if sharpness < FAINT_SHARPNESS and sync.disturbed():
+            if sharpness < CLEAR_SHARPNESS and sync.disturbed():
                 return
         self._conclude(detection)
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.ndimage
 
-from ...dsp.arrays import Bins, Complex, Real, power
+from ...dsp.arrays import Bins, Complex, power
 from ...dsp.backend import kernel
 
 _STEP = 16
@@ -18,22 +20,26 @@ _TRIGGER, _LIMIT = 40.0, 12.0
 _NARROWBAND = 0.7
 
 
-def blank(
-    samples: Complex, oversampling: int = 1, only_wideband: bool = False
-) -> tuple[Bins, Real]:
-    """Zero the impulses in (antennas, n) samples. Returns their indices, and their mean powers.
+class Impulses(NamedTuple):
+    """The indices of the samples that were blanked, and what they held, as (antennas, impulses)."""
+
+    places: Bins
+    values: Complex
+
+
+def blank(samples: Complex, oversampling: int = 1, only_wideband: bool = False) -> Impulses:
+    """Zero the impulses in (antennas, n) samples.
 
     only_wideband: leave the peaks of a narrowband interferer, since gaps would spread it out.
     """
-    found = find_impulses(samples, _STEP * oversampling, _REACH, _TRIGGER, _LIMIT)
-    values = samples[:, found]
-    powers = power(values).mean(axis=0)
-    if only_wideband and len(found):
-        correlation = abs((values * samples[:, found - 1].conj()).sum(dtype=complex))
-        if correlation > _NARROWBAND * len(samples) * powers.sum(dtype=float):
-            return found[:0], powers[:0]
-    samples[:, found] = 0
-    return found, powers
+    places = find_impulses(samples, _STEP * oversampling, _REACH, _TRIGGER, _LIMIT)
+    if len(places):
+        values = samples[:, places]
+        correlation = abs((values * samples[:, places - 1].conj()).sum(dtype=complex))
+        if not only_wideband or correlation < _NARROWBAND * power(values).sum(dtype=float):
+            samples[:, places] = 0
+            return Impulses(places, values)
+    return Impulses(places[:0], samples[:, :0])
 
 
 @kernel

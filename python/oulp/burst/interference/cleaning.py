@@ -11,7 +11,7 @@ from ...dsp.arrays import Complex, Real, power
 from ..acquisition import tone
 from ..frame import Frame
 from ..front_end import band_around
-from .blanking import blank
+from .blanking import Impulses, blank
 from .excision import KNEE, TRIGGER, excise, vorbis_window
 
 # The short-time spectrum's length in periods of the preamble: about 8 bins to a carrier.
@@ -21,18 +21,43 @@ _FADE = np.sin(np.pi / 64 * (np.arange(32, dtype=np.float32) + 0.5)) ** 2
 
 
 class Cleaned(NamedTuple):
-    """samples: (antennas, n) at the waveform's rate. removed: the power taken from each of the n,
-    as a mean over the antennas. blanked: the share of each that was zeroed. gains: of excision.
+    """samples, band: (antennas, n) at the waveform's rate, after and before excision by `gains`.
+    early, late: what was blanked at the input's rate before that, and what was blanked after it.
     """
 
     samples: Complex
-    removed: Real
-    blanked: Real
+    band: Complex
     gains: Real
+    early: Impulses
+    late: Impulses
+    oversampling: int
 
     def changed(self) -> bool:
         """Whether there was anything to remove."""
-        return bool(self.gains.min() < 1 or self.blanked.any())
+        return bool(len(self.early.places) or len(self.late.places) or self.gains.min() < 1)
+
+    def blanked(self) -> np.ndarray:
+        """The share of each of the n samples that was zeroed."""
+        shares = self._by_sample(np.ones(len(self.early.places)))
+        shares[self.late.places] = 1
+        return shares
+
+    def removed(self) -> np.ndarray:
+        """The power taken from each of the n samples, as a mean over the antennas."""
+        # Decimation would have left only this share of a white impulse.
+        early = self._by_sample(power(self.early.values).mean(axis=0)) / self.oversampling
+        total: np.ndarray = early + power(self.band - self.samples).mean(axis=0)
+        return total
+
+    def _by_sample(self, values: np.ndarray) -> np.ndarray:
+        places, count = self.early.places // self.oversampling, self.samples.shape[1]
+        return np.bincount(places, values, count) / self.oversampling
+
+
+def without_dc(samples: Complex) -> Complex:
+    """(antennas, n) samples less each antenna's mean."""
+    centred: Complex = samples - samples.sum(axis=1, keepdims=True) / np.float32(samples.shape[1])
+    return centred
 
 
 def clean(frame: Frame, samples: Complex, oversampling: int = 1, centre: float = 0.0) -> Cleaned:
@@ -41,9 +66,9 @@ def clean(frame: Frame, samples: Complex, oversampling: int = 1, centre: float =
     samples: (antennas, n) at the input's rate, without DC.
     """
     samples = samples.copy()
-    early, powers = blank(samples, oversampling, only_wideband=True)
+    early = blank(samples, oversampling, only_wideband=True)
     band = band_around(samples, oversampling, centre)
-    count, fade = band.shape[1], _FADE[: band.shape[1]]
+    fade = _FADE[: band.shape[1]]
     band[:, : len(fade)] *= fade
     band[:, ::-1][:, : len(fade)] *= fade
     # The floor must be the burst's own level, however few carriers it has.
@@ -51,13 +76,7 @@ def clean(frame: Frame, samples: Complex, oversampling: int = 1, centre: float =
     window = vorbis_window(WINDOW_PERIODS * frame.preamble.period)
     cleaned, gains = excise(band, window, quantile, TRIGGER, KNEE)
     # An interferer that is keyed leaves a click, and impulses may have hidden under it.
-    late, _ = blank(cleaned)
-    removed, blanked = power(band - cleaned).mean(axis=0), np.zeros(count, np.float32)
-    if len(early):
-        blanked += np.bincount(early // oversampling, minlength=count) / oversampling
-        removed += np.bincount(early // oversampling, powers, count) / oversampling**2
-    blanked[late] = 1
-    return Cleaned(cleaned, removed, blanked, gains)
+    return Cleaned(cleaned, band, gains, early, blank(cleaned), oversampling)
 
 
 def noise_profile(
@@ -69,7 +88,7 @@ def noise_profile(
     """
     size = frame.waveform.slot_samples
     blanked = np.zeros(slots * size, np.float32)
-    inside = cleaned.blanked[first : first + len(blanked)]
+    inside = cleaned.blanked()[first : first + len(blanked)]
     blanked[: len(inside)] = inside
     kept = 1 - blanked.reshape(slots, size).mean(axis=1, keepdims=True)
     if cleaned.gains.min() < 1:
