@@ -8,6 +8,7 @@ parameters:
     label: Format
     dtype: raw
     default: oulp.format_in(locals())
+    hide: part
 -   id: rx_antennas
     label: RX Antennas
     dtype: int
@@ -80,7 +81,7 @@ templates:
         )
 
 documentation: |-
-    Gives the bytes that OULP Stream TX sent, in order. Nothing is sent again, so a lost packet leaves a gap, which is counted, logged and marked by a tag lost_bytes with its length.
+    Gives the bytes that OULP Stream TX sent, in order. Nothing is sent again, so a lost packet leaves a gap, which is counted, logged and marked by a tag lost_bytes with its length. Each packet's first byte has a tag packet_len, for Tagged Stream to PDU.
 
     Lost Bytes: zeros in their place keep every later byte at its offset.
 

@@ -8,6 +8,7 @@ parameters:
     label: Waveform
     dtype: raw
     default: oulp.waveform_in(locals())
+    hide: part
 -   id: antennas
     label: Antennas
     dtype: int

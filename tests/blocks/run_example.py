@@ -6,13 +6,15 @@ The USRP module is replaced before anything is imported, so no device is ever lo
 import importlib
 import socket
 import sys
+import tempfile
 import time
 import types
+from pathlib import Path
 from unittest import mock
 
 import gnuradio
 import numpy as np
-from flowgraphs import metadata, payloads, sinks_on, stop, store_from
+from flowgraphs import metadata, payloads, run, sinks_on, stop, store_from
 from gnuradio.oulp import burst
 from mock_radios import BurstSink, Ether, Source
 from PyQt5 import Qt
@@ -98,6 +100,14 @@ def udp(make):
         run_until(top, lambda: sender.sendto(MESSAGE, address) and listener.recv(99) == MESSAGE)
 
 
+def file(make):
+    with tempfile.TemporaryDirectory() as folder:
+        original, copy = Path(folder, "original"), Path(folder, "copy")
+        original.write_bytes(np.random.default_rng(0).bytes(100_123))
+        run(make(file_in=str(original), file_out=str(copy)))
+        assert copy.read_bytes() == original.read_bytes()
+
+
 def transmitter(make):
     top = make()
     radio, sink = top.usrp, top.usrp.block
@@ -116,13 +126,25 @@ def receiver(make):
     assert "rx_time" in metadata(store)[0]
 
 
+def plots_are_in_view(module, top):
+    module.snippets_main_after_init(top)
+    top.show()
+    Qt.QApplication.processEvents()
+    needed, seen = top.top_widget.size(), top.top_scroll.viewport().size()
+    assert needed.width() <= seen.width() <= 1500
+    assert needed.height() <= seen.height() <= 820
+
+
 def main(folder, name):
     replace_radios(2 if name.endswith("2x2") else 1)
     sys.path.insert(0, folder)
     application = Qt.QApplication([])
-    checks = {"paper": paper, "live": live, "udp": udp, "tx": transmitter, "rx": receiver}
+    checks = {"paper": paper, "live": live, "udp": udp, "file": file, "tx": transmitter, "rx": receiver}
     (check,) = [checks[word] for word in name.split("_") if word in checks]
-    check(getattr(importlib.import_module(name), name))
+    module = importlib.import_module(name)
+    check(getattr(module, name))
+    if check in (paper, live):
+        plots_are_in_view(module, getattr(module, name)())
     application.quit()
 
 

@@ -88,7 +88,7 @@ def test_each_mcs_menu_is_the_modems_table_in_its_order():
 
 @pytest.mark.parametrize(
     ("right", "wrong"),
-    [("antennas: '2'", "antennas: '5'"), ("tap_count: tap_count", "tap_count: '13'")],
+    [("antennas: '2'", "antennas: '5'"), ("    waveform: waveform", "    profile: \"'eva'\"\n        waveform: waveform")],
 )
 def test_grc_refuses_a_bad_parameter_and_ports_that_do_not_match(tmp_path, right, wrong):
     text = (ROOT / "examples" / "paper_alamouti.grc").read_text()
@@ -104,6 +104,16 @@ def test_every_example_compiles_and_has_a_note(compiled):
         text = (ROOT / "examples" / f"{name}.grc").read_text()
         assert "Expect" in text
         assert ("may transmit" in text) == bool(re.search(r"id: (uhd|soapy)_\w+_sink", text))
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_canvas_fits_a_laptops_screen(name):
+    """On 1600×900, with room for the last block itself and for GRC's toolbar."""
+    canvas = yaml.safe_load((ROOT / "examples" / f"{name}.grc").read_text())
+    for block in canvas["blocks"]:
+        x, y = block["states"]["coordinate"]
+        assert x <= 1400, block["name"]
+        assert y <= 740, block["name"]
 
 
 @pytest.mark.parametrize("name", [name for name in EXAMPLES if re.fullmatch(RUN_HERE, name)])

@@ -29,6 +29,7 @@ BATCH_SAMPLES = 2**16
 _DATA, _END = b"OS\x10", b"OS\x11"
 _OFFSET_BYTES = HEADER_BYTES - len(_DATA)
 _OFFSETS = 256**_OFFSET_BYTES
+_ZEROS = np.zeros(MAX_PACKET_BYTES, np.uint8)
 _BYTES = Ports(1, dtype=np.uint8)
 
 
@@ -108,6 +109,7 @@ class stream_tx(BurstBlock):
 class stream_rx(PacketInput):
     """One stream of samples per receive antenna in; the bytes that `stream_tx` sent out, in order.
 
+    Each packet's first byte has a tag "packet_len", which Tagged Stream to PDU can use.
     Where packets were lost, the next byte has a tag "lost_bytes" with the length of the gap.
     fill_gaps: give zeros for lost bytes, so that offsets hold. The tag is then on the first zero.
     The other keywords are those of `packet_rx`.
@@ -151,7 +153,7 @@ class stream_rx(PacketInput):
                 )
                 continue
             self._skip_to(int.from_bytes(header[-_OFFSET_BYTES:], "big"))
-            self.outbox.put([np.frombuffer(data, np.uint8)])
+            self._give(np.frombuffer(data, np.uint8))
             self.received_bytes += len(data)
             self._offset = 0 if kind == _END else (self._offset + len(data)) % _OFFSETS
 
@@ -181,5 +183,10 @@ class stream_rx(PacketInput):
         if zeros > MAX_FILL_BYTES:
             self.worker.warn("fill", f"a gap of more than {MAX_FILL_BYTES} bytes is not filled")
             zeros = 0
-        tag = Tag(0, "lost_bytes", pmt.from_long(lost))
-        self.outbox.put([np.broadcast_to(np.uint8(0), (zeros, 1))], [tag])
+        self.outbox.put([], [Tag(0, "lost_bytes", pmt.from_long(lost))])
+        for first in range(0, zeros, MAX_PACKET_BYTES):
+            self._give(_ZEROS[: zeros - first])
+
+    def _give(self, data: Array) -> None:
+        if len(data):
+            self.outbox.put([data], [Tag(0, "packet_len", pmt.from_long(len(data)))])
