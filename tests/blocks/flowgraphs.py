@@ -108,3 +108,14 @@ def payloads(store):
 
 def metadata(store):
     return [pmt.to_python(pmt.car(store.get_message(n))) for n in range(store.num_messages())]
+
+
+def tag(offset, key, value):
+    return gr.python_to_tag((offset, pmt.intern(key), pmt.to_pmt(value), pmt.PMT_F))
+
+
+def tags_of(sink, key):
+    """The value of each tag with this key, by offset. No offset may have two."""
+    found = [(tag.offset, pmt.to_python(tag.value)) for tag in sink.tags() if str(tag.key) == key]
+    assert len(dict(found)) == len(found)
+    return dict(found)

@@ -1,5 +1,7 @@
 """packet_tx and packet_rx between stock blocks."""
 
+import time
+
 import numpy as np
 import pmt
 import pytest
@@ -14,9 +16,11 @@ from flowgraphs import (
     source,
     stop,
     store_from,
+    tag,
     wait_for,
 )
 from gnuradio import blocks, channels, gr, oulp
+from gnuradio import filter as filters
 from gnuradio import pdu as pdu_blocks
 from gnuradio.oulp import burst, dsp
 
@@ -202,6 +206,120 @@ def test_a_flood_into_a_slow_sink_is_bounded_counted_and_reported(top, capfd):
     log = "".join(capfd.readouterr())
     assert f"dropped={stats.dropped}" in log
     assert 1 <= log.count("the queue is full") < 20
+
+
+def test_an_endless_flood_keeps_the_air_busy_and_the_queue_bounded(top):
+    transmitter, size = oulp.packet_tx(FORMAT, max_queue=100), gr.sizeof_gr_complex
+    framer = pdu_blocks.tagged_stream_to_pdu(gr.types.byte_t, "packet_len")
+    top.connect(
+        blocks.null_source(1), blocks.stream_to_tagged_stream(1, 1, 50, "packet_len"), framer
+    )
+    top.msg_connect(framer, "pdus", transmitter, "pdus")
+    top.connect(transmitter, blocks.throttle(size, 1e6), blocks.null_sink(size))
+    top.start()
+    wait_for(lambda: transmitter.stats.sent > 800 and transmitter.stats.dropped > 200_000, 60)
+    wait_for(lambda: transmitter.queued <= 1000, 10)
+    stop(top)
+
+
+def test_text_is_sent_as_utf8():
+    sent = [pmt.intern("TEST"), pmt.intern("Grüße, 世界")]
+    store = send_through(oulp.packet_tx(FORMAT), [], oulp.packet_rx(FORMAT), sent)
+    assert payloads(store) == [b"TEST", "Grüße, 世界".encode()]
+
+
+@pytest.mark.parametrize(
+    ("message", "advice"),
+    [
+        (pdu(bytes(10_000)), "MTU"),
+        (pmt.intern(""), "give it a payload"),
+        (pmt.from_long(1), "pmt.intern"),
+        (pmt.cons(pmt.PMT_NIL, pmt.init_f32vector(1, [1])), "type Byte"),
+        (pdu(b"x", mcs="fast"), "qpsk-1/2"),
+        (pdu(b"x", streams=2), "one for each TX antenna"),
+        (pdu(b"x", tx_time="noon"), "whole seconds"),
+    ],
+    ids=range(7),
+)
+def test_each_refusal_says_what_to_change(capfd, message, advice):
+    send_through(oulp.packet_tx(FORMAT), [], oulp.packet_rx(FORMAT), [message])
+    assert advice in "".join(capfd.readouterr())
+
+
+def test_a_pdu_may_name_its_streams(top):
+    fmt = burst.Format(2)
+    transmitter, receiver = oulp.packet_tx(fmt, streams=2), oulp.packet_rx(fmt, 2)
+    for antenna in range(2):
+        top.connect((transmitter, antenna), (receiver, antenna))
+    store = store_from(top, receiver)
+    for message in (pdu(b"a"), pdu(b"b", streams=1, mcs="ldpc-qpsk-1/3")):
+        post(transmitter, message)
+    transmitter.close()
+    run(top)
+    assert [fields["streams"] for fields in metadata(store)] == [2, 1]
+
+
+def test_guard_samples_push_a_burst_through_an_fft_filter(top):
+    transmitter, receiver = oulp.packet_tx(FORMAT, guard_samples=512), oulp.packet_rx(FORMAT)
+    top.connect(transmitter, filters.fft_filter_ccf(1, np.eye(1, 129, 64)[0].tolist()), receiver)
+    store = store_from(top, receiver)
+    top.start()
+    transmitter.send(b"alone")
+    wait_for(store.num_messages, 20)
+
+
+@pytest.mark.parametrize(
+    ("options", "samples"),
+    [
+        ({"sample_rate": 32e3}, 640),
+        ({"sample_rate": 2e6}, 40_000),
+        ({"sample_rate": 2e6, "buffer_time": 0.002}, 4000),
+        ({}, 2**15),
+    ],
+)
+def test_continuous_mode_keeps_so_few_zeros_ahead_of_a_packet(top, options, samples):
+    transmitter = oulp.packet_tx(FORMAT, mode="continuous", **options)
+    stalled = blocks.add_cc()
+    top.connect(transmitter, stalled, blocks.null_sink(gr.sizeof_gr_complex))
+    top.connect(oulp.packet_tx(FORMAT), (stalled, 1))
+    for _ in range(2):
+        top.start()
+        wait_for(lambda: transmitter.nitems_written(0) > 0.7 * samples, 20)
+        time.sleep(0.05)
+        assert transmitter.nitems_written(0) <= samples
+        stop(top)
+
+
+@pytest.mark.parametrize("clock", [time.time, time.monotonic])
+def test_timing_bursts_by_the_computers_clock_is_warned_of(capfd, clock):
+    transmitter = oulp.packet_tx(FORMAT, sample_rate=1e6, lead_time=0.1, clock=clock)
+    send_through(transmitter, [], oulp.packet_rx(FORMAT), [pdu(b"x")])
+    assert ("get_time_now" in "".join(capfd.readouterr())) == (clock is time.time)
+
+
+@pytest.mark.parametrize(
+    ("rate", "live", "hurries"),
+    [(None, None, False), (1e12, None, True), (1e12, False, False), (1e3, None, False)],
+    ids=["a file", "a radio", "told not to", "a radio's recording"],
+)
+def test_only_a_live_stream_gives_up_iterations(top, rate, live, hurries):
+    clean = np.pad(bursts(messages(40, 1000))[0], (300_000, 0))
+    noise = np.random.default_rng(0).standard_normal((len(clean), 2)) @ [1, 1j]
+    tags = [tag(0, "rx_rate", rate)] if rate else []
+    receiver = oulp.packet_rx(FORMAT, live=live)
+    top.connect(source(clean + noise * (POWER / 2 / 10**0.7) ** 0.5, tags=tags), receiver)
+    run(top)
+    assert receiver.stats.crc_failures > 0
+    assert (receiver.stats.iterations_skipped > 0) == hurries
+    assert ("no time for the iterative" in receiver.summary()) == hurries
+
+
+def test_the_summary_names_a_likely_cause_when_nothing_arrives(capfd):
+    samples = bursts(messages(20))
+    _, receiver = receive(source(samples * np.exp(2j * np.pi * 0.3 * np.arange(samples.size))))
+    assert receiver.stats.packets == 0
+    assert "carrier" in receiver.summary()
+    assert "carrier" in "".join(capfd.readouterr())
 
 
 def test_counters_tell_failures_apart_and_the_log_is_not_flooded(capfd):
