@@ -29,6 +29,7 @@ _MODULES = {
     "packet_decoder": "receive_parts",
     "pattern_source": "error_rate",
     "error_meter": "error_rate",
+    "transceiver": "packet_transceiver",
     "constellation": "variables",
     "format_in": "variables",
     "waveform_in": "variables",

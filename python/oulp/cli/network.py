@@ -1,0 +1,154 @@
+"""Two network namespaces that are joined by nothing but the simulated link. Linux only."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import shutil
+import subprocess
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+from .. import blocks, burst
+
+INTERFACE = "oulp0"
+MTU = 1500
+
+_CLONE_NEWNET = 0x40000000
+_TUN = Path("/dev/net/tun")
+_PACKAGES = {"ip": "iproute2", "ping": "iputils-ping", "iperf3": "iperf3"}
+_PATH = os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/sbin", "/sbin"])
+
+T = TypeVar("T")
+
+
+class Unavailable(OSError):
+    """This machine or this user cannot run the link."""
+
+
+class Host:
+    """A network namespace with one TUN interface.
+
+    The namespace belongs to one thread and has no name, so the kernel removes it with the process,
+    however that ends. Programs that the thread starts inherit it.
+    """
+
+    def __init__(self, address: str) -> None:
+        from gnuradio import network
+
+        for program, package in _PACKAGES.items():
+            if not shutil.which(program, path=_PATH):
+                raise Unavailable(f"{program} is not installed; Debian's package is {package}")
+        if not os.access(_TUN, os.R_OK | os.W_OK):
+            raise Unavailable(f"{_TUN} cannot be opened; this needs Linux, and usually root")
+        self.address = address
+        self._thread = ThreadPoolExecutor(1)
+        self._programs: list[subprocess.Popen[str]] = []
+        self._inside(_leave_the_network)
+        self._ip("tuntap", "add", INTERFACE, "mode", "tun")
+        self.tun = self._inside(lambda: network.tuntap_pdu(INTERFACE, MTU, True))
+        self._ip("address", "add", f"{address}/24", "dev", INTERFACE)
+        self._ip("link", "set", INTERFACE, "up")
+
+    def start(self, *words: object) -> subprocess.Popen[str]:
+        """Start a program in the namespace, with all that it prints going to one pipe."""
+        program = self._inside(
+            lambda: subprocess.Popen(
+                list(map(str, words)),
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                text=True,
+                env=os.environ | {"LC_ALL": "C", "PATH": _PATH},
+            )
+        )
+        self._programs.append(program)
+        return program
+
+    def close(self) -> None:
+        for program in self._programs:
+            with program:
+                program.kill()
+        self._thread.shutdown()
+
+    def _inside(self, action: Callable[[], T]) -> T:
+        return self._thread.submit(action).result()
+
+    def _ip(self, *words: str) -> None:
+        program = self.start("ip", *words)
+        output, _ = program.communicate()
+        if program.returncode:
+            raise Unavailable(f"ip {' '.join(words)} failed: {output.strip()}")
+
+
+def _leave_the_network() -> None:
+    if ctypes.CDLL(None, use_errno=True).unshare(_CLONE_NEWNET):
+        reason = os.strerror(ctypes.get_errno())
+        raise Unavailable(f"cannot make a network namespace ({reason}); run this as root")
+
+
+class SimulatedLink:
+    """Two hosts, a transceiver for each, and a channel each way, in real time.
+
+    Use it in a `with` statement. `channel` holds keywords of `fading_channel`, and `options` are
+    those of `transceiver`.
+    """
+
+    def __init__(
+        self, sample_rate: float, antennas: int, channel: dict[str, Any], **options: Any
+    ) -> None:
+        self._format, self._sample_rate = burst.Format(antennas), sample_rate
+        self._options = options | {"rx_antennas": antennas}
+        self.ends = [self._transceiver(side) for side in range(2)]
+
+        from gnuradio import blocks as stock
+        from gnuradio import gr
+
+        both = {"tx_antennas": antennas, "rx_antennas": antennas, "sample_rate": sample_rate}
+        self.channels = [
+            blocks.fading_channel(**channel | both | {"seed": 2 * channel.get("seed", 0) + side})
+            for side in range(2)
+        ]
+        self._throttles = [stock.throttle(gr.sizeof_gr_complex, sample_rate) for _ in range(2)]
+        for throttle in self._throttles:  # the default buffer would halve the channel's batches
+            throttle.set_min_output_buffer(2**15)
+        self.hosts = Host("10.7.0.1"), Host("10.7.0.2")
+        self._flowgraph = gr.top_block()
+        self._connect()
+
+    def __enter__(self) -> SimulatedLink:
+        self._flowgraph.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for host in self.hosts:
+            host.close()
+        self._flowgraph.stop()
+        self._flowgraph.wait()
+
+    def samples_sent(self) -> int:
+        """By the slower end, since the start."""
+        return min(int(throttle.nitems_written(0)) for throttle in self._throttles)
+
+    def restart(self, side: int) -> None:
+        """Put a new transceiver in the place of one, as if its program had been started again."""
+        self._flowgraph.lock()
+        self._flowgraph.disconnect_all()
+        self.ends[side] = self._transceiver(side)
+        self._connect()
+        self._flowgraph.unlock()
+
+    def _transceiver(self, side: int) -> Any:
+        addresses = (1, 2) if side == 0 else (2, 1)
+        return blocks.transceiver(self._format, *addresses, self._sample_rate, **self._options)
+
+    def _connect(self) -> None:
+        top = self._flowgraph
+        for side, (end, channel) in enumerate(zip(self.ends, self.channels, strict=True)):
+            top.msg_connect(self.hosts[side].tun, "pdus", end, "pdus")
+            top.msg_connect(end, "pdus", self.hosts[side].tun, "pdus")
+            for port in range(self._format.tx_antennas):
+                pace = [] if port else [self._throttles[side]]
+                top.connect((end, port), *pace, (channel, port), (self.ends[1 - side], port))

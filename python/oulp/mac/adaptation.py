@@ -1,0 +1,153 @@
+"""Link adaptation: the mode with the highest expected goodput, for each burst.
+
+The peer reports the SNR of the newest frame that it has heard. From those reports comes a forecast
+of the next burst's SNR, and from that each mode's chance. Losses then correct the chances, for
+whatever the SNR does not show: Doppler, correlated antennas, a radio's own distortion.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import burst
+from .modes import Mode, Pins, full_burst
+from .status import Average
+
+# The forecast. Its mean follows shadowing, and the last report follows the fades about that mean.
+MEAN_TIME_S = 0.25
+FIT_TIME_S = 2.0
+MIN_SPREAD_DB = 0.4  # the width of a decoder's waterfall, and of the SNR's own measurement
+# A normal error would give 1.7, but the deepest fades are never reported.
+LOGISTIC_PER_SIGMA = 1.2
+TWO_STREAM_LOSS_DB = 4.0  # half the power each, and a channel that is never orthogonal
+
+# The outer loop moves the thresholds until the chances are right on average.
+OFFSET_STEP_DB = 0.15
+OFFSET_LIMITS_DB = (-3.0, 8.0)
+
+# Each mode's record: the frames that arrived, over those that should have. It fades with time, so
+# that a mode which has failed is tried again, and with use, so that it stays fresh.
+RECORD_TIME_S = 6.0
+RECORD_FRAMES = 64
+RECORD_PRIOR_FRAMES = 4.0
+
+RELIABLE_ENOUGH = 0.99
+
+
+class Choice(NamedTuple):
+    """A mode, the bytes of segments that a burst of it holds, and what the choice rested on."""
+
+    mode: Mode
+    room: int
+    chance: float  # by the SNR alone
+    mean_db: float
+    deviation_db: float  # of the last report from that mean
+
+
+class SnrForecast:
+    """The next burst's SNR at the peer, by linear regression on the last report.
+
+    The slope is learned, so it is near 1 in fading that is slow against the round trip, and near 0
+    where a report is stale on arrival.
+    """
+
+    def __init__(self) -> None:
+        self.mean = Average(MEAN_TIME_S)
+        self.deviation_db = 0.0
+        self._cause, self._effect, self._product = (Average(FIT_TIME_S) for _ in range(3))
+
+    def report(self, snr_db: float, choice: Choice, now: float) -> None:
+        """Take the SNR of a frame that was sent on the strength of `choice`."""
+        if not math.isnan(choice.mean_db):
+            outcome = snr_db - choice.mean_db
+            self._cause.add(choice.deviation_db**2, now)
+            self._effect.add(outcome**2, now)
+            self._product.add(choice.deviation_db * outcome, now)
+        self.mean.add(snr_db, now)
+        self.deviation_db = snr_db - self.mean.mean
+
+    def predict(self) -> tuple[float, float]:
+        """The SNR to expect and its standard deviation, in dB."""
+        cause, effect, product = self._cause.mean, self._effect.mean, self._product.mean
+        slope = min(max(product / cause, 0), 1) if cause else 1
+        variance = max(effect - 2 * slope * product + slope**2 * cause, 0)
+        return self.mean.mean + slope * self.deviation_db, math.sqrt(variance + MIN_SPREAD_DB**2)
+
+
+class LinkAdaptation:
+    """Chooses among the modes that `pins` leave, for bursts of at most `burst_samples`."""
+
+    def __init__(self, fmt: burst.Format, burst_samples: int, pins: Pins) -> None:
+        self._format, self._burst_samples = fmt, burst_samples
+        self._forecast, self._reported = SnrForecast(), False
+        self._offset_db = np.zeros(2)  # for one stream and for two
+        self._recorded_at = -math.inf
+        self.configure(pins, peer_antennas=1)
+
+    def configure(self, pins: Pins, peer_antennas: int) -> None:
+        self.pins, self.peer_antennas = pins.checked(self._format), peer_antennas
+        self._modes = pins.modes(min(self._format.tx_antennas, peer_antennas))
+        self._index = {mode: index for index, mode in enumerate(self._modes)}
+        bursts = [full_burst(self._format, mode, self._burst_samples) for mode in self._modes]
+        self._room, samples = np.array(bursts).T
+        self._rate = self._room / samples
+        self._threshold_db = np.array([_threshold_db(mode, peer_antennas) for mode in self._modes])
+        self._group = np.array([mode.streams - 1 for mode in self._modes])
+        self._arrived, self._expected = np.zeros((2, len(self._modes)))
+
+    def choose(self, backlog: int = burst.MAX_PAYLOAD_BYTES) -> Choice:
+        """The mode for the next burst, when `backlog` bytes wait."""
+        forecast = self._forecast
+        snr_db, spread_db = forecast.predict()
+        record = (self._arrived + RECORD_PRIOR_FRAMES) / (self._expected + RECORD_PRIOR_FRAMES)
+        chance = _chance(snr_db - self._threshold_db - self._offset_db[self._group], spread_db)
+        success = chance * np.minimum(record, 1)
+        best = np.argmax(success * self._rate)
+        if backlog < self._room[best]:  # there is air to spare, so spend it on arriving at once
+            success *= self._room >= backlog
+            best = np.argmax(self._rate * (success >= RELIABLE_ENOUGH * success.max()))
+        mean_db = forecast.mean.mean if self._reported else math.nan
+        room = int(self._room[best])
+        return Choice(self._modes[best], room, float(chance[best]), mean_db, forecast.deviation_db)
+
+    def report(self, snr_db: float, choice: Choice, now: float) -> None:
+        """The peer heard the frame that was sent with `choice` at this SNR."""
+        self._forecast.report(snr_db, choice, now)
+        self._reported = True
+        decay = math.exp(min(self._recorded_at - now, 0) / RECORD_TIME_S)
+        self._recorded_at = now
+        self._arrived *= decay
+        self._expected *= decay
+
+    def outcome(self, choice: Choice, arrived: bool, snr_db: float) -> None:
+        """A data frame has arrived or is lost, and `snr_db` is the first report since."""
+        if (index := self._index.get(choice.mode)) is None:
+            return
+        group, expected = self._group[index], choice.chance
+        # Only a frame near its threshold tells where that lies. Interference takes the others too.
+        step_db = OFFSET_STEP_DB * expected * (1 - expected) * (expected - arrived)
+        low, high = OFFSET_LIMITS_DB
+        self._offset_db[group] = min(max(self._offset_db[group] + step_db, low), high)
+        if not arrived:  # a fade is not held against the mode that it caught
+            hindsight = _chance(snr_db - self._threshold_db[index], MIN_SPREAD_DB)
+            expected = min(expected, float(hindsight))
+        # Squared, the chance excuses bad luck in fading, and still blames the loss of a sure frame.
+        keep = 1 - 1 / RECORD_FRAMES
+        self._arrived[index] = keep * self._arrived[index] + arrived
+        self._expected[index] = keep * self._expected[index] + expected**2
+
+
+def _chance(margin_db: NDArray[np.float64], spread_db: float) -> NDArray[np.float64]:
+    """That a burst arrives, if its SNR is `margin_db` above the threshold, give or take."""
+    return 1 / (1 + np.exp(-LOGISTIC_PER_SIGMA * margin_db / spread_db))
+
+
+def _threshold_db(mode: Mode, rx_antennas: int) -> float:
+    """The SNR at one antenna that a mode should need. A second stream uses up one antenna."""
+    threshold_db = burst.MCS_TABLE[mode.mcs].threshold_db
+    array_gain_db = 10 * math.log10(rx_antennas - mode.streams + 1)
+    return threshold_db - array_gain_db + TWO_STREAM_LOSS_DB * (mode.streams - 1)

@@ -1,0 +1,62 @@
+"""PDUs that wait for their first transmission."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+from .frame import SEGMENT_HEADER_BYTES
+from .status import Counters
+
+MAX_QUEUE_BYTES = 2**21
+MAX_QUEUE_PDUS = 2**14
+# In queue times. An overload is a queue that has not been short for a while: the backlog of one
+# fade soon clears, and a drop would only slow TCP down.
+SHORT_WAIT, OVERLOAD_AFTER = 0.25, 3
+CANDIDATES = 4  # the longest of so many oldest PDUs is dropped, which spares pings and TCP's ACKs
+
+
+class Queue:
+    """First in, first out, and bounded in time.
+
+    While an overload lasts and the oldest PDU has waited for `queue_time`, each new one pushes an
+    old one out. That holds the delay, and tells TCP a whole queue sooner than dropping the newest
+    would. A batch that comes all at once pushes nothing out, and has `lifetime` to leave.
+    """
+
+    def __init__(self, queue_time: float, lifetime: float, counters: Counters) -> None:
+        self._queue_time, self._lifetime, self._counters = queue_time, lifetime, counters
+        self._pdus: deque[tuple[bytes, float]] = deque()
+        self.frame_bytes = 0  # the room that all of it would take in frames
+        self.served_since = math.inf  # waiting for the link to come up is no sign of overload
+        self._short_at = -math.inf
+
+    def __len__(self) -> int:
+        return len(self._pdus)
+
+    def push(self, pdu: bytes, now: float) -> None:
+        waited = now - max(self._pdus[0][1], self.served_since) if self._pdus else 0
+        if waited < SHORT_WAIT * self._queue_time:
+            self._short_at = now
+        if waited > self._queue_time and now - self._short_at > OVERLOAD_AFTER * self._queue_time:
+            oldest = range(min(CANDIDATES, len(self._pdus)))
+            self._drop(max(oldest, key=lambda place: len(self._pdus[place][0])))
+        self._pdus.append((pdu, now))
+        self.frame_bytes += SEGMENT_HEADER_BYTES + len(pdu)
+        while self.frame_bytes > MAX_QUEUE_BYTES or len(self._pdus) > MAX_QUEUE_PDUS:
+            self._drop(0)
+
+    def pop(self) -> tuple[bytes, float]:
+        """The oldest PDU, and when it was offered."""
+        pdu, offered_at = self._pdus.popleft()
+        self.frame_bytes -= SEGMENT_HEADER_BYTES + len(pdu)
+        return pdu, offered_at
+
+    def expire(self, now: float) -> None:
+        while self._pdus and now - self._pdus[0][1] >= self._lifetime:
+            self._drop(0)
+
+    def _drop(self, place: int) -> None:
+        self.frame_bytes -= SEGMENT_HEADER_BYTES + len(self._pdus[place][0])
+        del self._pdus[place]
+        self._counters.dropped += 1

@@ -1,0 +1,49 @@
+"""`oulp link`: the real ping and iperf3, in namespaces that vanish with the command."""
+
+import os
+import re
+import socket
+import subprocess
+import sys
+
+import pytest
+
+PROBE = "from gnuradio.oulp.cli.network import Host; Host('10.7.0.1').close()"
+
+
+def python(*words):
+    command = [sys.executable, *words]
+    return subprocess.run(command, capture_output=True, text=True, timeout=200, check=False)
+
+
+def link(*options):
+    return python("-m", "gnuradio.oulp", "link", *options)
+
+
+@pytest.fixture(scope="module")
+def namespaces():
+    probe = python("-c", PROBE)
+    if refusal := re.search(r"Unavailable: (.*)", probe.stderr):
+        pytest.skip(refusal[1])
+    assert probe.returncode == 0, probe.stderr
+
+
+@pytest.mark.usefixtures("namespaces")
+def test_ping_and_tcp_cross_the_fading_link():
+    def network():
+        return socket.if_nameindex(), os.readlink("/proc/self/ns/net")
+
+    before = network()
+    done = link("--pings", "30", "--seconds", "2")
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert re.search(r"^ping +0 of 30 lost; round trip: median", done.stdout, re.MULTILINE)
+    assert float(re.search(r"^TCP +([\d.]+) Mbit/s", done.stdout, re.MULTILINE)[1]) > 0
+    assert "Traceback" not in done.stderr
+    assert network() == before
+
+
+@pytest.mark.parametrize(("option", "value"), [("--pings", "0"), ("--profile", "moon")])
+def test_a_bad_option_is_named_before_any_namespace_is_made(option, value):
+    done = link(option, value)
+    assert done.returncode == 2
+    assert f"{option[2:]} must be" in done.stderr

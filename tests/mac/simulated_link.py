@@ -1,0 +1,195 @@
+"""Two stations on a simulated clock, and the kinds of air that can lie between them."""
+
+import hashlib
+import heapq
+import itertools
+import math
+import random
+
+import numpy as np
+from gnuradio.oulp import burst, mac, sim
+
+RATE = 2e6
+FORMAT = burst.Format()
+TICK_S = 0.001  # how often an idle station is asked for a burst
+
+
+class LossyAir:
+    """Loses, delays and doubles frames at random, whatever their mode. Jitter reorders them."""
+
+    def __init__(self, seed, loss=0.0, doubling=0.0, delay=0.005, jitter=0.0, snr_db=30.0):
+        self.loss, self.doubling, self.snr_db = loss, doubling, snr_db
+        self.delay, self.jitter = delay, jitter
+        self.random = random.Random(seed)
+
+    def carry(self, payload, mode, now):
+        """Each copy that arrives: (seconds after the burst's end, payload, SNR)."""
+        draw = self.random.random
+        copies = 0 if self.loses(mode, now) else 1 + (draw() < self.doubling)
+        return [(self.delay + self.jitter * draw(), payload, self.snr_db) for _ in range(copies)]
+
+    def loses(self, mode, now):
+        return self.random.random() < self.loss
+
+
+class ThresholdAir(LossyAir):
+    """Loses a frame if the SNR is below what `needs(mode)`. With Doppler it fades, as Clarke's."""
+
+    def __init__(self, seed, mean_db, doppler_hz=0.0, needs=None, delay=0.005):
+        super().__init__(seed, delay=delay)
+        self.mean_db = mean_db
+        self.needs = needs or (lambda mode: burst.MCS_TABLE[mode.mcs].threshold_db)
+        angles, self._phases = np.random.default_rng(seed).uniform(0, 2 * np.pi, (2, 32))
+        self._shifts = 2 * np.pi * doppler_hz * np.cos(angles)
+
+    def loses(self, mode, now):
+        gain = abs(np.exp(1j * (self._shifts * now + self._phases)).sum()) ** 2 / 32
+        true_db = self.mean_db + (10 * math.log10(gain) if self._shifts.any() else 0)
+        self.snr_db = true_db + self.random.gauss(0, 0.3)
+        return true_db + self.random.gauss(0, 0.3) < self.needs(mode)
+
+
+class ModemAir:
+    """The real transmitter, fading channel and receiver."""
+
+    def __init__(self, seed, snr_db, fmt=FORMAT, rx_antennas=1, delay=0.005, **channel):
+        self.delay = delay
+        self._transmitter = burst.Transmitter(fmt)
+        self._receiver = burst.Receiver(fmt, rx_antennas, max_passes=2)  # as in the block
+        self._channel = sim.FadingChannel(
+            None,
+            tx_antennas=fmt.tx_antennas,
+            rx_antennas=rx_antennas,
+            sample_rate=RATE,
+            noise_var=burst.Transmitter.sample_power / 10 ** (snr_db / 10),
+            seed=seed,
+            **channel,
+        )
+        self._position = 0
+
+    def carry(self, payload, mode, now):
+        silence = max(round(now * RATE) - self._position, 0)
+        samples = np.pad(self._transmitter.modulate(payload, *mode), ((0, 0), (silence, 0)))
+        self._position += samples.shape[1]
+        packets = self._receiver.process(self._channel.process(samples)[0]) + self._receiver.flush()
+        return [(self.delay, packet.payload, packet.snr_db) for packet in packets]
+
+
+class End:
+    """A station, the air that it sends into, and what it has sent and delivered."""
+
+    def __init__(self, station, air):
+        self.station, self.air = station, air
+        self.delivered, self.modes = [], []  # (time, PDU), and the mode of each data frame
+        self.source = None  # PDUs that keep the station busy
+
+
+class Link:
+    """Ends `a` and `b`. Setting an end's station to None makes it vanish."""
+
+    def __init__(self, forward, backward, fmt=FORMAT, sample_rate=RATE, **options):
+        self.format, self.sample_rate, self.options = fmt, sample_rate, options
+        self._sessions = itertools.count(2**32 - 50, -7)  # so that the numbers soon wrap
+        self.a, self.b = End(None, forward), End(None, backward)
+        self.now, self._events, self._order = 0.0, [], itertools.count()
+        for end, other in ((self.a, self.b), (self.b, self.a)):
+            self.restart(end)
+            self._at(0.0, self._transmit, end, other)
+
+    def restart(self, end):
+        addresses = (1, 2) if end is self.a else (2, 1)
+        end.station = mac.Station(
+            self.format, *addresses, self.sample_rate, session=next(self._sessions), **self.options
+        )
+
+    def run(self, seconds):
+        stop = self.now + seconds
+        while self._events[0][0] < stop:
+            self.now, _, action, arguments = heapq.heappop(self._events)
+            action(*arguments)
+        self.now = stop
+
+    def goodput(self, seconds, settle=0.5):
+        """Bits per second from a to b, with a never short of PDUs."""
+        self.a.source = itertools.repeat(bytes(1500))
+        self.run(settle)
+        self.a.modes.clear()
+        self.b.delivered.clear()
+        self.run(seconds)
+        return 8 * sum(len(pdu) for _, pdu in self.b.delivered) / seconds
+
+    def _at(self, time, action, *arguments):
+        heapq.heappush(self._events, (time, next(self._order), action, arguments))
+
+    def _transmit(self, end, other):
+        duration, station = TICK_S, end.station
+        if station:
+            if end.source and not station.queued:
+                self._refill(end)
+            self._collect(end)
+        if station and (sent := station.transmit(self.now)):
+            samples = self.format.burst_samples(len(sent.payload), *sent.mode)
+            duration = samples / self.sample_rate
+            if len(sent.payload) > mac.frame.HEADER_BYTES:
+                end.modes.append(sent.mode)
+            for delay, *arrival in end.air.carry(*sent, self.now):
+                self._at(self.now + duration + delay, self._receive, other, *arrival)
+        self._at(self.now + duration, self._transmit, end, other)
+
+    def _refill(self, end):
+        offered = 0
+        while offered < 8 * burst.MAX_PAYLOAD_BYTES and (pdu := next(end.source, None)):
+            end.station.send(pdu, self.now)
+            offered += len(pdu) + mac.frame.SEGMENT_HEADER_BYTES
+
+    def _receive(self, end, payload, snr_db):
+        if end.station:
+            end.station.receive(payload, snr_db, self.now)
+            self._collect(end)
+
+    def _collect(self, end):
+        end.delivered += [(self.now, pdu) for pdu in end.station.deliver(self.now)]
+
+
+def numbered(number, size=4):
+    """A PDU whose every byte depends on its number."""
+    return number.to_bytes(4, "big") + hashlib.shake_128(b"%d" % number).digest(size - 4)
+
+
+def number_of(pdu):
+    return int.from_bytes(pdu[:4], "big")
+
+
+def numbers(end):
+    return [number_of(pdu) for _, pdu in end.delivered]
+
+
+def assert_accounted_for(sender, receiver, offered, size_of):
+    arrived = numbers(receiver)
+    assert all(before < after for before, after in itertools.pairwise(arrived))
+    for number, (_, pdu) in zip(arrived, receiver.delivered, strict=True):
+        assert pdu == numbered(number, size_of(number))
+    sent, received = sender.station.counters, receiver.station.counters
+    assert sent.offered == offered == sent.acknowledged + sent.dropped + sent.given_up
+    assert offered == len(arrived) + sent.dropped + received.missing
+    assert received.delivered == len(arrived) >= sent.acknowledged
+    assert received.malformed == sender.station.pending == 0
+
+
+def hostile_air(seed):
+    return LossyAir(seed, loss=0.3, doubling=0.1, jitter=0.01)
+
+
+def cross_hostile_air(count):
+    """Send so many PDUs, with a lifetime so short that some are given up, and check each."""
+
+    def size_of(number):
+        return 5000 if number % 5000 == 0 else 4 + number % 13
+
+    link = Link(hostile_air(1), hostile_air(2), lifetime=0.15)
+    link.a.source = (numbered(number, size_of(number)) for number in range(count))
+    while link.a.station.counters.offered < count:
+        link.run(1)
+    link.run(1)
+    assert_accounted_for(link.a, link.b, count, size_of)
+    return link
