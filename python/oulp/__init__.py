@@ -15,7 +15,7 @@ from .waveform import Waveform
 __version__ = "0.2.0"
 __all__ = ["Waveform"]
 
-_SUBPACKAGES = ("dsp", "link", "burst", "recording", "sim", "blocks")
+_SUBPACKAGES = ("dsp", "link", "burst", "mac", "recording", "sim", "blocks")
 
 
 def __getattr__(name: str) -> Any:

@@ -139,7 +139,14 @@ def main(folder, name):
     replace_radios(2 if name.endswith("2x2") else 1)
     sys.path.insert(0, folder)
     application = Qt.QApplication([])
-    checks = {"paper": paper, "live": live, "udp": udp, "file": file, "tx": transmitter, "rx": receiver}
+    checks = {
+        "paper": paper,
+        "live": live,
+        "udp": udp,
+        "file": file,
+        "tx": transmitter,
+        "rx": receiver,
+    }
     (check,) = [checks[word] for word in name.split("_") if word in checks]
     module = importlib.import_module(name)
     check(getattr(module, name))

@@ -88,7 +88,10 @@ def test_each_mcs_menu_is_the_modems_table_in_its_order():
 
 @pytest.mark.parametrize(
     ("right", "wrong"),
-    [("antennas: '2'", "antennas: '5'"), ("    waveform: waveform", "    profile: \"'eva'\"\n        waveform: waveform")],
+    [
+        ("antennas: '2'", "antennas: '5'"),
+        ("    waveform: waveform", "    profile: \"'eva'\"\n        waveform: waveform"),
+    ],
 )
 def test_grc_refuses_a_bad_parameter_and_ports_that_do_not_match(tmp_path, right, wrong):
     text = (ROOT / "examples" / "paper_alamouti.grc").read_text()

@@ -1,10 +1,10 @@
 """`oulp link`: the real ping and iperf3, in namespaces that vanish with the command."""
 
-import os
 import re
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -31,7 +31,7 @@ def namespaces():
 @pytest.mark.usefixtures("namespaces")
 def test_ping_and_tcp_cross_the_fading_link():
     def network():
-        return socket.if_nameindex(), os.readlink("/proc/self/ns/net")
+        return socket.if_nameindex(), Path("/proc/self/ns/net").readlink()
 
     before = network()
     done = link("--pings", "30", "--seconds", "2")

@@ -31,9 +31,7 @@ class SampleBuffer:
 
     def view(self, start: int, stop: int) -> Complex:
         """The samples from `start`, which must not be dropped, to `stop` or the end."""
-        return self._store[
-            :, start - self._origin : (stop if stop < self.end else self.end) - self._origin
-        ]
+        return self._store[:, start - self._origin : min(stop, self.end) - self._origin]
 
     def restart(self, index: int) -> None:
         """Drop everything; the next sample has this index."""

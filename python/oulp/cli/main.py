@@ -16,7 +16,7 @@ from collections.abc import Sequence
 
 from .. import __version__
 
-COMMANDS = ("loopback", "tx", "rx", "ber", "paper", "grc", "doctor")
+COMMANDS = ("loopback", "link", "tx", "rx", "ber", "paper", "grc", "doctor")
 
 EXIT_REFUSED = 2  # as argparse does; 1 is for a job that ran and lost data
 EXIT_INTERRUPTED = 128 + signal.SIGINT
