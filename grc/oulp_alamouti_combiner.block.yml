@@ -110,18 +110,30 @@ templates:
     - set_noise_var(${noise_var})
 
 documentation: |-
-    Combines each pair of slots over all receive antennas.
+    Combines each pair of slots of the Alamouti code over all RX antennas.
 
-    Noise Variance: per sample and antenna. For an SNR in dB it is oulp.dsp.sample_power(waveform) / 10**(snr/10). A noise_var tag on the input overrules it.
+    Waveform: the OULP Waveform, which all stages must share. The default finds the flowgraph's only one, or the one called waveform. Without one it takes the Burst Format's, or else the default waveform.
 
-    Channel: connect the taps input to the OULP Fading Channel or to OULP Burst Sync, or give fixed taps as a list (one antenna each side) or as nested lists [rx][tx][tap].
+    Noise Variance: per sample and antenna. For an SNR in dB it is oulp.dsp.sample_power(waveform) / 10**(snr/10). It can change while the flowgraph runs.
 
-    Tap Count: the length of a response, which must be that of the block that gives the taps. The default suits the OULP Fading Channel's default profile or, in a flowgraph with a Burst Format and no Waveform, OULP Burst Sync.
+    Constellation: that of the symbols sent.
 
-    Precursors: how many of the taps lie at negative delays. None takes it from the block that gives the taps.
+    RX Antennas: 1 to 4.
+
+    Channel: Taps input takes each slot's response from OULP Fading Channel or OULP Burst Sync. Fixed taps takes one response for all time.
+
+    Tap Count: the length of a response on the taps input. The default is that of OULP Fading Channel with its default profile or, in a flowgraph with a Burst Format and no Waveform, that of OULP Burst Sync.
+
+    Taps: the fixed response, as a list for one antenna on each side, or as nested lists [rx][tx][tap].
+
+    Precursors: how many of the taps lie at negative delays. None takes it from the block that gives the taps, and is 0 for fixed taps.
 
     Channel in a Block: the paper takes the channel to stand still for a block of the code. Using each slot's own is better in fast fading.
 
-    Outputs: unbiased symbols, then optionally hard bits (one to a byte), log-likelihood ratios (positive favours 0) and each symbol's noise variance. Connect them without gaps; a Null Sink fills one. The bits are right only for symbols with our labels: give a Constellation Encoder an OULP Constellation.
+    Inputs: the purifier's symbols chi of each RX antenna. The taps input takes a vector [rx][tx][tap] for each slot.
+
+    Outputs: unbiased symbols, then optionally hard bits (one to a byte), log-likelihood ratios (llr, positive favours 0) and each symbol's noise variance (var). Connect them without gaps; a Null Sink fills one. The bits are right only for symbols with our labels, so give a Constellation Encoder an OULP Constellation.
+
+    Tags: each moves to the same slot of the output. A burst_slots tag starts a burst of that many slots, which comes out whole without waiting for more input. A noise_var tag sets the noise variance from there on. On a burst's first item, a constellation tag tells how that burst and later ones were sent.
 
 file_format: 1

@@ -97,8 +97,32 @@ templates:
         )
 
 documentation: |-
-    The last part of OULP Packet TX. It puts the preamble before each burst from OULP Synthesis, filters and oversamples it, keeps I and Q within -1 to 1, and marks it for the radio. The bursts must have started at an OULP Packet Encoder with the same format.
+    The last part of OULP Packet TX. It puts the preamble before each burst, filters and oversamples it, sets its level and marks it for the radio. The bursts must have started at an OULP Packet Encoder.
 
-    The other parameters are those of OULP Packet TX, and are explained there. The default Sample Rate is the variable samp_rate.
+    Format: the OULP Burst Format, which both ends of a link must share. The default finds the flowgraph's only one, or the one called fmt, and is the default format if there is none.
+
+    Bursts: how the radio is told where a burst starts and ends. Length tag suits a USRP sink with the same tag name, and tx_sob and tx_eob one with none. Fixed-length tags suit an IIO sink whose buffer has the size to which bursts are padded. Continuous sends zeros between bursts and no tags, for all other radios.
+
+    Length Tag: the name of the tag that holds a burst's length in samples.
+
+    Guard Samples: zeros before and after each burst, while the amplifier switches. They count as part of the burst. They also push its end through an FFT Filter, which would hold it until the next burst.
+
+    Pad to Multiple of: each burst is filled with zeros to a multiple of this many samples. Fixed-length tags need 16 or more.
+
+    Lead Time (s): stamps each burst with a tx_time at least this far ahead of Clock. Two antennas need it, to start together. None leaves bursts untimed.
+
+    Sample Rate: the radio's, by default the variable samp_rate. Only Lead Time and Buffer (s) use it.
+
+    Clock: a function that returns the radio's time in seconds, such as lambda: self.usrp.get_time_now().get_real_secs(). The default is the computer's clock, which a USRP does not follow unless told to.
+
+    Buffer (s): in continuous mode, how long a burst waits behind the zeros in the output buffer. Raise it if the radio underruns.
+
+    Buffer (samples): the output buffer's size, from 512 to 16,777,216, which overrules the seconds. None is 131,072 for bursts.
+
+    Inputs: the samples of each TX antenna, from OULP Synthesis or OULP Transmitter. Samples that lie in no burst are dropped and logged.
+
+    Outputs: the samples of each TX antenna, with I and Q within -1 to 1.
+
+    Tags: on the input, burst_slots starts a burst, and a tx_time beside it says when it is to leave. No other tag is passed on. Instead, every output has the length tag, or tx_sob and tx_eob, as Bursts says, and tx_time on the first sample of a timed burst.
 
 file_format: 1

@@ -51,15 +51,25 @@ templates:
     make: oulp.burst_sync(${fmt}, ${rx_antennas}, sample_rate=${sample_rate}, max_carrier_offset=${max_carrier_offset})
 
 documentation: |-
-    The first part of OULP Packet RX. It finds each burst, reads its header, and gives its samples aligned to the slots and free of carrier offset, with each slot's estimated taps. Nothing comes out between bursts.
+    The first part of OULP Packet RX. It finds each burst, reads its header and estimates its channel, so that the paper's stages work behind a radio.
 
-    Connect: Burst Sync, Analysis, Interference Eliminator, Purifier, Alamouti Combiner (or Space-Time Detector, for one TX antenna or two streams), Packet Decoder. The taps go to the eliminator and the combiner. OULP Receiver does the four stages in one.
+    Connect Burst Sync, Analysis, Interference Eliminator, Purifier, Alamouti Combiner and Packet Decoder in a row, and the taps to the eliminator and the combiner. For one TX antenna or two streams, Space-Time Detector takes the combiner's place. OULP Receiver does the four stages in one.
 
-    Each stage needs the format's waveform and the Tap Count oulp.burst_sync.span(fmt).tap_count, which are its defaults in a flowgraph with one OULP Burst Format and no OULP Waveform. Their noise variance, constellation and code follow each burst's tags.
+    The stages need the format's waveform and the Tap Count oulp.burst_sync.span(fmt).tap_count. Those are their defaults in a flowgraph with one OULP Burst Format and no OULP Waveform.
 
-    Tags on a burst's first sample, on antenna 0: burst_slots, mcs, payload_bytes, snr_db, noise_var and burst_info, and constellation and code where they change. A stage of your own must pass them on.
+    Format: the OULP Burst Format, which both ends of a link must share. The default finds the flowgraph's only one, or the one called fmt, and is the default format if there is none.
 
-    Sample Rate, Carrier Search: as in OULP Packet RX.
+    RX Antennas: 1 to 4.
+
+    Sample Rate: needed only to give times and offsets in seconds and hertz, and to count lost samples. An rx_rate tag overrules it.
+
+    Carrier Search: the largest carrier offset to search for, as a share of the sample rate. None is 0.1, or 0.05 at an oversampling of 4. It may be raised to 0.29 at an oversampling of 2 and to 0.395 at 4, which costs speed.
+
+    Inputs: the samples of each RX antenna, at any level.
+
+    Outputs: each burst's samples for each antenna, aligned to the slots, free of carrier offset and at the waveform's own rate. Nothing comes out between bursts. The optional taps output has a vector [rx][tx][tap] for each slot, as OULP Fading Channel gives it.
+
+    Tags: rx_time and rx_rate on the first input tell the time, and reveal samples that the radio lost. On the first output, a burst's first sample has burst_slots (its length in slots), mcs, payload_bytes, snr_db, noise_var (per sample) and burst_info (a dictionary for OULP Packet Decoder). It has constellation and code where they differ from the last burst's. The first vector of taps has channel_span, a dictionary of tap_count, precursors, rx_antennas and tx_antennas. A stage of your own must pass these on.
 
     A Function Probe on summary shows the counters and, when nothing arrives, a likely cause.
 

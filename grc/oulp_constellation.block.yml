@@ -23,6 +23,8 @@ templates:
 documentation: |-
     A variable that holds one of our constellations for GNU Radio's Constellation Encoder, Decoder and Soft Decoder. GNU Radio's own QAM objects label their points differently, so with them our bits output looks random.
 
+    Constellation: the points, which have unit mean energy and Gray labels.
+
     The encoder takes one label to a byte, first bit highest. Unpack K Bits turns labels into the bits that our receivers give.
 
     The Soft Decoder's log-likelihood ratios come in the order of ours, with the opposite sign: positive favours 1, as gr-fec expects.

@@ -37,6 +37,12 @@ documentation: |-
 
     The BER is that after decoding, over the packets that arrived. It needs an OULP Packet Decoder that passes failed packets on. For the BER before decoding, send an uncoded MCS.
 
-    The outputs give one value for each PDU, over the window; the second needs the first connected. A Function Probe on summary shows the totals.
+    Window (packets): how many of the latest PDUs the outputs cover, with the packets that were missed between them.
+
+    Input: pdus takes the PDUs of OULP Packet RX or OULP Packet Decoder.
+
+    Outputs: optionally per and ber, as shares from 0 to 1, with one value for each PDU. The second needs the first connected.
+
+    A Function Probe on summary shows the totals.
 
 file_format: 1

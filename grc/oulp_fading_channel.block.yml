@@ -133,20 +133,34 @@ templates:
     - set_carrier_offset(${carrier_offset_hz})
 
 documentation: |-
-    Multipath with Jakes fading, independent on every link, and white noise. Each link has a mean gain of 1. With a delay and offsets it stands in for two radios. The default Sample Rate is the variable samp_rate.
+    Multipath with Jakes fading, independent on every link, and white noise. Each link has a mean gain of 1. With a delay and offsets it stands in for two radios. Doppler, noise and carrier offset can change while the flowgraph runs.
 
-    Waveform: with one, the taps output gives each slot's true impulse response. None suits the packet modem.
+    Waveform: with an OULP Waveform, the block has a taps output. None suits the packet modem.
 
     Profile: a preset, the full path, in quotes, of a CSV file of delay and power, or a pair (delays in seconds, powers in dB).
 
-    Doppler: 0.423 over the coherence time; 0 keeps one draw for ever.
+    TX Antennas, RX Antennas: 1 to 4 each.
 
-    Noise Variance: per sample and receive antenna.
+    Sample Rate: by default the variable samp_rate. With the profile, it sets the number of taps, which is oulp.fading_channel.span(profile, samp_rate).tap_count.
 
-    SNR: a number here takes the place of the noise variance. It refers to Signal Power, which by default is that of the packet modem or, with a Waveform, of OULP Transmitter.
+    Doppler (Hz): the largest Doppler shift, which is 0.423 over the coherence time. At 0 the channel keeps its first realisation.
 
-    K Factor: the power of a fixed line-of-sight ray over that of all the others. None is Rayleigh fading.
+    Noise Variance: per sample and RX antenna.
 
-    Delay, Carrier Offset, Clock Offset: of the transmitter against the receiver. The taps output includes the carrier offset but not the other two, which need a receiver that synchronises.
+    Seed: the same seed gives the same fading and noise.
+
+    SNR (dB): a number here takes the place of the noise variance. It is the mean SNR per sample at one RX antenna.
+
+    Signal Power: the power sent from all antennas together, to which the SNR refers. None is that of the packet modem or, with a Waveform, of OULP Transmitter. The block warns if its input is far from it.
+
+    K Factor (dB): the power of a fixed line-of-sight ray over that of all the others. None is Rayleigh fading.
+
+    Delay (samples), Carrier Offset (Hz), Clock Offset (ppm): of the transmitter against the receiver. The delay may be a fraction. The taps output includes the carrier offset but not the other two, which need a receiver that synchronises.
+
+    Inputs: the samples of each TX antenna.
+
+    Outputs: the samples of each RX antenna. The optional taps output has each slot's true response, as a vector [rx][tx][tap].
+
+    Tags: those of all inputs go to every antenna's output, and move with the delay and the clock offset. The first vector of taps has channel_span, a dictionary of tap_count, precursors, rx_antennas and tx_antennas.
 
 file_format: 1

@@ -67,11 +67,17 @@ templates:
 documentation: |-
     A variable that holds the packet modem's format. Both ends of a link must use the same one. The blocks find it by themselves; if a flowgraph has several, give each block the ID of its own.
 
-    TX Antennas: two use the Alamouti code.
+    TX Antennas: two send the Alamouti code, or two spatial streams.
 
-    Mobility: High spends more on pilots and follows faster fading.
+    Mobility: High spends more on pilots and follows faster fading. The receiver reads it from each burst, so here the ends may differ.
 
-    Carriers: None leaves DC and the band's edges empty.
+    Subchannels L: a multiple of 4 from 16 to 4096. A slot lasts L/2 samples and has L/2 carriers.
+
+    Carriers: a list of the active ones, such as range(-20, 21), within 0.42 of the sample rate from DC. None leaves DC and the band's edges empty, and uses 52 of the default 64.
+
+    Prototype: the filter bank's pulse. Choose a name, or give K*L real taps with their peak at index K*L/2.
+
+    Overlap K: the prototype's length in units of L samples, from 1 to 16.
 
     Oversampling: 2 or 4 keeps the signal away from the edges of a radio's band. Multiply the radio's sample rate by it.
 

@@ -94,12 +94,24 @@ templates:
 documentation: |-
     Eqs. (27) to (30). Estimates what the neighbouring slots leak into each slot through the channel, jointly over all antennas, and subtracts it.
 
-    Noise Variance: per sample and antenna. For an SNR in dB it is oulp.dsp.sample_power(waveform) / 10**(snr/10). A noise_var tag on the input overrules it.
+    Waveform: the OULP Waveform, which all stages must share. The default finds the flowgraph's only one, or the one called waveform. Without one it takes the Burst Format's, or else the default waveform.
 
-    Channel: connect the taps input to the OULP Fading Channel or to OULP Burst Sync, or give fixed taps as a list (one antenna each side) or as nested lists [rx][tx][tap].
+    Noise Variance: per sample and antenna. For an SNR in dB it is oulp.dsp.sample_power(waveform) / 10**(snr/10). It can change while the flowgraph runs.
 
-    Tap Count: the length of a response, which must be that of the block that gives the taps. The default suits the OULP Fading Channel's default profile or, in a flowgraph with a Burst Format and no Waveform, OULP Burst Sync.
+    TX Antennas, RX Antennas: 1 to 4 each.
 
-    Precursors: how many of the taps lie at negative delays. None takes it from the block that gives the taps.
+    Channel: Taps input takes each slot's response from OULP Fading Channel or OULP Burst Sync. Fixed taps takes one response for all time.
+
+    Tap Count: the length of a response on the taps input. The default is that of OULP Fading Channel with its default profile or, in a flowgraph with a Burst Format and no Waveform, that of OULP Burst Sync.
+
+    Taps: the fixed response, as a list for one antenna on each side, or as nested lists [rx][tx][tap].
+
+    Precursors: how many of the taps lie at negative delays. None takes it from the block that gives the taps, and is 0 for fixed taps.
+
+    Inputs: the vectors r of each RX antenna, from OULP Analysis. The taps input takes a vector [rx][tx][tap] for each slot.
+
+    Outputs: those vectors less the interference, for OULP Purifier.
+
+    Tags: each moves to the same slot of the output. A burst_slots tag starts a burst of that many slots, which comes out whole without waiting for more input. A noise_var tag sets the noise variance from there on. The first vector out has channel_span, which tells the purifier the taps.
 
 file_format: 1

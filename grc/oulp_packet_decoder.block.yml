@@ -41,13 +41,17 @@ templates:
     make: oulp.packet_decoder(${fmt}, pass_failed=${pass_failed})
 
 documentation: |-
-    The last part of OULP Packet RX. It takes the symbols of each burst that OULP Burst Sync found, leaves out pilots and header, and decodes the payload. The PDU's metadata is that of OULP Packet RX, and crc_ok.
+    The last part of OULP Packet RX. It takes the symbols of each burst that OULP Burst Sync found, leaves out pilots and header, and decodes the payload.
 
-    var: each symbol's noise variance. Left open, the variances are predicted from the estimated channel and fitted to the symbols, which is as good for one stream. Connect it for two streams, or if your own detector knows better.
+    Format: the OULP Burst Format, which both ends of a link must share. The default finds the flowgraph's only one, or the one called fmt, and is the default format if there is none.
 
     Failed Packets: those whose CRC fails can be passed on, with crc_ok false. OULP Error Meter needs them for a bit error rate.
 
-    symbols: the payload's symbols of every burst, for a plot.
+    Inputs: the symbols from a combiner, a detector or OULP Receiver. The optional var takes each symbol's noise variance. Left open, the variances are predicted from the estimated channel and fitted to the symbols. Connect it if your own detector knows them better.
+
+    Outputs: pdus gives the packets, with the metadata of OULP Packet RX and also payload_bytes, mobility and crc_ok. The optional symbols output has every payload's symbols, for a plot.
+
+    Tags: it needs burst_slots and burst_info from OULP Burst Sync on each burst's first symbol, and passes none on.
 
     A Function Probe on summary shows the counters.
 

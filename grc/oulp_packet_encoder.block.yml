@@ -57,16 +57,22 @@ templates:
     - set_mcs(${mcs})
 
 documentation: |-
-    The first part of OULP Packet TX. Each PDU or text of 1 to 4096 bytes becomes the symbols of one burst: pilots, header and payload. A PDU's metadata may set its own mcs, streams and tx_time.
+    The first part of OULP Packet TX. Each PDU becomes the symbols of one burst: pilots, header and payload.
 
-    Connect: Packet Encoder, Alamouti Encoder (if the format has two TX antennas), Mapper, Synthesis, Burst Shaper. Each stage needs the format's waveform, which is its default in a flowgraph with no OULP Waveform. OULP Transmitter does the three stages in one.
+    Connect Packet Encoder, Alamouti Encoder (if the format has two TX antennas), Mapper, Synthesis and Burst Shaper in a row. OULP Transmitter does the three stages in one. The stages need the format's waveform, which is their default in a flowgraph with no OULP Waveform.
 
-    MCS: the modulation and coding scheme.
+    Format: the OULP Burst Format, which both ends of a link must share. The default finds the flowgraph's only one, or the one called fmt, and is the default format if there is none.
 
-    Spatial Streams: with 2, use OULP Space-Time Encoder with the code multiplex2 in place of the Alamouti Encoder.
+    MCS: the modulation and coding scheme. The receiver reads it from each burst, so it can change while the flowgraph runs.
 
-    Queue: PDUs beyond it are dropped and counted.
+    Spatial Streams: with 2, use OULP Space-Time Encoder with the code Two streams in place of the Alamouti Encoder. Single PDUs can then still ask for one stream.
 
-    A burst's first symbol has the tag burst_slots, which a stage of your own must pass on.
+    Queue (PDUs): how many may wait. Further ones are dropped, counted and logged.
+
+    Input: pdus takes PDUs of 1 to 4096 bytes, or text, which is sent as UTF-8. A PDU's metadata may set its own mcs, streams and tx_time. Other messages are refused, counted and logged.
+
+    Output: symbols, one row after another. A row is one symbol for each active carrier.
+
+    Tags: a burst's first symbol has burst_slots, its length in slots, and tx_time if its PDU has one. A stage of your own must pass them on.
 
 file_format: 1

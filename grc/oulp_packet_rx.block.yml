@@ -85,17 +85,27 @@ templates:
 documentation: |-
     Finds and decodes bursts, and gives a PDU for each whose CRC holds. It needs no tags, gain control or knowledge of the MCS.
 
-    Metadata: mcs, streams, start, length, snr_db, evm_db and carrier_offset (cycles per sample). With a sample rate, from the parameter or an rx_rate tag, also carrier_offset_hz and, after an rx_time tag, rx_time. Where interference was rejected, interference_db.
+    Format: the OULP Burst Format, which both ends of a link must share. The default finds the flowgraph's only one, or the one called fmt, and is the default format if there is none.
 
-    Optional outputs: each packet's equalised symbols, and its channel as [rx][tx][L/2] responses from the lowest frequency up. The second needs the first connected.
+    RX Antennas: 1 to 4.
 
-    Live Stream: gives up iterative passes rather than fall behind a radio.
+    Sample Rate: needed only to give times and offsets in seconds and hertz, and to count lost samples. An rx_rate tag overrules it.
 
-    Iterative Passes: the most that are spent on a packet whose CRC fails.
+    Live Stream: whether to give up iterative passes rather than fall behind the radio. By default it does so if the input has a radio's rx_rate or rx_time tag, and comes no faster than its sample rate. Choose Yes for a radio that gives no tags.
 
-    Threads: how many decode at once. None suits the machine.
+    Iterative Passes: the most that are spent on a packet whose CRC fails, from 0 to 32.
 
-    Carrier Search: the largest carrier offset to search for, as a share of the sample rate. None suits most radios; an oversampled format allows more.
+    Threads: how many packets are decoded at once. None is one for each core, up to four.
+
+    Carrier Search: the largest carrier offset to search for, as a share of the sample rate. None is 0.1, or 0.05 at an oversampling of 4. It may be raised to 0.29 at an oversampling of 2 and to 0.395 at 4, which costs speed.
+
+    Inputs: the samples of each RX antenna, at any level.
+
+    Outputs: pdus gives the packets. For plots, symbols has each packet's equalised symbols, and channel has its frequency response as a vector [rx][tx][L/2], from the lowest frequency up. Both are optional, and the second needs the first connected.
+
+    Metadata: each PDU has its mcs and streams, and the burst's start and length in input samples. snr_db is the SNR at one antenna in the waveform's bandwidth, evm_db the payload's error, and carrier_offset is in cycles per sample. Once the sample rate is known there is carrier_offset_hz and, after an rx_time tag, the rx_time of the burst's start as (whole seconds, fraction). Where interference was rejected there is interference_db.
+
+    Tags: rx_time and rx_rate on the first input tell the time, and reveal samples that the radio lost. None is passed on.
 
     A Function Probe on summary shows the counters and, when nothing arrives, a likely cause.
 

@@ -27,6 +27,12 @@ templates:
     - set_length(${length})
 
 documentation: |-
-    For each message, such as a Message Strobe's, gives the next numbered, pseudo-random payload. An OULP Error Meter at the far end of a link knows these payloads, and needs no wire from this block.
+    Gives numbered, pseudo-random payloads. An OULP Error Meter at the far end of a link knows them, and needs no wire from this block.
+
+    Length (bytes): of each payload, from 12 to 4096. It can change while the flowgraph runs.
+
+    Input: any message on generate, such as a Message Strobe's, asks for the next payload.
+
+    Output: pdus gives it as a PDU.
 
 file_format: 1

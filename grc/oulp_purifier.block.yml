@@ -47,10 +47,20 @@ templates:
     make: oulp.purifier(${waveform}, ${antennas}, ${tap_count}, ${precursors})
 
 documentation: |-
-    Eqs. (33) to (37). Folds what the channel pushed out of a slot back into it, and gives H*Q plus noise on each active carrier.
+    Eqs. (33) to (37). Folds what the channel pushed out of a slot back into it.
+
+    Waveform: the OULP Waveform, which all stages must share. The default finds the flowgraph's only one, or the one called waveform. Without one it takes the Burst Format's, or else the default waveform.
+
+    Antennas: 1 to 4, with an input and an output for each.
 
     Tap Count: the channel's length in samples. None takes it and the precursors from the interference eliminator before this block. With no eliminator, or with 1, this is the flat channel's purifier, eq. (19).
 
     Precursors: how many of the taps lie at negative delays.
+
+    Inputs: the vectors r from the eliminator, or from OULP Analysis on a flat channel.
+
+    Outputs: the symbols chi, which are H*Q plus noise on each active carrier.
+
+    Tags: each moves to the same slot of the output. A burst_slots tag starts a burst of that many slots, which comes out whole without waiting for more input. A channel_span tag on the first vector gives the tap count and the precursors.
 
 file_format: 1

@@ -117,18 +117,32 @@ templates:
     - set_noise_var(${noise_var})
 
 documentation: |-
-    The whole receiver for a known channel and known timing: its first sample must be the transmitter's first.
+    The paper's whole receiver, for a known channel. It does not synchronise: its first sample must be the transmitter's first, or come from OULP Burst Sync.
+
+    Waveform: the OULP Waveform, which all stages must share. The default finds the flowgraph's only one, or the one called waveform. Without one it takes the Burst Format's, or else the default waveform.
+
+    Noise Variance: per sample and antenna. For an SNR in dB it is oulp.dsp.sample_power(waveform) / 10**(snr/10). It can change while the flowgraph runs.
+
+    Code: the space-time code, which sets the number of TX antennas: 1 for None, 2 for Alamouti and for Two streams, and 3 or 4 for the codes of rate 3/4.
+
+    Constellation: that of the symbols sent.
 
     Receiver: Paper is analysis, interference eliminator, purifier and combiner. Iterative cancels the interference that those leave, at the cost of time and delay. No eliminator suits a flat channel.
 
-    Noise Variance: per sample and antenna. For an SNR in dB it is oulp.dsp.sample_power(waveform) / 10**(snr/10). A noise_var tag on the input overrules it.
+    RX Antennas: 1 to 4.
 
-    Channel: connect the taps input to the OULP Fading Channel or to OULP Burst Sync, or give fixed taps as a list (one antenna each side) or as nested lists [rx][tx][tap].
+    Channel: Taps input takes each slot's response from OULP Fading Channel or OULP Burst Sync. Fixed taps takes one response for all time.
 
-    Tap Count: the length of a response, which must be that of the block that gives the taps. The default suits the OULP Fading Channel's default profile or, in a flowgraph with a Burst Format and no Waveform, OULP Burst Sync.
+    Tap Count: the length of a response on the taps input. The default is that of OULP Fading Channel with its default profile or, in a flowgraph with a Burst Format and no Waveform, that of OULP Burst Sync.
 
-    Precursors: how many of the taps lie at negative delays. None takes it from the block that gives the taps.
+    Taps: the fixed response, as a list for one antenna on each side, or as nested lists [rx][tx][tap].
 
-    Outputs: unbiased symbols, then optionally hard bits (one to a byte), log-likelihood ratios (positive favours 0) and each symbol's noise variance. Connect them without gaps; a Null Sink fills one. The bits are right only for symbols with our labels: give a Constellation Encoder an OULP Constellation.
+    Precursors: how many of the taps lie at negative delays. None takes it from the block that gives the taps, and is 0 for fixed taps.
+
+    Inputs: the samples of each RX antenna. The taps input takes a vector [rx][tx][tap] for each slot.
+
+    Outputs: unbiased symbols, then optionally hard bits (one to a byte), log-likelihood ratios (llr, positive favours 0) and each symbol's noise variance (var). Connect them without gaps; a Null Sink fills one. The bits are right only for symbols with our labels, so give a Constellation Encoder an OULP Constellation.
+
+    Tags: each moves to the same slot of the output. A burst_slots tag starts a burst of that many slots, which comes out whole without waiting for more input. A noise_var tag sets the noise variance from there on. On a burst's first item, constellation and code tags tell how that burst and later ones were sent.
 
 file_format: 1

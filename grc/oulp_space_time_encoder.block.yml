@@ -39,6 +39,14 @@ templates:
 documentation: |-
     Spreads rows of symbols over antennas and slots, eq. (40). A row is one symbol for each active carrier. All antennas together send the power of one.
 
-    At the end of a stream, the last row and block are filled with zeros.
+    Waveform: the OULP Waveform, which all stages must share. The default finds the flowgraph's only one, or the one called waveform. Without one it takes the Burst Format's, or else the default waveform.
+
+    Code: the space-time code, which sets the number of TX antennas: 1 for None, 2 for Alamouti and for Two streams, and 3 or 4 for the codes of rate 3/4.
+
+    Input: symbols of unit mean energy. At the end of a stream, the last row and block are filled with zeros.
+
+    Outputs: the symbols Q of each antenna, for OULP Mapper.
+
+    Tags: each moves to the same slot of the output. A burst_slots tag starts a burst of that many slots, which comes out whole without waiting for more input.
 
 file_format: 1

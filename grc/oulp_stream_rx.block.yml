@@ -81,17 +81,29 @@ templates:
         )
 
 documentation: |-
-    Gives the bytes that OULP Stream TX sent, in order. Nothing is sent again, so a lost packet leaves a gap, which is counted, logged and marked by a tag lost_bytes with its length. Each packet's first byte has a tag packet_len, for Tagged Stream to PDU.
+    Gives the bytes that OULP Stream TX sent, in order. Nothing is sent again, so a lost packet leaves a gap, which is counted and logged.
 
-    Lost Bytes: zeros in their place keep every later byte at its offset.
+    Format: the OULP Burst Format, which both ends of a link must share. The default finds the flowgraph's only one, or the one called fmt, and is the default format if there is none.
 
-    Live Stream: gives up iterative passes rather than fall behind a radio.
+    RX Antennas: 1 to 4.
 
-    Iterative Passes: the most that are spent on a packet whose CRC fails.
+    Lost Bytes: zeros in their place keep every later byte at its offset. A gap of more than 256 MiB is not filled.
 
-    Threads: how many decode at once. None suits the machine.
+    Sample Rate: needed only to give times and offsets in seconds and hertz, and to count lost samples. An rx_rate tag overrules it.
 
-    Carrier Search: the largest carrier offset to search for, as a share of the sample rate. None suits most radios; an oversampled format allows more.
+    Live Stream: whether to give up iterative passes rather than fall behind the radio. By default it does so if the input has a radio's rx_rate or rx_time tag, and comes no faster than its sample rate. Choose Yes for a radio that gives no tags.
+
+    Iterative Passes: the most that are spent on a packet whose CRC fails, from 0 to 32.
+
+    Threads: how many packets are decoded at once. None is one for each core, up to four.
+
+    Carrier Search: the largest carrier offset to search for, as a share of the sample rate. None is 0.1, or 0.05 at an oversampling of 4. It may be raised to 0.29 at an oversampling of 2 and to 0.395 at 4, which costs speed.
+
+    Inputs: the samples of each RX antenna, at any level.
+
+    Output: bytes.
+
+    Tags: rx_time and rx_rate on the first input tell the time, and reveal samples that the radio lost. On the output, each packet's first byte has packet_len, for Tagged Stream to PDU. The byte after a gap, or the first zero that fills it, has lost_bytes with the gap's length.
 
     A Function Probe on summary shows the counters and, when nothing arrives, a likely cause.
 

@@ -138,20 +138,38 @@ templates:
 documentation: |-
     Sends a stream of bytes, such as a file, a pipe or a video, to OULP Stream RX. It takes the bytes no faster than they leave, so none are dropped. Turn a File Source's Repeat off to send the file once.
 
-    Packet: the data in each burst. Shorter packets lose less in a fade, and longer ones carry more.
+    Format: the OULP Burst Format, which both ends of a link must share. The default finds the flowgraph's only one, or the one called fmt, and is the default format if there is none.
 
-    Longest Wait: when the input pauses, a part-filled packet leaves after this time.
-
-    MCS: the modulation and coding scheme. The receiver reads it from each burst.
+    MCS: the modulation and coding scheme. The receiver reads it from each burst, so it can change while the flowgraph runs.
 
     Spatial Streams: 2 doubles the rate. It needs a format with two TX antennas, and two or more RX antennas.
 
-    Bursts: Length tag suits a USRP sink with the same tag name, and tx_sob and tx_eob one with none. Continuous sends zeros between packets, for radios without bursts. Fixed-length tags suit an IIO sink whose buffer has the size to which bursts are padded.
+    Packet (bytes): the data in each burst, from 1 to 4088. Shorter packets lose less in a fade, and longer ones carry more.
 
-    Guard Samples: zeros before and after each burst, while the amplifier switches. They also push a burst's end through an FFT Filter.
+    Longest Wait (s): when the input pauses, a part-filled packet leaves after this time.
 
-    Lead Time: stamps each burst with a tx_time this far ahead of Clock, a function that returns the radio's time. Two antennas need it, to start together. It needs Sample Rate, by default the variable samp_rate.
+    Bursts: how the radio is told where a burst starts and ends. Length tag suits a USRP sink with the same tag name, and tx_sob and tx_eob one with none. Fixed-length tags suit an IIO sink whose buffer has the size to which bursts are padded. Continuous sends zeros between bursts and no tags, for all other radios.
 
-    Buffer: in continuous mode, a packet waits this long. Raise it if the radio underruns. A number of samples overrules the seconds.
+    Length Tag: the name of the tag that holds a burst's length in samples.
+
+    Guard Samples: zeros before and after each burst, while the amplifier switches. They count as part of the burst. They also push its end through an FFT Filter, which would hold it until the next burst.
+
+    Pad to Multiple of: each burst is filled with zeros to a multiple of this many samples. Fixed-length tags need 16 or more.
+
+    Lead Time (s): stamps each burst with a tx_time at least this far ahead of Clock. Two antennas need it, to start together. None leaves bursts untimed.
+
+    Sample Rate: the radio's, by default the variable samp_rate. Only Lead Time and Buffer (s) use it.
+
+    Clock: a function that returns the radio's time in seconds, such as lambda: self.usrp.get_time_now().get_real_secs(). The default is the computer's clock, which a USRP does not follow unless told to.
+
+    Buffer (s): in continuous mode, how long a burst waits behind the zeros in the output buffer. Raise it if the radio underruns.
+
+    Buffer (samples): the output buffer's size, from 512 to 16,777,216, which overrules the seconds. None is 131,072 for bursts.
+
+    Input: bytes. When they end, a last packet tells the receiver the stream's length.
+
+    Outputs: the samples of each TX antenna, with I and Q within -1 to 1.
+
+    Tags: every output has the length tag, or tx_sob and tx_eob, as Bursts says, and tx_time on the first sample of a timed burst. The input's tags are not sent.
 
 file_format: 1

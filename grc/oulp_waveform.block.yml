@@ -37,9 +37,13 @@ templates:
     var_make: self.${id} = ${id} = oulp.Waveform(${subchannels}, ${prototype}, ${overlap}, ${carriers})
 
 documentation: |-
-    A variable that holds the waveform. The blocks of the paper's chain find it by themselves; if a flowgraph has several, give each block the ID of its own. A slot lasts L/2 samples and carries up to L/2 symbols.
+    A variable that holds the waveform. The blocks of the paper's chain find it by themselves; if a flowgraph has several, give each block the ID of its own.
 
-    Prototype: one of the three names, or K*L real taps of your own with their peak at index K*L/2.
+    Subchannels L: a multiple of 4 from 16 to 4096. A slot lasts L/2 samples and carries up to L/2 symbols.
+
+    Prototype: the filter bank's pulse. Choose a name, or give K*L real taps with their peak at index K*L/2.
+
+    Overlap K: the prototype's length in units of L samples, from 1 to 16.
 
     Carriers: None for all L/2, or a list such as range(-26, 27). Negative indices lie below DC.
 

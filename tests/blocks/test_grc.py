@@ -58,6 +58,16 @@ def test_every_block_has_a_documented_definition_under_oulp():
         assert definition["asserts"]
 
 
+@pytest.mark.parametrize("name", sorted(set(DEFINITIONS) - {"oulp_transceiver"}))
+def test_the_documentation_has_a_paragraph_for_each_parameter_and_side(name):
+    definition = DEFINITIONS[name]
+    headings = re.findall(r"^([^.:\n]+): ", definition["documentation"], re.MULTILINE)
+    explained = {label.removesuffix("s") for heading in headings for label in heading.split(", ")}
+    labels = [parameter["label"] for parameter in definition["parameters"]]
+    labels += [side.title() for side in ("inputs", "outputs") if side in definition]
+    assert [label for label in labels if label.removesuffix("s") not in explained] == []
+
+
 def test_the_menus_offer_what_the_code_accepts():
     menus = {
         "code": dsp.CODES,
