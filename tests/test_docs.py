@@ -1,7 +1,8 @@
-"""The manual's Python samples run, its commands parse, and its links lead somewhere."""
+"""The manual's Python samples run, its commands parse, its links work, its reference is fresh."""
 
 import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -12,8 +13,9 @@ import pytest
 from gnuradio.oulp.cli.main import COMMANDS, build_parser
 
 ROOT = Path(__file__).parents[1]
-PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/**/*.md")])
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+REFERENCE = runpy.run_path(str(ROOT / "scripts/reference.py"))
 
 
 def blocks(page, *languages):
@@ -78,3 +80,8 @@ def test_links_lead_somewhere(page):
 def test_the_readme_links_to_every_page():
     readme = (ROOT / "README.md").read_text("utf-8")
     assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_reference_is_what_the_block_definitions_give():
+    fresh = REFERENCE["PAGE"].read_text("utf-8") == REFERENCE["page"]()
+    assert fresh, "run: .venv/bin/python scripts/reference.py"
