@@ -24,6 +24,9 @@ public:
     void read(View<Complex, 2> stream, Index start)
     {
         std::array<std::array<Floats, lanes>, block_samples / block_step / lanes> steps;
+        for (auto& group : steps) {
+            group.fill(Floats(0.F));
+        }
         for (Index antenna = 0; antenna < antennas_; ++antenna) {
             const Complex* from = stream.row(antenna) + start;
             const Floats dc = mean_pair(from, block_samples);
@@ -39,8 +42,7 @@ public:
                     store(floats(samples_.row(antenna) + place) + i, value);
                     energy += value * value;
                 }
-                Floats& all_antennas = steps[step / lanes][step % lanes];
-                all_antennas = antenna == 0 ? energy : all_antennas + energy;
+                steps[step / lanes][step % lanes] += energy;
                 total += energy;
             }
             energies_[antenna] = sum(total);
