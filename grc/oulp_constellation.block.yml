@@ -27,6 +27,6 @@ documentation: |-
 
     The encoder takes one label to a byte, first bit highest. Unpack K Bits turns labels into the bits that our receivers give.
 
-    The Soft Decoder's log-likelihood ratios come in the order of ours, with the opposite sign: positive favours 1, as gr-fec expects.
+    The Soft Decoder's log-likelihood ratios come in the order of ours, with the opposite sign: positive favours 1, as gr-fec expects. They are not scaled to the channel's noise. Before GNU Radio 3.10.8 it also misjudges the outermost points of 256-QAM, so prefer our own llr output.
 
 file_format: 1

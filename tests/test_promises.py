@@ -92,11 +92,17 @@ def test_a_list_may_only_grow(later, holds):
     assert interface.holds("parameters", ["a", "b"], list(later)) == holds
 
 
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """One for all flowgraphs, since GRC takes seconds to fill its cache there."""
+    return tmp_path_factory.mktemp("home")
+
+
 @pytest.mark.parametrize("name", CHECKS)
-def test_a_released_flowgraph_compiles_and_runs(name, tmp_path):
+def test_a_released_flowgraph_compiles_and_runs(name, home, tmp_path):
     environment = os.environ | {
         "GRC_BLOCKS_PATH": str(TESTS.parent / "grc"),
-        "HOME": str(tmp_path),
+        "HOME": str(home),
         "QT_QPA_PLATFORM": "offscreen",
     }
     python(shutil.which("grcc"), "-o", tmp_path, TESTS / f"released/{name}.grc", env=environment)

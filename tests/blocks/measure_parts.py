@@ -55,7 +55,8 @@ def with_noise(samples, snr_db, seed=0):
 
 
 def main(batches):
-    gr.logging().set_default_level(gr.log_levels.err)
+    if hasattr(gr.logging(), "set_default_level"):  # 3.10.1 lacks it
+        gr.logging().set_default_level(gr.log_levels.err)
     for mcs, streams, snrs in CASES:
         arrived = np.zeros((len(RECEIVERS), len(snrs)))
         for batch in range(batches):

@@ -16,7 +16,7 @@ from gnuradio.oulp.blocks._radio import MODES
 ROOT = Path(__file__).parents[2]
 EXAMPLES = sorted(path.stem for path in ROOT.glob("examples/*.grc"))
 # The others are run beside the tests of their own blocks.
-RUN_HERE = r"paper_(siso|alamouti|two_streams|four_antennas)|(live|udp|file)_\w+|usrp_[rt]x(_2x2)?"
+RUN_HERE = r"(paper|live|udp|file|stages|usrp)_\w+"
 DEFINITIONS = {
     path.name.split(".")[0]: yaml.safe_load(path.read_text()) for path in ROOT.glob("grc/*.yml")
 }
@@ -24,7 +24,7 @@ DEFINITIONS = {
 
 def call(arguments, home):
     settings = {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "QT_QPA_PLATFORM": "offscreen"}
-    # FFTW and VOLK keep their measurements under HOME, so one folder serves all the runs.
+    # GRC's cache and the measurements of FFTW and VOLK lie under HOME, so runs share one.
     environment = os.environ | settings | {"HOME": str(home)}
     return subprocess.run(
         [sys.executable, *map(str, arguments)],
@@ -103,11 +103,11 @@ def test_each_mcs_menu_is_the_modems_table_in_its_order():
         ("    waveform: waveform", "    profile: \"'eva'\"\n        waveform: waveform"),
     ],
 )
-def test_grc_refuses_a_bad_parameter_and_ports_that_do_not_match(tmp_path, right, wrong):
+def test_grc_refuses_a_bad_parameter_and_ports_that_do_not_match(compiled, right, wrong):
     text = (ROOT / "examples" / "paper_alamouti.grc").read_text()
     assert right in text
-    (tmp_path / "bad.grc").write_text(text.replace(right, wrong))
-    assert grcc([tmp_path / "bad.grc"], tmp_path).returncode != 0
+    (compiled / "bad.grc").write_text(text.replace(right, wrong))
+    assert "Flowgraph invalid" in grcc([compiled / "bad.grc"], compiled).stdout
 
 
 def test_every_example_compiles_and_has_a_note(compiled):
@@ -131,6 +131,13 @@ def test_the_canvas_fits_a_laptops_screen(name):
 
 @pytest.mark.parametrize("name", [name for name in EXAMPLES if re.fullmatch(RUN_HERE, name)])
 def test_the_example_delivers_data(compiled, name):
-    done = call([Path(__file__).with_name("run_example.py"), compiled, name], compiled)
+    runner = "run_stages_example.py" if name.startswith("stages") else "run_example.py"
+    done = call([Path(__file__).with_name(runner), compiled, name], compiled)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_a_file_crosses_a_flowgraph_whose_blocks_are_at_their_defaults(compiled):
+    done = call([Path(__file__).with_name("measure_file_copy.py"), 2_000_123], compiled)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "warn" not in done.stdout + done.stderr

@@ -18,6 +18,12 @@ VARIABLES = {
     "waveform": ("oulp_waveform", {}),
     "fmt": ("oulp_format", {}),
 }
+NEED_ANOTHER_SETTING = [
+    {"fixed": "True"},
+    {"mode": "'fixed-length'"},
+    {"streams": "2"},
+    {"pinned_streams": "2"},
+]
 ITEM_BYTES = {"complex": 8, "float": 4, "byte": 1}
 TAPS_2X2 = "[[[1, 0.1], [1, 0.2]], [[1, 0], [0, 1]]]"
 
@@ -150,7 +156,7 @@ def test_every_menu_choice_works_or_is_marked_on_the_canvas(platform, definition
     for choice in [{}, *choices]:
         block, complaints = placed(platform, definition["id"], choice)
         if complaints:
-            assert choice in ({"fixed": "True"}, {"mode": "'fixed-length'"}, {"streams": "2"})
+            assert choice in NEED_ANOTHER_SETTING
             with pytest.raises(ValueError, match=r"channel|pad_multiple|streams"):
                 build(block)
         else:

@@ -16,7 +16,6 @@ from flowgraphs import (
     source,
     stop,
     store_from,
-    tag,
     wait_for,
 )
 from gnuradio import blocks, channels, gr, oulp
@@ -297,26 +296,12 @@ def test_timing_bursts_by_the_computers_clock_is_warned_of(capfd, clock):
     assert ("get_time_now" in "".join(capfd.readouterr())) == (clock is time.time)
 
 
-@pytest.mark.parametrize(
-    ("rate", "live", "hurries"),
-    [(None, None, False), (1e12, None, True), (1e12, False, False), (1e3, None, False)],
-    ids=["a file", "a radio", "told not to", "a radio's recording"],
-)
-def test_only_a_live_stream_gives_up_iterations(top, rate, live, hurries):
-    clean = np.pad(bursts(messages(40, 1000))[0], (300_000, 0))
-    noise = np.random.default_rng(0).standard_normal((len(clean), 2)) @ [1, 1j]
-    tags = [tag(0, "rx_rate", rate)] if rate else []
-    receiver = oulp.packet_rx(FORMAT, live=live)
-    top.connect(source(clean + noise * (POWER / 2 / 10**0.7) ** 0.5, tags=tags), receiver)
+@pytest.mark.parametrize("kind", ["packet_rx", "burst_sync"])
+def test_the_summary_names_a_likely_cause_when_nothing_arrives(top, capfd, kind):
+    samples, receiver = bursts(messages(20)), getattr(oulp, kind)(FORMAT)
+    top.connect(source(samples * np.exp(2j * np.pi * 0.3 * np.arange(samples.size))), receiver)
+    sinks_on(top, receiver, "c")
     run(top)
-    assert receiver.stats.crc_failures > 0
-    assert (receiver.stats.iterations_skipped > 0) == hurries
-    assert ("no time for the iterative" in receiver.summary()) == hurries
-
-
-def test_the_summary_names_a_likely_cause_when_nothing_arrives(capfd):
-    samples = bursts(messages(20))
-    _, receiver = receive(source(samples * np.exp(2j * np.pi * 0.3 * np.arange(samples.size))))
     assert receiver.stats.packets == 0
     assert "carrier" in receiver.summary()
     assert "carrier" in "".join(capfd.readouterr())

@@ -225,8 +225,8 @@ def test_the_stock_encoder_and_decoders_agree_with_our_bits_and_llrs(top, name):
     stock = [sinks_on(top, *each)[0] for each in ((hard, "b"), (soft, "b"), (ratios, "f"))]
     run(top)
     assert (stock[0].data(), stock[1].data()) == (labels, bits.data())
-    # Its decoder assumes a noise variance of 1, which only the smaller constellations withstand.
-    if width <= 2:
-        assert np.array_equal(np.sign(stock[2].data()), -np.sign(llr.data()))
-    agreement = np.mean(np.sign(stock[2].data()) == -np.sign(llr.data()))
-    print(name, agreement)
+    agrees = np.reshape(np.sign(stock[2].data()) == -np.sign(llr.data()), (-1, width)).all(axis=1)
+    if not hasattr(points, "set_npwr"):  # its table ends at ±1, short of 256-QAM's outer points
+        sent = np.array(points.points())[labels]
+        agrees |= np.maximum(abs(sent.real), abs(sent.imag)) > 1.1
+    assert agrees.all()

@@ -207,9 +207,11 @@ class PacketInput(RadioInput):
             self._fault = None if packets else self._receiver.likely_fault()
             self._diagnose_at = now + SILENCE_S
         troubles = _trouble_counts(self.stats)
-        if troubles != self._reported or (self._fault and not fault):
-            self._reported = troubles
+        if self._fault and not fault:  # a topic of its own, which the counters cannot crowd out
+            self.worker.warn("fault", self.summary())
+        elif troubles != self._reported:
             self.worker.warn("trouble", self.summary())
+        self._reported = troubles
 
 
 class packet_rx(PacketInput):

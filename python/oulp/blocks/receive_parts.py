@@ -104,11 +104,13 @@ class burst_sync(RadioInput):
         self._give(self._sync.flush())
 
     def flush(self) -> Iterable[Array]:
+        if not self.stats.packets:
+            self._diagnose_at = -math.inf
         self.gap()
         return []
 
     def _give(self, bursts: Iterator[AlignedBurst]) -> None:
-        now = time.monotonic()
+        now, fault = time.monotonic(), self._fault
         for aligned in bursts:
             for key, value in self._tags(aligned).items():
                 self.outbox.tag(0, self.outbox.positions[0], Tag(0, key, value))
@@ -116,8 +118,10 @@ class burst_sync(RadioInput):
             self._fault, self._diagnose_at = None, now + SILENCE_S
         if now >= self._diagnose_at:
             self._fault, self._diagnose_at = self._sync.likely_fault(), now + SILENCE_S
-        troubles = self.troubles(self.stats) + ["fault"] * bool(self._fault)
-        if troubles and troubles != self._reported:
+        troubles = self.troubles(self.stats)
+        if self._fault and not fault:  # a topic of its own, which the counters cannot crowd out
+            self.worker.warn("fault", self.summary())
+        elif troubles != self._reported:
             self.worker.warn("trouble", self.summary())
         self._reported = troubles
 

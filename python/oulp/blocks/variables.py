@@ -9,20 +9,30 @@ from .. import blocks, burst, dsp
 from ..waveform import Waveform
 
 _Kind = TypeVar("_Kind")
+_TABLE_BITS = 7  # on each axis
 
 
 def constellation(name: str = "qam16") -> Any:
     """One of `dsp.CONSTELLATIONS` as a `digital.constellation`, with the same points and labels.
 
     A symbol's label is its bits, the first one highest. GNU Radio's soft decoder gives its LLRs
-    in the order of ours, but with the sign that gr-fec expects: positive favours 1.
+    in the order of ours, but with the sign that gr-fec expects: positive favours 1. Their size
+    is not that of ours, since it is not told the noise.
     """
     from gnuradio import digital  # only this function needs so large a module
 
     points = dsp.constellation(name).points.tolist()
     symmetry = 2 if len(points) == 2 else 4
     unscaled = digital.constellation.NO_NORMALIZATION
-    return digital.constellation_calcdist(points, [], symmetry, 1, unscaled).base()
+    stock = digital.constellation_calcdist(points, [], symmetry, 1, unscaled).base()
+    if len(points) > 4:
+        # The soft decoder assumes a noise power of 1, at which far points outvote the nearest.
+        spacing = min(abs(point - points[0]) for point in points[1:])
+        if hasattr(stock, "set_npwr"):
+            stock.set_npwr(spacing**2 / 4)
+        else:  # only a table can hold another, and this version's distances are not squared
+            stock.gen_soft_dec_lut(_TABLE_BITS, spacing / 4)
+    return stock
 
 
 def format_in(variables: Mapping[str, object]) -> burst.Format:
