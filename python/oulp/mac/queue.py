@@ -14,13 +14,14 @@ MAX_QUEUE_PDUS = 2**14
 # fade soon clears, and a drop would only slow TCP down.
 SHORT_WAIT, OVERLOAD_AFTER = 0.25, 3
 CANDIDATES = 4  # the longest of so many oldest PDUs is dropped, which spares pings and TCP's ACKs
+PUSHED_OUT = 2  # by each new PDU at most; one would hold a queue that is too long at its length
 
 
 class Queue:
     """First in, first out, and bounded in time.
 
-    While an overload lasts and the oldest PDU has waited for `queue_time`, each new one pushes an
-    old one out. That holds the delay, and tells TCP a whole queue sooner than dropping the newest
+    While an overload lasts and the oldest PDU has waited for `queue_time`, each new one pushes old
+    ones out. That holds the delay, and tells TCP a whole queue sooner than dropping the newest
     would. A batch that comes all at once pushes nothing out, and has `lifetime` to leave.
     """
 
@@ -35,10 +36,12 @@ class Queue:
         return len(self._pdus)
 
     def push(self, pdu: bytes, now: float) -> None:
-        waited = now - max(self._pdus[0][1], self.served_since) if self._pdus else 0
-        if waited < SHORT_WAIT * self._queue_time:
+        if self._waited(now) < SHORT_WAIT * self._queue_time:
             self._short_at = now
-        if waited > self._queue_time and now - self._short_at > OVERLOAD_AFTER * self._queue_time:
+        overloaded = now - self._short_at > OVERLOAD_AFTER * self._queue_time
+        for _ in range(PUSHED_OUT if overloaded else 0):
+            if self._waited(now) <= self._queue_time:
+                break
             oldest = range(min(CANDIDATES, len(self._pdus)))
             self._drop(max(oldest, key=lambda place: len(self._pdus[place][0])))
         self._pdus.append((pdu, now))
@@ -55,6 +58,9 @@ class Queue:
     def expire(self, now: float) -> None:
         while self._pdus and now - self._pdus[0][1] >= self._lifetime:
             self._drop(0)
+
+    def _waited(self, now: float) -> float:
+        return now - max(self._pdus[0][1], self.served_since) if self._pdus else 0
 
     def _drop(self, place: int) -> None:
         self.frame_bytes -= SEGMENT_HEADER_BYTES + len(self._pdus[place][0])
