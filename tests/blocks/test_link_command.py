@@ -42,8 +42,15 @@ def test_ping_and_tcp_cross_the_fading_link():
     assert network() == before
 
 
-@pytest.mark.parametrize(("option", "value"), [("--pings", "0"), ("--profile", "moon")])
-def test_a_bad_option_is_named_before_any_namespace_is_made(option, value):
+@pytest.mark.parametrize(
+    ("option", "value", "message"),
+    [
+        ("--pings", "0", "--pings must be"),
+        ("--channel", "moon", "moon"),
+        ("--antennas", "4x4", "transmit antennas"),
+    ],
+)
+def test_a_bad_option_is_named_before_any_namespace_is_made(option, value, message):
     done = link(option, value)
     assert done.returncode == 2
-    assert f"{option[2:]} must be" in done.stderr
+    assert message in done.stderr

@@ -50,7 +50,7 @@ def interruptions():
             channel.set_snr(15)
 
     for name, interrupt in (("blackout", blackout), ("restart", lambda: link.restart(1))):
-        with command.SimulatedLink(2e6, 1, CHANNEL | {"snr_db": 15}) as link:
+        with command.SimulatedLink(2e6, (1, 1), CHANNEL | {"snr_db": 15}) as link:
             command.wait_until_up(link)
             client, ping = command.start_tcp(*link.hosts, 10), command.start_ping(*link.hosts, 190)
             time.sleep(2)

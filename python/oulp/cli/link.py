@@ -13,12 +13,15 @@ from typing import NamedTuple
 
 from .. import burst
 from .._checks import real_number, whole_number
+from ..mac.modes import MOBILITIES
+from . import options
 from .console import summarise
 from .network import Host, SimulatedLink
 
 SUMMARY = "Run ping and iperf3 across a simulated link, between two network namespaces."
 
 PING_INTERVAL_S = 0.05
+MAX_PINGS = 60_000  # ICMP numbers them in 16 bits
 PATIENCE_S = 20  # for the link to come up, and for a program beyond its own time
 REAL_TIME_SHARE = 0.97
 
@@ -28,12 +31,13 @@ class Pings(NamedTuple):
     round_trips_ms: list[float]
 
     @classmethod
-    def of(cls, ping: subprocess.Popen[str]) -> Pings:
-        """Wait for a ping, and read what it printed."""
-        output, _ = ping.communicate()
-        if not (sent := re.search(r"(\d+) packets transmitted", output)):
+    def between(cls, source: Host, target: Host, count: int) -> Pings:
+        """Run ping, and read what it says of its first `count` requests."""
+        output, _ = start_ping(source, target, count).communicate()
+        if "packets transmitted" not in output:
             raise OSError(f"ping failed: {output.strip()}")
-        return cls(int(sent[1]), [float(ms) for ms in re.findall(r"time=([\d.]+) ms", output)])
+        replies = re.findall(r"icmp_seq=(\d+) .*time=([\d.]+) ms", output)
+        return cls(count, [float(ms) for number, ms in replies if int(number) <= count])
 
     @property
     def lost(self) -> int:
@@ -48,41 +52,52 @@ class Pings(NamedTuple):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    def add(name: str, default: object, text: str, **keywords: object) -> None:
-        text += "" if default is None else " (default: %(default)s)"
-        parser.add_argument(name, default=default, help=text, **keywords)  # type: ignore[arg-type]
+    add = parser.add_argument
+    add("--pings", type=int, default=200, metavar="N", help="on the idle link (%(default)s)")
+    add("--seconds", type=int, default=10, metavar="N", help="of TCP; 0 for none (%(default)s)")
+    add("--congestion", metavar="NAME", help="TCP's algorithm, such as cubic (the system's)")
+    add("--antennas", type=options.antennas, default="1x1", metavar="TxR", help="(%(default)s)")
 
-    add("--snr", 15.0, "mean SNR in dB, both ways", type=float)
-    add("--profile", "paper", "the channel: a preset's name or a CSV file")
-    add("--coherence-time", 0.05, "in seconds; inf is a channel that stands still", type=float)
-    add("--sample-rate", 2e6, "in samples per second", type=float)
-    add("--antennas", 1, "at each end, to send and to receive", type=int, choices=(1, 2))
-    add("--mcs", None, "pin the MCS instead of adapting", choices=burst.RATES, metavar="MCS")
-    add("--pings", 200, "how many, on the idle link", type=int)
-    add("--seconds", 10, "of TCP, with pings beside it; 0 is none", type=int)
-    add("--congestion", None, "TCP's algorithm, such as cubic, instead of the system's")
-    add("--seed", 0, "of the fading and the noise", type=int)
+    add = parser.add_argument_group("pinned, instead of adapted").add_argument
+    add("--mcs", choices=burst.RATES, metavar="MCS", help=", ".join(burst.RATES))
+    add("--streams", type=int, choices=(1, 2), metavar="N", help="1 or 2 spatial streams")
+    add("--mobility", choices=MOBILITIES, metavar="NAME", help="low, or high for more pilots")
+
+    add = parser.add_argument_group("channel, which fades independently each way").add_argument
+    add("--snr", type=float, default=15, metavar="DB", help="at each receive antenna (%(default)s)")
+    add("--channel", default="paper", metavar="NAME", help="a preset or a CSV file (%(default)s)")
+    add(
+        "--coherence-time",
+        type=options.duration,
+        default="50ms",
+        metavar="TIME",
+        help="of the fading (%(default)s)",
+    )
+    add("--sample-rate", type=options.frequency, default="2M", metavar="HZ", help="(%(default)s)")
+    add("--seed", type=int, default=0, help="of the fading and the noise (%(default)s)")
 
 
 def run(args: argparse.Namespace) -> int:
-    count = whole_number("--pings", args.pings, 1, 10**6)
-    seconds = whole_number("--seconds", args.seconds, 0, 86400)
+    count = whole_number("--pings", args.pings, 1, MAX_PINGS)
+    seconds = whole_number("--seconds", args.seconds, 0, round(MAX_PINGS * PING_INTERVAL_S))
+    whole_number("the transmit antennas of --antennas", args.antennas[0], 1, 2)
     channel = {
         "snr_db": real_number("--snr", args.snr, -100, 200),
-        "profile": args.profile,
+        "profile": args.channel,
         "coherence_time": args.coherence_time,
-        "seed": whole_number("--seed", args.seed, 0, 2**63),
+        "seed": whole_number("--seed", args.seed, 0, 2**62),
     }
-    with SimulatedLink(args.sample_rate, args.antennas, channel, mcs=args.mcs) as link:
+    pins = {"mcs": args.mcs, "streams": args.streams, "mobility": args.mobility}
+    with SimulatedLink(args.sample_rate, args.antennas, channel, **pins) as link:
         started = time.monotonic()
         if not wait_until_up(link):
             summarise({"link": f"still down after {PATIENCE_S} s"}, [])
             return 1
-        idle = Pings.of(start_ping(*link.hosts, count))
+        idle = Pings.between(*link.hosts, count)
         summarise({"ping": str(idle)}, [])
         if seconds:
             client = start_tcp(*link.hosts, seconds, args.congestion)
-            loaded = Pings.of(start_ping(*link.hosts, round(seconds / PING_INTERVAL_S) - 5))
+            loaded = Pings.between(*link.hosts, round(seconds / PING_INTERVAL_S) - 5)
             status = link.ends[0].summary()
             bits_per_second, algorithm = tcp_result(client)
             rows = {"TCP": f"{bits_per_second / 1e6:.2f} Mbit/s with {algorithm}"}
@@ -105,7 +120,10 @@ def wait_until_up(link: SimulatedLink) -> bool:
 
 
 def start_ping(source: Host, target: Host, count: int) -> subprocess.Popen[str]:
-    return source.start("ping", "-n", "-D", "-i", PING_INTERVAL_S, "-c", count, target.address)
+    """Ping until `count` replies have come. With no deadline, late ones would count as lost."""
+    deadline = round(count * PING_INTERVAL_S) + PATIENCE_S
+    words = ["-i", PING_INTERVAL_S, "-c", count, "-w", deadline]
+    return source.start("ping", "-n", "-D", *words, target.address)
 
 
 def start_tcp(

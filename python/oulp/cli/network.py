@@ -6,8 +6,9 @@ import ctypes
 import os
 import shutil
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -31,8 +32,8 @@ class Unavailable(OSError):
 class Host:
     """A network namespace with one TUN interface.
 
-    The namespace belongs to one thread and has no name, so the kernel removes it with the process,
-    however that ends. Programs that the thread starts inherit it.
+    The namespace belongs to one thread and has no name, and programs that the thread starts inherit
+    it. The kernel removes it when the last of them ends, so even a crash leaves nothing behind.
     """
 
     def __init__(self, address: str) -> None:
@@ -89,32 +90,47 @@ def _leave_the_network() -> None:
         raise Unavailable(f"cannot make a network namespace ({reason}); run this as root")
 
 
+@contextmanager
+def _only_errors_logged() -> Iterator[None]:
+    """By the blocks that are made meanwhile, where this GNU Radio lets Python say so."""
+    from gnuradio import gr
+
+    with ExitStack() as stack:
+        with suppress(AttributeError):
+            logging = gr.logging()
+            stack.callback(logging.set_default_level, logging.default_level())
+            logging.set_default_level(gr.log_levels.err)
+        yield
+
+
 class SimulatedLink:
     """Two hosts, a transceiver for each, and a channel each way, in real time.
 
-    Use it in a `with` statement. `channel` holds keywords of `fading_channel`, and `options` are
-    those of `transceiver`.
+    Use it in a `with` statement. `antennas` is (transmit, receive) at each end, `channel` holds
+    keywords of `fading_channel`, and `options` are those of `transceiver`.
     """
 
     def __init__(
-        self, sample_rate: float, antennas: int, channel: dict[str, Any], **options: Any
+        self, sample_rate: float, antennas: tuple[int, int], channel: dict[str, Any], **options: Any
     ) -> None:
-        self._format, self._sample_rate = burst.Format(antennas), sample_rate
-        self._options = options | {"rx_antennas": antennas}
+        tx, rx = antennas
+        self._format, self._sample_rate = burst.Format(tx), sample_rate
+        self._options = options | {"rx_antennas": rx}
         self.ends = [self._transceiver(side) for side in range(2)]
 
         from gnuradio import blocks as stock
         from gnuradio import gr
 
-        both = {"tx_antennas": antennas, "rx_antennas": antennas, "sample_rate": sample_rate}
+        both = {"tx_antennas": tx, "rx_antennas": rx, "sample_rate": sample_rate}
         self.channels = [
             blocks.fading_channel(**channel | both | {"seed": 2 * channel.get("seed", 0) + side})
             for side in range(2)
         ]
-        self._throttles = [stock.throttle(gr.sizeof_gr_complex, sample_rate) for _ in range(2)]
+        with _only_errors_logged():  # the TUN block would tell the user to run ifconfig
+            self._throttles = [stock.throttle(gr.sizeof_gr_complex, sample_rate) for _ in range(2)]
+            self.hosts = Host("10.7.0.1"), Host("10.7.0.2")
         for throttle in self._throttles:  # the default buffer would halve the channel's batches
             throttle.set_min_output_buffer(2**15)
-        self.hosts = Host("10.7.0.1"), Host("10.7.0.2")
         self._flowgraph = gr.top_block()
         self._connect()
 
@@ -151,4 +167,6 @@ class SimulatedLink:
             top.msg_connect(end, "pdus", self.hosts[side].tun, "pdus")
             for port in range(self._format.tx_antennas):
                 pace = [] if port else [self._throttles[side]]
-                top.connect((end, port), *pace, (channel, port), (self.ends[1 - side], port))
+                top.connect((end, port), *pace, (channel, port))
+            for port in range(self._options["rx_antennas"]):
+                top.connect((channel, port), (self.ends[1 - side], port))
