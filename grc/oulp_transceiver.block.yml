@@ -117,18 +117,38 @@ templates:
     - set_mobility(${pinned_mobility})
 
 documentation: |-
-    One end of a point-to-point link on two frequencies. PDUs of 1 to 65,535 bytes reach the peer once and in order, or are counted as lost. It repeats what the air loses, and picks its own MCS, streams and pilots unless you pin them. Give the other end the same Format, with Address and Peer exchanged.
+    One end of a point-to-point link on two frequencies. PDUs reach the peer once and in order, or are counted as lost. The block repeats what the air loses, and picks its own MCS, streams and pilots unless you pin them.
 
-    The output never stops, and is zeros between bursts. Connect it straight to a radio sink with no length tag or, in a simulation, to a Throttle ahead of the channel.
+    Nothing is encrypted or authenticated: anyone in range can read and inject packets. Run WireGuard over the link.
 
-    Queue: under a lasting overload, the oldest PDUs are dropped so that none waits longer.
+    A Function Probe can call summary, which gives the status as one line for a label, or reading with the name of one status key, such as 'tx_goodput'.
 
-    Give Up After: a PDU that is not acknowledged in this time no longer holds up the others.
+    Format: the OULP Burst Format, which both ends must share. The default finds the flowgraph's only one, or the one called fmt, and is the default format if there is none.
 
-    Buffer: the samples that wait at the output. Raise it if the radio underruns.
+    Address: this end's number, from 0 to 65535.
 
-    The status port gives a dictionary ten times a second. A Function Probe can call summary for a label, or reading with a name such as 'tx_goodput', 'snr_db', 'peer_snr_db', 'retry_ratio' or 'delay'.
+    Peer: the other end's Address. Frames between any other addresses are ignored, and counted as foreign.
 
-    Nothing is encrypted or authenticated: anyone in range can read and inject packets. Run WireGuard over it.
+    Sample Rate: the radio's or the Throttle's, by default the variable samp_rate. It sets the length of a burst and the link's clock.
+
+    RX Antennas: from 1 to 4, with an input for each.
+
+    MCS: pins the modulation and coding scheme of the data that this end sends. Adaptive chooses among the LDPC ones for each burst. It can change while the flowgraph runs, as can Streams and Pilots.
+
+    Streams: pins the number of spatial streams. Two need a format with two TX antennas. A peer with one RX antenna is always sent one stream.
+
+    Pilots: pins the pilot density. Dense pilots follow faster fading and leave less room for data.
+
+    Queue (s): under a lasting overload, PDUs that have waited this long are dropped. That keeps the delay short and tells TCP to slow down.
+
+    Give Up After (s): a PDU that is not acknowledged so long after it was offered is counted as lost, and stops holding up the others. Give both ends the same value.
+
+    Buffer (s): the samples that wait at the output. Raise it if the radio underruns. A round trip includes both ends' buffers.
+
+    Inputs: the samples of each RX antenna. pdus takes PDUs of 1 to 65,535 bytes, or text, which is sent as UTF-8. Metadata is not carried. Other messages are refused, counted and logged.
+
+    Outputs: the samples of each TX antenna never stop. They are zeros between bursts and have no tags, so connect them to a radio sink with no length tag or, in a simulation, to a Throttle ahead of the channel. pdus gives the peer's PDUs, with no metadata. status gives a dictionary ten times a second.
+
+    Metadata: the keys of status are up; mcs, streams and mobility; snr_db and peer_snr_db; tx_goodput and rx_goodput, in bit/s; retry_ratio; and delay, in seconds. It also counts the PDUs offered, acknowledged, dropped, given_up, refused, delivered and missing, and has frames_sent, retries, frames_received, duplicates, foreign, malformed and peer_restarts. The manual's page on the link, docs/link.md, defines each.
 
 file_format: 1

@@ -58,7 +58,7 @@ def test_every_block_has_a_documented_definition_under_oulp():
         assert definition["asserts"]
 
 
-@pytest.mark.parametrize("name", sorted(set(DEFINITIONS) - {"oulp_transceiver"}))
+@pytest.mark.parametrize("name", sorted(DEFINITIONS))
 def test_the_documentation_has_a_paragraph_for_each_parameter_and_side(name):
     definition = DEFINITIONS[name]
     headings = re.findall(r"^([^.:\n]+): ", definition["documentation"], re.MULTILINE)

@@ -4,18 +4,21 @@ The radio and TUN modules are replaced before the example is imported, so no dev
 """
 
 import importlib
+import queue
 import sys
 from pathlib import Path
 from unittest import mock
 
 import gnuradio
+import numpy as np
 import pmt
 import pytest
-from flowgraphs import payloads, pdu, store_from
-from gnuradio import blocks, gr
+from flowgraphs import PDUS, pdu, stop
+from gnuradio import gr
 from test_grc import call, grcc
 
 NAMES = ("adaptive_link", "tun_link")
+PIECE = 2048  # samples
 
 
 @pytest.fixture(scope="module")
@@ -50,53 +53,63 @@ class Interface(gr.basic_block):
 
     def __init__(self, *_):
         super().__init__("mock_tun", None, None)
-        self.message_port_register_in(pmt.intern("pdus"))
-        self.message_port_register_out(pmt.intern("pdus"))
-        self.set_msg_handler(pmt.intern("pdus"), self.ignore)
+        self.received = []
+        self.message_port_register_in(PDUS)
+        self.message_port_register_out(PDUS)
+        self.set_msg_handler(PDUS, self.keep)
 
-    def ignore(self, _):
-        pass
+    def keep(self, message):
+        self.received.append(bytes(pmt.u8vector_elements(pmt.cdr(message))))
+
+
+class Usrp(gr.sync_block):
+    """A sink or a source on a band that loses nothing, however far a busy machine falls behind."""
+
+    def __init__(self, bands, *, sends):
+        ports = [np.complex64], None
+        super().__init__("mock_usrp", *(ports if sends else reversed(ports)))
+        self.bands, self.band = bands, None
+        self.set_output_multiple(PIECE)
+        self.set_samp_rate = self.set_antenna = self.set_normalized_gain = mock.Mock()
+        self._rng = np.random.default_rng(0)
+
+    def set_center_freq(self, frequency, _channel):
+        self.band = self.bands[frequency]
+
+    def work(self, inputs, outputs):
+        try:
+            if inputs:
+                self.band.put(inputs[0][:PIECE].copy(), timeout=0.1)
+            else:
+                noise = self._rng.normal(0, 1e-3, (PIECE, 2)) @ [1, 1j]
+                outputs[0][:PIECE] = self.band.get(timeout=0.1) + noise
+        except (queue.Full, queue.Empty):
+            return 0
+        return PIECE
 
 
 def tun_link(make, run_until):
-    from mock_radios import BurstSink, Ether, Source
-    from run_example import Radio
-
-    bands = {frequency: Ether(2_000_000, 1) for frequency in (2.42e9, 2.47e9)}
-
-    class Usrp(Radio):
-        def set_center_freq(self, frequency, _channel):
-            self.block.ether = bands[frequency]
-
-    class Sink(BurstSink):
-        """A USRP sink with no length tag, which plays whatever comes."""
-
-        position = 0
-
-        def work(self, inputs, _outputs):
-            self.position = max(self.position, self.ether.now() + 100_000)
-            self.ether.pieces = [*self.ether.pieces[-300:], (self.position, inputs[0][None].copy())]
-            self.position += len(inputs[0])
-            self.ether.sleep_until(self.position - 200_000)
-            return len(inputs[0])
+    bands = {frequency: queue.Queue(4) for frequency in (2.42e9, 2.47e9)}
 
     def sink(_address, _stream, length_tag):
         assert not length_tag
-        return Usrp(Sink(bands[2.42e9]))
+        return Usrp(bands, sends=True)
 
     gnuradio.uhd.usrp_sink = sink
-    gnuradio.uhd.usrp_source = lambda *_: Usrp(Source(bands[2.42e9], [[1]]))
+    gnuradio.uhd.usrp_source = lambda *_: Usrp(bands, sends=False)
     first, second = make(), make(end=2)
-    store = store_from(second, second.link)
-    strobe = blocks.message_strobe(pdu(b"an IP packet"), 200)
-    first.msg_connect(strobe, "strobe", first.link, "pdus")
+
+    def crosses_both_ways():
+        for top in (first, second):
+            top.tun.message_port_pub(PDUS, pdu(b"from %d" % top.end))
+        return first.tun.received and second.tun.received
+
     second.start()
     try:
-        run_until(first, store.num_messages)
+        run_until(first, crosses_both_ways)
     finally:
-        second.stop()
-        second.wait()
-    assert payloads(store)[0] == b"an IP packet"
+        stop(second)
+    assert (first.tun.received[0], second.tun.received[0]) == (b"from 2", b"from 1")
 
 
 def main(folder, name):

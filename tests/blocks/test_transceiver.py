@@ -1,7 +1,9 @@
 """Two transceivers wired as a user would, with the real modem between them."""
 
 import ast
+import re
 import threading
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,8 @@ from gnuradio import blocks, gr, oulp
 from gnuradio.oulp import burst, mac
 from gnuradio.pdu import tagged_stream_to_pdu
 
+ROOT = Path(__file__).parents[2]
+DEFINITION = yaml.safe_load((ROOT / "grc" / "oulp_transceiver.block.yml").read_text("utf-8"))
 RATE = 500e3
 PATIENT = {"lifetime": 100, "queue_time": 100}  # so that a busy machine loses nothing
 
@@ -96,7 +100,7 @@ def test_the_status_follows_the_channel_down_and_up_again(top):
     wait_for(lambda: last("up") and "qam256" in last("mcs"))
     forward.set_snr(-30)
     wait_for(lambda: not last("up"))
-    assert a.summary() == "link down"
+    assert a.summary().startswith("link down")
     forward.set_snr(0)
     wait_for(lambda: last("up") and "qpsk" in last("mcs"))
     assert a.reading("peer_snr_db") < 10 < 20 < a.reading("snr_db")
@@ -116,10 +120,15 @@ def test_the_link_carries_on_after_a_stop_and_a_start(top):
 def test_two_ends_left_at_the_same_address_are_told_so(top, capfd):
     (a, _), _ = wire(top, ends=((1, 2), (1, 2)), profile="awgn", snr_db=20)
     top.start()
-    wait_for(lambda: a.counters.foreign > 1)
-    stop(top)
+    log = []
+
+    def logged(text):
+        log.extend(capfd.readouterr())
+        return text in "".join(log)
+
+    wait_for(lambda: logged("address and peer exchanged") and logged("from 1 to 2 is down"))
+    assert a.counters.foreign
     assert not a.status.up
-    assert "address and peer exchanged" in "".join(capfd.readouterr())
 
 
 def test_the_samples_go_on_when_both_inputs_have_ended(top):
@@ -162,8 +171,14 @@ def test_bad_messages_are_refused_and_a_flood_does_not_stop_the_samples(top):
     assert end.error is None
 
 
+def test_the_block_and_the_manual_name_every_status_key():
+    page = (ROOT / "docs" / "link.md").read_text("utf-8")
+    for field in (*fields(mac.Status), *fields(mac.Counters)):
+        assert f"`{field.name}`" in page
+        assert re.search(rf"\b{field.name}\b", DEFINITION["documentation"].split("Metadata:")[1])
+
+
 def test_the_menu_offers_every_mcs():
-    path = Path(__file__).parents[2] / "grc" / "oulp_transceiver.block.yml"
-    (menu,) = [p for p in yaml.safe_load(path.read_text())["parameters"] if p["id"] == "pinned_mcs"]
+    (menu,) = [p for p in DEFINITION["parameters"] if p["id"] == "pinned_mcs"]
     assert set(map(ast.literal_eval, menu["options"])) == {None, *burst.RATES}
     assert menu["option_labels"][1:] == list(map(ast.literal_eval, menu["options"][1:]))

@@ -138,7 +138,9 @@ def test_the_link_goes_down_in_a_blackout_and_comes_back(dark):
     for air in airs[dark]:
         air.loss = 1
     count = stream(link, link.a, count, 0.6)
-    assert {str(end.station.status(link.now)) for end in (link.a, link.b)} == {"link down"}
+    for end, other in ((link.a, link.b), (link.b, link.a)):
+        heard = "; the peer is heard at 30 dB, but does not hear this end" * (not other.air.loss)
+        assert str(end.station.status(link.now)) == "link down" + heard
     first_new = stream(link, link.a, count, 4.4)
     for air in airs[dark]:
         air.loss = 0

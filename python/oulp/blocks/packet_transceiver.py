@@ -31,6 +31,7 @@ from ._radio import RadioOptions
 
 BATCH_TIME_S = 0.001  # of samples, at least, for each call of the receiver
 STATUS_INTERVAL_S = 0.1
+START_UP_S = 2.0  # a link that has not come up by then is reported as down
 LOSS_LOG_INTERVAL_S = 10.0  # TCP finds its rate by losing some, so this is no news
 # A retransmission beats falling behind, so the receiver iterates only on a few passes, and only
 # while it has been busy for less than this share of the time.
@@ -209,7 +210,8 @@ class _Transmitter(Block):
         self._shared, self._modem = shared, burst.Transmitter(fmt)
         self._outbox = Outbox(self.gateway, [Ports(antennas)])
         self._reported_at = self._losses_logged_at = -math.inf
-        self._up, self._losses = False, 0
+        self._up: bool | None = None  # as last logged
+        self._losses = 0
 
     def restart(self) -> None:
         self._outbox.clear()
@@ -250,9 +252,9 @@ class _Transmitter(Block):
     def _log(self, station: mac.Station, now: float) -> None:
         link, counters = f"the link from {station.address} to {station.peer}", station.counters
         logger = _workarounds.logger_of(self.gateway)
-        if station.is_up(now) != self._up:
-            self._up = not self._up
-            (logger.info if self._up else logger.warn)(f"{link} is {'up' if self._up else 'down'}")
+        if (up := station.is_up(now)) != self._up and (up or self._up or now > START_UP_S):
+            self._up = up
+            (logger.info if up else logger.warn)(f"{link} is {'up' if up else 'down'}")
         losses = counters.dropped + counters.given_up
         if losses > self._losses and now - self._losses_logged_at >= LOSS_LOG_INTERVAL_S:
             self._losses, self._losses_logged_at = losses, now

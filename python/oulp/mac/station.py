@@ -201,7 +201,7 @@ class Station:
         return Status(
             up,
             *self._adaptation.choose().mode,
-            snr_db=self._snr_db.mean if up else math.nan,
+            snr_db=self._snr_db.mean if self._hears_peer(now) else math.nan,
             peer_snr_db=self._peer_snr_db.mean if up else math.nan,
             tx_goodput=sender.acknowledged_bits.per_second(now),
             rx_goodput=self._delivered_bits.per_second(now),
@@ -239,8 +239,10 @@ class Station:
         if frame.session == self._remote.session:
             return self._remote.has_heard(frame)
         # A late frame of an unknown old session can displace the living one, which must come back.
-        silent = now - self._heard_at >= DOWN_AFTER * self._burst_time
-        return frame.session in self._ended_sessions and not silent
+        return frame.session in self._ended_sessions and self._hears_peer(now)
+
+    def _hears_peer(self, now: float) -> bool:
+        return now - self._heard_at < DOWN_AFTER * self._burst_time
 
     def _accept(self, frame: Frame, snr_db: float, now: float) -> None:
         if frame.session != self._remote.session:

@@ -37,7 +37,7 @@ class Status:
 
     up: the peer has lately acknowledged a frame, so both directions work.
     mcs, streams, mobility: what a full burst would be sent with.
-    snr_db, peer_snr_db: of the bursts decoded here, and of ours at the peer; NaN while down.
+    snr_db, peer_snr_db: of the peer's bursts here, and of ours there; NaN if none is known of.
     tx_goodput, rx_goodput: bits of PDUs per second, acknowledged by the peer and delivered here.
     retry_ratio: the share of data frames that held a retransmission.
     delay: seconds from a PDU's being offered to its acknowledgement.
@@ -56,7 +56,8 @@ class Status:
 
     def __str__(self) -> str:
         if not self.up:
-            return "link down"
+            heard = f"; the peer is heard at {self.snr_db:.0f} dB, but does not hear this end"
+            return "link down" + ("" if math.isnan(self.snr_db) else heard)
         return (
             f"{self.mcs}{' on 2 streams' * (self.streams == 2)}"
             f"{', dense pilots' * (self.mobility == 'high')}; "
