@@ -220,6 +220,35 @@ def test_the_likely_fault(fmt):
     assert float(re.search(r"carrier is off by [+-](\S+)", sentence)[1]) == pytest.approx(0.2)
 
 
+@pytest.mark.parametrize(
+    ("link", "count", "expected"),
+    [
+        ({"spoil": settling(30, lambda _: math.inf)}, 5, "clipping"),
+        ({"cfo": 0.2}, 5, "carrier is off"),
+        ({"spoil": added(noise_band(0.3, 0.05), 40), "size": 4096}, 100, "interferer"),
+    ],
+)
+def test_the_fault_of_a_link_that_worked_until_now(link, count, expected):
+    receiver = burst.Receiver(PLAIN)
+    assert len(arrivals(120, receiver=receiver, size=1)) == 120
+    assert not arrivals(1, "qam64-3/4", receiver=receiver, **link)
+    assert receiver.likely_fault() is None
+    assert not arrivals(count, "qam64-3/4", receiver=receiver, **link)
+    assert expected in receiver.likely_fault()
+    assert arrivals(1, receiver=receiver)
+    assert receiver.likely_fault() is None
+
+
+def test_a_fault_that_was_mended_is_forgotten():
+    receiver, rng = burst.Receiver(PLAIN), np.random.default_rng(0)
+    receiver.process(np.clip(3 * wifi(rng, 20_000).view(float), -1, 1).view(complex)[None])
+    receiver.flush()
+    assert "clipping" in receiver.likely_fault()
+    receiver.process(np.zeros((1, 2**20), np.complex64))
+    assert not arrivals(3, "qam64-3/4", receiver=receiver, snr_db=0)
+    assert "too weak" in receiver.likely_fault()
+
+
 def test_no_fault_is_made_up():
     receiver = burst.Receiver(PLAIN)
     assert receiver.likely_fault() is None

@@ -14,6 +14,7 @@ from .front_end import band_around
 from .header_reader import HeaderReader
 from .interference.cleaning import clean, without_dc
 from .interference.whitening import covariance
+from .packet import Statistics
 from .recovery import BAND_REACH, band_centres
 
 # The share of I and Q values at their extremes that shows clipping.
@@ -22,6 +23,9 @@ _CLIPPED = 0.02
 _FEWEST_VALUES = 16
 # As ratios of power: what counts as strong against the rest, and the SNR that is too low.
 _STRONG, _WEAK = 10.0, 2.0
+# A link that worked has stopped after so many failures, or so many disturbed samples. What was
+# kept that many samples before the rest is out of date.
+_FAILURES_IN_A_ROW, _LONG = 3, 1 << 20
 
 
 class FaultFinder:
@@ -32,21 +36,40 @@ class FaultFinder:
     ) -> None:
         self._frame, self._reader = frame, reader
         self._oversampling, self._max_offset = oversampling, max_carrier_offset
-        self._preamble = self._disturbance = np.zeros((1, 0), np.complex64)
+        # By kind, the stream's position and the samples.
+        self._kept: dict[str, tuple[int, Complex]] = {}
+        # The counts when trouble first followed the latest packet, and what was disturbed since.
+        self._packets = self._failures = self._disturbed = 0
+        self._crc_failures = 0
 
-    def saw_preamble(self, samples: Complex) -> None:
+    def payloads_fail(self, stats: Statistics) -> bool:
+        """Whether a preamble is worth keeping although its header is valid."""
+        return stats.packets <= stats.crc_failures or stats.crc_failures != self._crc_failures
+
+    def saw_preamble(self, samples: Complex, position: int, stats: Statistics) -> None:
         """Keep the input around a detection that may come to nothing."""
-        self._preamble = samples
+        self._keep("preamble", samples, position, stats)
+        self._crc_failures = stats.crc_failures
 
-    def saw_disturbance(self, samples: Complex) -> None:
+    def saw_disturbance(self, samples: Complex, position: int, stats: Statistics) -> None:
         """Keep input that was more than noise, and held no preamble."""
-        self._disturbance = samples
+        self._keep("disturbance", samples, position, stats)
+        self._disturbed += samples.shape[1]
 
-    def sentence(self) -> str | None:
-        """The likeliest fault, or None."""
+    def sentence(self, stats: Statistics) -> str | None:
+        """The likeliest fault. None if packets still arrive, or if nothing shows."""
+        stopped = stats.packets == self._packets and (
+            _failures(stats) - self._failures >= _FAILURES_IN_A_ROW or self._disturbed > _LONG
+        )
+        if not self._kept or (stats.packets > _failures(stats) and not stopped):
+            return None
         least = self._frame.preamble.length * self._oversampling
-        kept = [part for part in (self._preamble, self._disturbance) if part.shape[1] >= least]
-        kept = [part for part in kept if part.any()]
+        newest = max(position for position, _ in self._kept.values())
+        kept = [
+            samples
+            for position, samples in self._kept.values()
+            if newest - position < _LONG and samples.shape[1] >= least and samples.any()
+        ]
         syncs = [sync for sync in map(self._sharpest_preamble, kept) if sync]
         found = [
             *map(_clipping, kept),
@@ -56,6 +79,13 @@ class FaultFinder:
             *map(_strangers, [] if syncs else kept),
         ]
         return next(filter(None, found), None)
+
+    def _keep(self, kind: str, samples: Complex, position: int, stats: Statistics) -> None:
+        if stats.packets != self._packets:
+            self._packets, self._failures, self._disturbed = stats.packets, _failures(stats), 0
+            if stats.packets > self._failures:
+                self._kept.clear()
+        self._kept[kind] = position, samples
 
     def _sharpest_preamble(self, samples: Complex) -> SyncEstimate | None:
         """At any carrier offset in the input's band."""
@@ -86,13 +116,17 @@ class FaultFinder:
         cleaned = clean(self._frame, samples, self._oversampling)
         middle = slice(cleaned.band.shape[1] // 4, 3 * cleaned.band.shape[1] // 4)
         rest = power(cleaned.samples[:, middle]).mean(dtype=float)
-        ratio = cleaned.removed()[middle].mean(dtype=float) / (rest + 1e-36)
+        ratio = cleaned.removed(middle) / (rest + 1e-36)
         if ratio < _STRONG:
             return None
         return (
             f"A strong interferer lies {10 * math.log10(ratio):.0f} dB above all else in the band: "
             "move to another frequency."
         )
+
+
+def _failures(stats: Statistics) -> int:
+    return stats.header_failures + stats.crc_failures
 
 
 def _clipping(samples: Complex) -> str | None:

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from ..dsp.arrays import Complex, scrubbed
 from .acquisition import tone
 from .buffer import SampleBuffer
-from .shaping import Decimator
+from .shaping import Decimator, decimated
 
 
 class FrontEnd:
@@ -58,8 +56,7 @@ def band_around(samples: Complex, oversampling: int, centre: float) -> Complex:
     """
     if oversampling == 1:
         return samples
-    decimator = Decimator(len(samples), oversampling)
     if centre:
         samples = samples * tone(-centre / oversampling, samples.shape[1])
-    band = np.hstack([decimator.process(samples), decimator.flush()])
+    band = decimated(samples, oversampling)
     return band * tone(centre, band.shape[1]) if centre else band

@@ -152,7 +152,7 @@ class Recovery:
     ) -> float | None:
         """The power of all that was rejected, against the burst's."""
         burst = slice(max(0, sync.start), sync.start + layout.samples)
-        rejected = float(cleaned.removed()[burst].mean()) if cleaned.changed() else 0.0
+        rejected = cleaned.removed(burst) if cleaned.changed() else 0.0
         if noise is None:
             signal = float(np.mean(sync.scale.astype(float) ** -2))
         else:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 
 from ..dsp.arrays import Backlog, Complex, Real
@@ -25,6 +27,19 @@ def shaping_taps(oversampling: int) -> Real:
     return _low_pass(0.445, SHAPING_DELAY, 3.5, oversampling) * np.float32(oversampling)
 
 
+@cache
+def _decimator_taps(factor: int) -> Real:
+    return _low_pass(0.5, _DECIMATOR_DELAY, 4.5, factor)
+
+
+def decimated(samples: Complex, factor: int) -> Complex:
+    """What a `Decimator` gives for a whole stream."""
+    delay = _DECIMATOR_DELAY * factor
+    padded = np.zeros((len(samples), samples.shape[1] + 2 * delay), np.complex64)
+    padded[:, delay:-delay] = samples
+    return decimate(padded, _decimator_taps(factor), factor)
+
+
 class Decimator:
     """A stream (antennas, n) at `factor` times the waveform's rate, down to that rate.
 
@@ -34,7 +49,7 @@ class Decimator:
 
     def __init__(self, antennas: int, factor: int) -> None:
         self._antennas, self._factor = antennas, factor
-        self._taps = _low_pass(0.5, _DECIMATOR_DELAY, 4.5, factor)
+        self._taps = _decimator_taps(factor)
         self.delay_samples = _DECIMATOR_DELAY * factor
         self.reset()
 

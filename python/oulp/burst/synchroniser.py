@@ -99,10 +99,7 @@ class Synchroniser:
 
     def likely_fault(self) -> str | None:
         """Why few packets or none arrive, as a sentence. None if most do, or if nothing shows."""
-        stats = self.stats
-        if stats.packets > stats.header_failures + stats.crc_failures:
-            return None
-        return self._faults.sentence()
+        return self._faults.sentence(self.stats)
 
     def _restart(self) -> None:
         self._front_end.reset()
@@ -186,7 +183,8 @@ class Synchroniser:
         # The interferer may have begun late in a preamble.
         found = self._recover(self._monitored_until - self._preamble, end, stop)
         if not found:
-            self._faults.saw_disturbance(self._input(self._monitored_until, stop))
+            seen = self._input(self._monitored_until, stop)
+            self._faults.saw_disturbance(seen, self._received, self.stats)
         self._suspect, self._monitored_until = False, end
         self._recovered_until = max(self._recovered_until, end)
         for detection in found:
@@ -232,9 +230,9 @@ class Synchroniser:
         if not valid and start < self._counted_until:
             return
         stats.detections += 1
-        if not valid or stats.packets <= stats.crc_failures:
+        if not valid or self._faults.payloads_fail(stats):
             seen = self._input(max(first, start - self._period), start + self._search_span)
-            self._faults.saw_preamble(seen)
+            self._faults.saw_preamble(seen, self._received, stats)
         if not valid:
             self._counted_until = start + self._preamble  # its side lobes will be found too
             cut_off = self._stream_end < start + self._header_span

@@ -247,7 +247,8 @@ class _Reception:
         if stats.unsupported:
             rows["failed"] += f", {stats.unsupported} of a newer version"
         console.summarise(rows | ({"wrote": written} if written else {}), [output])
-        if fault := decoder.receiver.likely_fault():
+        most_lost = stats.packets <= stats.header_failures + stats.crc_failures
+        if most_lost and (fault := decoder.receiver.likely_fault()):
             warnings.warn(f"most bursts were lost. {fault}", stacklevel=1)
         if decoder.bad_samples:
             warnings.warn(f"{decoder.bad_samples} samples were not usable numbers", stacklevel=1)

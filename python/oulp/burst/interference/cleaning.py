@@ -8,7 +8,6 @@ import numpy as np
 import scipy.fft
 
 from ...dsp.arrays import Complex, Real, power
-from ..acquisition import tone
 from ..frame import Frame
 from ..front_end import band_around
 from .blanking import Impulses, blank
@@ -22,32 +21,40 @@ _FADE = np.sin(np.pi / 64 * (np.arange(32, dtype=np.float32) + 0.5)) ** 2
 
 class Cleaned(NamedTuple):
     """samples, band: (antennas, n) at the waveform's rate, after and before excision by `gains`.
+    excised: whether any gain is below 1.
     early, late: what was blanked at the input's rate before that, and what was blanked after it.
     """
 
     samples: Complex
     band: Complex
     gains: Real
+    excised: bool
     early: Impulses
     late: Impulses
     oversampling: int
 
+    def blanked(self) -> bool:
+        """Whether there were impulses."""
+        return bool(len(self.early.places) or len(self.late.places))
+
     def changed(self) -> bool:
         """Whether there was anything to remove."""
-        return bool(len(self.early.places) or len(self.late.places) or self.gains.min() < 1)
+        return self.excised or self.blanked()
 
-    def blanked(self) -> np.ndarray:
-        """The share of each of the n samples that was zeroed."""
+    def zeroed(self) -> np.ndarray:
+        """The share of each of the n samples that was blanked."""
         shares = self._by_sample(np.ones(len(self.early.places)))
         shares[self.late.places] = 1
         return shares
 
-    def removed(self) -> np.ndarray:
-        """The power taken from each of the n samples, as a mean over the antennas."""
-        # Decimation would have left only this share of a white impulse.
-        early = self._by_sample(power(self.early.values).mean(axis=0)) / self.oversampling
-        total: np.ndarray = early + power(self.band - self.samples).mean(axis=0)
-        return total
+    def removed(self, part: slice) -> float:
+        """The mean power taken from this part of the n samples, at an antenna."""
+        taken = power(self.band[:, part] - self.samples[:, part]).mean(dtype=float)
+        if len(self.early.places):
+            # Decimation would have left only this share of a white impulse.
+            early = self._by_sample(power(self.early.values).mean(axis=0)) / self.oversampling
+            taken += early[part].mean()
+        return float(taken)
 
     def _by_sample(self, values: np.ndarray) -> np.ndarray:
         places, count = self.early.places // self.oversampling, self.samples.shape[1]
@@ -76,7 +83,7 @@ def clean(frame: Frame, samples: Complex, oversampling: int = 1, centre: float =
     window = vorbis_window(WINDOW_PERIODS * frame.preamble.period)
     cleaned, gains = excise(band, window, quantile, TRIGGER, KNEE)
     # An interferer that is keyed leaves a click, and impulses may have hidden under it.
-    return Cleaned(cleaned, band, gains, early, blank(cleaned), oversampling)
+    return Cleaned(cleaned, band, gains, gains.min() < 1, early, blank(cleaned), oversampling)
 
 
 def noise_profile(
@@ -86,25 +93,32 @@ def noise_profile(
 
     A cell that lost the share s of its signal has an error of s / (1 − s) against what is left.
     """
+    kept = np.ones((slots, 1), np.float32)
     size = frame.waveform.slot_samples
-    blanked = np.zeros(slots * size, np.float32)
-    inside = cleaned.blanked()[first : first + len(blanked)]
-    blanked[: len(inside)] = inside
-    kept = 1 - blanked.reshape(slots, size).mean(axis=1, keepdims=True)
-    if cleaned.gains.min() < 1:
-        by_frame = _by_carrier(cleaned.gains, size, cfo)[:, frame.waveform.carrier_bins]
-        time = (first + size * (np.arange(slots) + 0.5)) / (cleaned.gains.shape[1] // 2)
-        before = np.minimum(time.astype(int), len(by_frame) - 2)
-        later = np.minimum(time - before, 1)[:, None]
-        kept = kept * (by_frame[before] * (1 - later) + by_frame[before + 1] * later)
-    error = np.maximum(1 - kept, 0) / np.maximum(kept, 1e-3)
-    profile: Real = (1 + len(cleaned.samples) * snr * error).astype(np.float32)
+    if cleaned.blanked():
+        zeroed = np.zeros(slots * size, np.float32)
+        inside = cleaned.zeroed()[first : first + len(zeroed)]
+        zeroed[: len(inside)] = inside
+        kept -= zeroed.reshape(slots, size).mean(axis=1, keepdims=True)
+    if cleaned.excised:
+        kept = kept * _by_cell(frame, cleaned.gains, first, slots, cfo)
+    error = np.maximum(1 - kept, 0) / np.maximum(kept, np.float32(1e-3))
+    profile: Real = 1 + np.float32(len(cleaned.samples) * snr) * error
     return profile
 
 
-def _by_carrier(gains: Real, size: int, cfo: float) -> np.ndarray:
-    """Gains (frames, bins) as each of a slot's carriers sees them, through its sinc² spectrum."""
-    lags = scipy.fft.rfft(gains)[:, :size].conj() / gains.shape[1]
-    lags *= tone(-cfo, size) * (1 - np.arange(size) / size)
-    seen: np.ndarray = 2 * scipy.fft.fft(lags).real - lags[:, :1].real
+def _by_cell(frame: Frame, gains: Real, first: int, slots: int, cfo: float) -> Real:
+    """Gains (frames, bins) as (slots, carriers) see them, each through its sinc² spectrum."""
+    size, (frames, bins) = frame.waveform.slot_samples, gains.shape
+    time = (first + size * np.arange(0.5, slots, dtype=np.float32)) / np.float32(bins // 2)
+    before = np.minimum(time.astype(int), frames - 2)
+    later = np.minimum(time - before, 1, dtype=np.float32)[:, None]
+    lag = np.arange(size)
+    # The spectrum's transform is a triangle, of which this is the half at positive lags.
+    triangle = (np.exp(1j * cfo * lag) * (1 - lag / size) * (2 / bins)).astype(np.complex64)
+    triangle[0] /= 2
+    lags = scipy.fft.rfft(gains[before[0] : before[-1] + 2])[:, :size] * triangle
+    by_frame = scipy.fft.ifft(lags, norm="forward").real[:, frame.waveform.carrier_bins]
+    rows = before - before[0]
+    seen: Real = by_frame[rows] * (1 - later) + by_frame[rows + 1] * later
     return seen
