@@ -94,16 +94,16 @@ def test_the_threads_queue_is_bounded_and_keeps_the_order():
         finished.append(job)
         return -job
 
-    assert Workers(3).map(work, jobs()) == [-job for job in range(200)]
+    assert list(Workers(3).map(work, jobs())) == [-job for job in range(200)]
     assert finished != sorted(finished)
-    assert most <= 7
+    assert most <= 11  # four wait for each of the other two, and each of the three has one
 
 
 def test_an_error_in_a_thread_reaches_the_caller_and_the_threads_go_on():
     workers = Workers(2)
     with pytest.raises(ZeroDivisionError):
-        workers.map(lambda job: 1 / job, [1, 2, 0, 4])
-    assert workers.map(abs, [-1, -2, -3]) == [1, 2, 3]
+        list(workers.map(lambda job: 1 / job, [1, 2, 0, 4]))
+    assert list(workers.map(abs, [-1, -2, -3])) == [1, 2, 3]
 
 
 def test_threads_end_with_their_receiver(traffic):

@@ -7,7 +7,7 @@ its lowest bit on the stream's last packet, and the offset of its data as 40 bit
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -140,22 +140,21 @@ class stream_rx(PacketInput):
             parts.append(f"{self.foreign_packets} packets were not from stream_tx")
         return "; ".join([*parts, super().summary()])
 
-    def deliver(self, packets: Sequence[burst.Packet]) -> None:
-        for packet in packets:
-            header, data = packet.payload[:HEADER_BYTES], packet.payload[HEADER_BYTES:]
-            kind = header[:-_OFFSET_BYTES]
-            if kind not in (_DATA, _END):
-                self.foreign_packets += 1
-                self.worker.warn(
-                    "foreign",
-                    f"{self.foreign_packets} packets so far were not from stream_tx, and are left "
-                    "out; to receive those of packet_tx, use packet_rx",
-                )
-                continue
-            self._skip_to(int.from_bytes(header[-_OFFSET_BYTES:], "big"))
-            self._give(np.frombuffer(data, np.uint8))
-            self.received_bytes += len(data)
-            self._offset = 0 if kind == _END else (self._offset + len(data)) % _OFFSETS
+    def deliver(self, packet: burst.Packet) -> None:
+        header, data = packet.payload[:HEADER_BYTES], packet.payload[HEADER_BYTES:]
+        kind = header[:-_OFFSET_BYTES]
+        if kind not in (_DATA, _END):
+            self.foreign_packets += 1
+            self.worker.warn(
+                "foreign",
+                f"{self.foreign_packets} packets so far were not from stream_tx, and are left "
+                "out; to receive those of packet_tx, use packet_rx",
+            )
+            return
+        self._skip_to(int.from_bytes(header[-_OFFSET_BYTES:], "big"))
+        self._give(np.frombuffer(data, np.uint8))
+        self.received_bytes += len(data)
+        self._offset = 0 if kind == _END else (self._offset + len(data)) % _OFFSETS
 
     def flush(self) -> Iterable[Array]:
         super().flush()

@@ -143,8 +143,8 @@ class PacketInput(RadioInput):
         self._reported = _trouble_counts(self.stats)
         self._fault: str | None = None
 
-    def deliver(self, packets: Sequence[burst.Packet]) -> None:
-        """Take the next packets, one or more."""
+    def deliver(self, packet: burst.Packet) -> None:
+        """Take the next packet."""
         raise NotImplementedError
 
     @property
@@ -175,7 +175,7 @@ class PacketInput(RadioInput):
         self._diagnose_at = self._began_at + SILENCE_S
 
     def receive(self, samples: Array) -> None:
-        self._report(self._receiver.process(samples, self._spare_seconds(samples.shape[1])))
+        self._report(self._receiver.each_packet(samples, self._spare_seconds(samples.shape[1])))
 
     def gap(self) -> None:
         self._report(self._receiver.gap())
@@ -199,12 +199,14 @@ class PacketInput(RadioInput):
         room = inbox.groups[0].buffer_items - samples - inbox.rows - inbox.upstream
         return max(room, 0) / 2 / rate
 
-    def _report(self, packets: Sequence[burst.Packet]) -> None:
+    def _report(self, packets: Iterable[burst.Packet]) -> None:
+        arrived = False
+        for packet in packets:
+            self.deliver(packet)
+            arrived = True
         now, fault = time.monotonic(), self._fault
-        if packets:
-            self.deliver(packets)
-        if packets or now >= self._diagnose_at:
-            self._fault = None if packets else self._receiver.likely_fault()
+        if arrived or now >= self._diagnose_at:
+            self._fault = None if arrived else self._receiver.likely_fault()
             self._diagnose_at = now + SILENCE_S
         troubles = _trouble_counts(self.stats)
         if self._fault and not fault:  # a topic of its own, which the counters cannot crowd out
@@ -243,14 +245,9 @@ class packet_rx(PacketInput):
         super().__init__(receiver, [Ports(1), Ports(1, responses)], 0, sample_rate, live)
         self.expose_output(self.worker, "pdus")
 
-    def deliver(self, packets: Sequence[burst.Packet]) -> None:
-        for packet in packets:
-            self.worker.gateway.message_port_pub(
-                PDUS, make_pdu(packet.payload, self.metadata(packet))
-            )
-        plots = []
-        if self.outbox.connected > 0:
-            plots.append(np.concatenate([packet.symbols for packet in packets]))
+    def deliver(self, packet: burst.Packet) -> None:
+        self.worker.gateway.message_port_pub(PDUS, make_pdu(packet.payload, self.metadata(packet)))
         if self.outbox.connected > 1:
-            plots.append(np.fft.fftshift([packet.channel for packet in packets], axes=-1))
-        self.outbox.put(plots)
+            self.outbox.put([packet.symbols, np.fft.fftshift(packet.channel, axes=-1)])
+        elif self.outbox.connected:
+            self.outbox.put([packet.symbols])

@@ -75,6 +75,12 @@ class Receiver:
         spare_seconds: for a live stream. Once the call has lasted this long, each burst gets only
         its first attempt, and `stats.iterations_skipped` counts the packets lost that way.
         """
+        return list(self.each_packet(samples, spare_seconds))
+
+    def each_packet(
+        self, samples: ArrayLike, spare_seconds: float | None = None
+    ) -> Iterator[Packet]:
+        """`process`, while the threads decode on behind each packet. Take all before the next call."""
         chunk = complex_array("samples", samples, rx_antennas=self.rx_antennas, n=None)
         deadline = math.inf
         if spare_seconds is not None:
@@ -83,7 +89,7 @@ class Receiver:
 
     def flush(self) -> list[Packet]:
         """End the stream and return its last packets. Samples may follow; indices run on."""
-        return self._decode(self._synchroniser.flush(), math.inf)
+        return list(self._decode(self._synchroniser.flush(), math.inf))
 
     def gap(self) -> list[Packet]:
         """Samples were lost here: end the burst that this cuts, and search afresh."""
@@ -93,15 +99,14 @@ class Receiver:
         """Why few packets or none arrive, as a sentence. None if most do, or if nothing shows."""
         return self._synchroniser.likely_fault()
 
-    def _decode(self, jobs: Iterator[Job], deadline: float) -> list[Packet]:
-        decode, stats, packets = partial(self._decoder.decode, deadline=deadline), self.stats, []
+    def _decode(self, jobs: Iterator[Job], deadline: float) -> Iterator[Packet]:
+        decode, stats = partial(self._decoder.decode, deadline=deadline), self.stats
         for packet, cut_off, hurried in self._workers.map(decode, jobs):
             if packet is not None:
                 stats.packets += 1
-                packets.append(packet)
+                yield packet
             elif cut_off:
                 stats.cut_off += 1
             else:
                 stats.crc_failures += 1
                 stats.iterations_skipped += hurried
-        return packets

@@ -5,15 +5,22 @@ from __future__ import annotations
 import os
 import threading
 import weakref
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
+_Outcome = SimpleQueue[tuple[Any, Exception | None]]
 # The synchroniser is a quarter of the work, so one of them cannot keep more threads than this busy.
 _MOST_USEFUL = 4
 MAX_THREADS = 64
+_WAITING_PER_THREAD = 4
+# One thread makes so many jobs and then does them, which keeps each step's code in the cache.
+_GROUP = 12
 
 
 def default_threads() -> int:
@@ -39,35 +46,46 @@ class Workers:
     def __reduce__(self) -> tuple[Any, ...]:
         return Workers, (self.threads,)
 
-    def map(self, work: Callable[[_Job], _Result], jobs: Iterable[_Job]) -> list[_Result]:
-        """work(job) for every job, in order."""
+    def map(self, work: Callable[[_Job], _Result], jobs: Iterable[_Job]) -> Iterator[_Result]:
+        """work(job) for every job, in order. The others work on while the caller takes a result."""
         if self.threads == 1:
-            return [work(job) for job in jobs]
-        queue, count = self._queue, 0
-        done: SimpleQueue[Any] = SimpleQueue()
-        for count, job in enumerate(jobs, 1):
-            queue.put((work, job, count, done))
-            self._help_down_to(2 * (self.threads - 1))
-        self._help_down_to(0)
-        outcomes = sorted(done.get() for _ in range(count))
-        for _, _, error in outcomes:
-            if error is not None:
-                raise error
-        return [result for _, result, _ in outcomes]
+            jobs = iter(jobs)
+            while group := list(islice(jobs, _GROUP)):
+                yield from [work(job) for job in group]
+            return
+        outcomes: deque[_Outcome] = deque()
+        for job in jobs:
+            outcomes.append(SimpleQueue())
+            self._queue.put((work, job, outcomes[-1]))
+            self._help_beyond(_WAITING_PER_THREAD * (self.threads - 1))
+            while outcomes and not outcomes[0].empty():
+                yield _result(outcomes.popleft())
+        for outcome in outcomes:
+            while outcome.empty() and self._help_beyond(0):
+                pass
+            yield _result(outcome)
 
-    def _help_down_to(self, waiting: int) -> None:
-        try:
-            while self._queue.qsize() > waiting:
-                _run(*self._queue.get_nowait())
-        except Empty:  # another thread was quicker
-            pass
+    def _help_beyond(self, waiting: int) -> bool:
+        """Do one job if more than so many wait."""
+        if self._queue.qsize() <= waiting:
+            return False
+        with suppress(Empty):  # another thread was quicker
+            _run(*self._queue.get_nowait())
+        return True
 
 
-def _run(work: Callable[[Any], Any], job: Any, index: int, done: SimpleQueue[Any]) -> None:
+def _run(work: Callable[[Any], Any], job: Any, outcome: _Outcome) -> None:
     try:
-        done.put((index, work(job), None))
-    except Exception as error:  # `map` raises it in the caller's thread
-        done.put((index, None, error))
+        outcome.put((work(job), None))
+    except Exception as error:  # `_result` raises it in the caller's thread
+        outcome.put((None, error))
+
+
+def _result(outcome: _Outcome) -> Any:
+    result, error = outcome.get()
+    if error is not None:
+        raise error
+    return result
 
 
 def _serve(queue: SimpleQueue[Any]) -> None:
