@@ -50,8 +50,10 @@ public:
                     header.size(1) == state.pilots.size(2) && payload.size(1) == header.size(1),
                 "header and payload must fill the gaps between the pilots");
         for (Index tx = 0; tx < rows.size(0); ++tx) {
-            for (Index i = 0; i < pilot_starts.size() * group; ++i) {
-                rows.row(tx)[pilot_starts[i / group] + i % group] = state.pilots.row(tx, i % group);
+            for (Index i = 0; i < pilot_starts.size(); ++i) {
+                for (Index slot = 0; slot < group; ++slot) {
+                    rows.row(tx)[pilot_starts[i] + slot] = state.pilots.row(tx, slot);
+                }
             }
             for (Index i = 0; i < gaps.size(); ++i) {
                 rows.row(tx)[gaps[i]] =

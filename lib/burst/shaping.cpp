@@ -97,11 +97,13 @@ void limit_peak(Array<Complex, 2>& samples, float peak)
     const float* values = floats(samples.data);
     const Index count = 2 * samples.item_count();
     Floats highest(0.F);
-    Floats other(0.F); // two chains, so that neither waits for its last step
-    for_each_vector(count, [&](Index i, Index left) {
-        other = std::exchange(highest, max(other, abs(load(values + i, left))));
+    for_each_vector<4 * lanes>(count, [&](Index i, Index left) OULP_LAMBDA {
+        const auto size = [&](Index v) {
+            return abs(load(values + i + std::min(v * lanes, left), left - v * lanes));
+        };
+        highest = max(highest, max(max(size(0), size(1)), max(size(2), size(3))));
     });
-    if (const float found = largest(max(highest, other)); found > peak) {
+    if (const float found = largest(highest); found > peak) {
         copy_scaled(samples.data, samples.item_count(), peak / found, samples.data);
     }
 }

@@ -19,25 +19,33 @@ Carriers::Carriers(View<Bin, 1> bins, Index size)
     }
 }
 
+template <typename Scale>
+void Carriers::copy_runs(const Complex* from, Index Run::*source, Scale scale, Complex* to,
+                         Index Run::*target) const
+{
+    for (const Run& run : runs_) {
+        const float* in = floats(from + run.*source);
+        float* out = floats(to + run.*target);
+        cover_with_vectors(2 * run.count, [=](Index i, Index left) {
+            store(out + i, scale * load(in + i, left), left);
+        });
+    }
+}
+
 void Carriers::gather(const Complex* spectrum, float scale, Complex* carriers) const
 {
-    for (const Run run : runs_) {
-        copy_scaled(spectrum + run.bin, run.count, scale, carriers + run.column);
-    }
+    copy_runs(spectrum, &Run::bin, Floats(scale), carriers, &Run::column);
 }
 
 void Carriers::gather(const Complex* spectrum, Complex scale, Complex* carriers) const
 {
-    const Factor factor(scale);
-    for (const Run run : runs_) {
-        copy_scaled(spectrum + run.bin, run.count, factor, carriers + run.column);
-    }
+    copy_runs(spectrum, &Run::bin, Factor(scale), carriers, &Run::column);
 }
 
 void Carriers::gather(const float* real, const float* imaginary, Complex* carriers) const
 {
     for (const Run run : runs_) {
-        for_each_vector(run.count, [=](Index i, Index left) {
+        cover_with_vectors(run.count, [=](Index i, Index left) {
             store(carriers + run.column + i,
                   {load(real + run.bin + i, left), load(imaginary + run.bin + i, left)}, left);
         });
@@ -46,10 +54,7 @@ void Carriers::gather(const float* real, const float* imaginary, Complex* carrie
 
 void Carriers::scatter(const Complex* carriers, Complex scale, Complex* spectrum) const
 {
-    const Factor factor(scale);
-    for (const Run run : runs_) {
-        copy_scaled(carriers + run.column, run.count, factor, spectrum + run.bin);
-    }
+    copy_runs(carriers, &Run::column, Factor(scale), spectrum, &Run::bin);
 }
 
 void wrap_taps(const Complex* taps, Index count, Index precursors, Index size, Complex* circle)

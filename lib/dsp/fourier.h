@@ -21,6 +21,11 @@ private:
     struct Run {
         Index bin, column, count;
     };
+
+    template <typename Scale>
+    void copy_runs(const Complex* from, Index Run::*source, Scale scale, Complex* to,
+                   Index Run::*target) const;
+
     std::vector<Run> runs_;
 };
 

@@ -53,15 +53,12 @@ SlotSynthesis::SlotSynthesis(View<Bin, 1> bins, View<float, 1> pre_equaliser, Vi
     }
 }
 
-Complex SlotSynthesis::phase_of(Index slot) const { return power_of_j(slot) * unitary(size_); }
-
 void SlotSynthesis::weigh(View<Complex, 2> halves, Index start, Index count, Complex* out) const
 {
     const Index step = 2 * size_; // of a lobe or a slot, in floats
-    for (Index done = 0; done < count;) {
+    Index n = modulo(start - lead(), size_);
+    for (Index done = 0, slot = (start - lead() - n) / size_; done < count; ++slot, n = 0) {
         // These samples are the own ones of `slot`, and lobe l brings them slot − 2·(l − reach).
-        const Index n = modulo(start + done - lead(), size_);
-        const Index slot = (start + done - lead() - n) / size_;
         const Index some = std::min(size_ - n, count - done);
         const Index latest = slot + 2 * reach_;
         const Index begin = std::max<Index>(0, (latest - halves.size(0) + 2) / 2);

@@ -1,6 +1,7 @@
 // The mapper and the synthesis bank in one, for the kernels that fuse them with other steps.
 #pragma once
 
+#include "dsp/filterbank.h"
 #include "dsp/fourier.h"
 #include "support/simd.h"
 
@@ -25,9 +26,10 @@ public:
         const Array<Complex, 2> halves(slots, size_);
         Array<Complex, 2> spectra(Fft::batch, size_);
         spectra.clear();
+        const float scale = unitary(size_);
         in_batches(slots, [&](Index first, Index some) {
             for (Index i = 0; i < some; ++i) {
-                carriers_.scatter(row_of(first + i), phase_of(first_slot + first + i),
+                carriers_.scatter(row_of(first + i), power_of_j(first_slot + first + i) * scale,
                                   spectra.row(i));
             }
             idft_(spectra.data, halves.row(first), some);
@@ -36,7 +38,6 @@ public:
     }
 
 private:
-    Complex phase_of(Index slot) const;
     void weigh(View<Complex, 2> halves, Index start, Index count, Complex* out) const;
 
     Index size_, length_;

@@ -15,39 +15,37 @@ void delete_memory(void* start) { operator delete(start, std::align_val_t(cache_
 
 // A packet takes some fifty arrays. malloc is slow at their sizes, and hands the larger ones back
 // to the system, whose pages then fault anew. So each thread keeps a few freed blocks.
+//
+// An array can outlive its thread, as those that Python frees at exit do. So a pool is plain data
+// with no destructor, which is also the quickest for a thread to reach, and a `Closer` empties it.
 class Pool {
 public:
-    // An array can outlive its thread's pool, as those that Python frees at exit do. The flag is no
-    // member, since a compiler drops what a destructor stores in its own object.
-    static inline thread_local bool closed = false;
-
-    ~Pool()
+    void* take(std::size_t bytes)
     {
-        closed = true;
-        for (Header*& list : free_) {
-            while (list != nullptr) {
-                delete_memory(std::exchange(list, list->next));
-            }
-        }
-    }
-
-    static void* take(std::size_t bytes)
-    {
-        if (size_class(bytes) < classes) {
-            bytes = std::size_t{1} << size_class(bytes);
-            if (Header* block = closed ? nullptr : own().reuse(bytes)) {
-                return block + 1;
+        const std::size_t size = size_class(bytes);
+        if (size < classes) {
+            bytes = std::size_t{1} << size;
+            if (Header*& list = free_[size]; list != nullptr) {
+                held_ -= bytes;
+                return std::exchange(list, list->next) + 1;
             }
         }
         return new (new_memory(sizeof(Header) + bytes)) Header{nullptr, bytes} + 1;
     }
 
-    static void give_back(void* start)
+    void give_back(void* start)
     {
         Header* block = static_cast<Header*>(start) - 1;
-        if (closed || !own().keep(block)) {
-            delete_memory(block);
+        if (!opened_) {
+            open();
         }
+        const std::size_t size = size_class(block->bytes);
+        if (size >= classes || held_ + block->bytes > most_held_) {
+            delete_memory(block);
+            return;
+        }
+        held_ += block->bytes;
+        block->next = std::exchange(free_[size], block);
     }
 
 private:
@@ -56,43 +54,40 @@ private:
         std::size_t bytes;
     };
 
+    struct Closer {
+        Pool& pool;
+
+        ~Closer()
+        {
+            pool.most_held_ = 0;
+            for (Header*& list : pool.free_) {
+                while (list != nullptr) {
+                    delete_memory(std::exchange(list, list->next));
+                }
+            }
+        }
+    };
+
     static constexpr std::size_t classes = 21; // of 2^n bytes
-    static constexpr std::size_t most_held = std::size_t{8} << 20U;
 
     static std::size_t size_class(std::size_t bytes)
     {
         return 64 - __builtin_clzll((bytes - 1) | (cache_line - 1));
     }
 
-    static Pool& own()
+    void open()
     {
-        thread_local Pool pool;
-        return pool;
-    }
-
-    Header* reuse(std::size_t bytes)
-    {
-        Header*& list = free_[size_class(bytes)];
-        if (list == nullptr) {
-            return nullptr;
-        }
-        held_ -= bytes;
-        return std::exchange(list, list->next);
-    }
-
-    bool keep(Header* block)
-    {
-        if (size_class(block->bytes) >= classes || held_ + block->bytes > most_held) {
-            return false;
-        }
-        held_ += block->bytes;
-        block->next = std::exchange(free_[size_class(block->bytes)], block);
-        return true;
+        opened_ = true;
+        thread_local const Closer closer{*this};
     }
 
     std::array<Header*, classes> free_{};
     std::size_t held_ = 0;
+    std::size_t most_held_ = std::size_t{8} << 20U;
+    bool opened_ = false;
 };
+
+thread_local Pool own_pool;
 
 // The pool's spare bytes and reuse would hide faults from the sanitizer.
 #ifdef __SANITIZE_ADDRESS__
@@ -105,7 +100,7 @@ constexpr bool pooled = true;
 
 void GiveBack::operator()(void* start) const
 {
-    pooled ? Pool::give_back(start) : delete_memory(start);
+    pooled ? own_pool.give_back(start) : delete_memory(start);
 }
 
 void refuse(const char* reason) { throw std::invalid_argument(reason); }
@@ -121,7 +116,7 @@ Memory allocate(const Index* shape, std::size_t axes, std::size_t item_bytes)
                 "the result would be too large");
     }
     const std::size_t needed = empty ? 1 : static_cast<std::size_t>(bytes);
-    return Memory(pooled ? Pool::take(needed) : new_memory(needed));
+    return Memory(pooled ? own_pool.take(needed) : new_memory(needed));
 }
 
 } // namespace gr::oulp

@@ -278,6 +278,21 @@ OULP_INLINE void for_each_vector(Index count, const Work& work)
     }
 }
 
+// The same for work that may be done twice: the last vector overlaps the one before it, which is
+// quicker than a part of one.
+template <typename Work>
+OULP_INLINE void cover_with_vectors(Index count, const Work& work)
+{
+    if (count < lanes) {
+        for_each_vector(count, work);
+        return;
+    }
+    for (Index first = 0; first < count - lanes; first += lanes) {
+        work(first, lanes);
+    }
+    work(count - lanes, lanes);
+}
+
 OULP_INLINE void copy_scaled(const Complex* from, Index count, float scale, Complex* to)
 {
     for_each_vector(2 * count, [=](Index i, Index left) {

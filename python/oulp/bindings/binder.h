@@ -30,7 +30,10 @@ private:
 // Lets other threads run Python while a kernel works.
 class WithoutGil {
 public:
-    WithoutGil() : state_(PyEval_SaveThread()) { taken_until_.store({}, std::memory_order_relaxed); }
+    WithoutGil() : state_(PyEval_SaveThread())
+    {
+        taken_until_.store({}, std::memory_order_relaxed);
+    }
 
     // Python ends a daemon thread that asks for the GIL during exit by unwinding its stack, which
     // would abort the process here. The thread waits for the exit instead, as in Python 3.14.

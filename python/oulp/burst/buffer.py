@@ -31,7 +31,9 @@ class SampleBuffer:
 
     def view(self, start: int, stop: int) -> Complex:
         """The samples from `start`, which must not be dropped, to `stop` or the end."""
-        return self._store[:, start - self._origin : min(stop, self.end) - self._origin]
+        if stop > self.end:
+            stop = self.end
+        return self._store[:, start - self._origin : stop - self._origin]
 
     def restart(self, index: int) -> None:
         """Drop everything; the next sample has this index."""

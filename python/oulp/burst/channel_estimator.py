@@ -6,7 +6,7 @@ for one delay each. So each can be smoothed along the burst by how much it reall
 
 from __future__ import annotations
 
-import math
+from bisect import bisect
 from functools import cache
 
 import numpy as np
@@ -28,11 +28,13 @@ _INTERPOLATION_NOISE = 3e-3
 _MEAN_REACH = 6
 # What moves about that mean is kept only where it has this many times the noise's power.
 _MOTION_MARGIN = 1.3
+# The SNRs at which the next fit takes over: 13, 23 and 33 dB.
+_DECADE_EDGES = (10**1.3, 10**2.3, 10**3.3)
 
 
 def snr_decades(snr: float) -> int:
     """Which of the fits, made for SNRs of 10 to 40 dB, serves this SNR (a ratio)."""
-    return min(max(round(math.log10(snr) + 0.2), 1), 4)
+    return bisect(_DECADE_EDGES, snr) + 1
 
 
 class ChannelEstimator:

@@ -109,8 +109,14 @@ class Frame:
             )
             for streams, payload_code in self.space_time_codes.items()
         }
-        mcs = MCS_TABLE["bpsk-1/2"]
-        blocks = self._blocks(2 * mcs.code.coded_bits(HEADER_BYTES), mcs, code)  # sent twice
+        # Each MCS, with the bits in a block of the space-time code.
+        self._modes = {
+            (name, streams): (mcs, payload_code.rows * carriers * mcs.bits_per_symbol)
+            for name, mcs in MCS_TABLE.items()
+            for streams, payload_code in self.space_time_codes.items()
+        }
+        mcs, block_bits = self._modes["bpsk-1/2", 1]
+        blocks = math.ceil(2 * mcs.code.coded_bits(HEADER_BYTES) / block_bits)  # sent twice
         self.header_layout = self._append([0], mcs, blocks, "high", 1)
         self._payload_layout = lru_cache(maxsize=1024)(self._after_header)
 
@@ -122,10 +128,8 @@ class Frame:
         name, length, mobility, streams = header
         if streams > self.tx_antennas:
             raise ValueError("two streams need a format with tx_antennas=2")
-        mcs = MCS_TABLE[name]
-        blocks = self._blocks(
-            mcs.code.coded_bits(length + CRC_BYTES), mcs, self.space_time_codes[streams]
-        )
+        mcs, block_bits = self._modes[name, streams]
+        blocks = -(-mcs.code.coded_bits(length + CRC_BYTES) // block_bits)
         layout = self._payload_layout(mcs, blocks, mobility, streams)
         if layout.samples > MAX_BURST_SAMPLES:
             raise ValueError(
@@ -138,10 +142,6 @@ class Frame:
         """The header's symbols, (rows, carriers)."""
         layout = self.header_layout
         return layout.mcs.code.modulate(header.pack(), layout.grid)
-
-    def _blocks(self, bits: int, mcs: Mcs, code: dsp.SpaceTimeCode) -> int:
-        """The fewest blocks of a space-time code that hold so many bits."""
-        return -(-bits // (code.rows * self.pilots.shape[1] * mcs.constellation.bits_per_symbol))
 
     def _after_header(self, mcs: Mcs, blocks: int, mobility: str, streams: int) -> Layout:
         starts = self.header_layout.pilot_starts.tolist()

@@ -5,12 +5,20 @@ from __future__ import annotations
 from binascii import crc_hqx
 from typing import NamedTuple
 
-from .mcs import MCS_TABLE, RATES
+from .mcs import MCS_TABLE
 
 FORMAT_VERSION = 1
 MAX_PAYLOAD_BYTES = 4096
 MOBILITIES = ("low", "high")
 HEADER_BYTES = 5
+# What the header's first 12 bits stand for.
+_MODES = {
+    FORMAT_VERSION << 8 | mcs.number << 2 | dense << 1 | streams - 1: (name, mobility, streams)
+    for name, mcs in MCS_TABLE.items()
+    for dense, mobility in enumerate(MOBILITIES)
+    for streams in (1, 2)
+}
+_MODE_BITS = {mode: bits for bits, mode in _MODES.items()}
 
 
 class Header(NamedTuple):
@@ -24,9 +32,7 @@ class Header(NamedTuple):
     def pack(self) -> bytes:
         """The header as it is sent."""
         mcs, length, mobility, streams = self
-        fields = FORMAT_VERSION << 20 | MCS_TABLE[mcs].number << 14
-        fields |= MOBILITIES.index(mobility) << 13 | streams - 1 << 12 | length - 1
-        data = fields.to_bytes(3, "big")
+        data = (_MODE_BITS[mcs, mobility, streams] << 12 | length - 1).to_bytes(3, "big")
         return data + crc_hqx(data, 0xFFFF).to_bytes(2, "big")
 
     @staticmethod
@@ -35,8 +41,8 @@ class Header(NamedTuple):
         if len(data) != HEADER_BYTES or crc_hqx(data, 0xFFFF):
             return None
         fields = int.from_bytes(data[:3], "big")
-        version, number = fields >> 20, fields >> 14 & 63
-        if version != FORMAT_VERSION or number >= len(RATES):
+        if (mode := _MODES.get(fields >> 12)) is None:
+            version, number = fields >> 20, fields >> 14 & 63
             raise ValueError(f"a burst of format version {version} with MCS {number}")
-        mobility, streams = MOBILITIES[fields >> 13 & 1], (fields >> 12 & 1) + 1
-        return Header(RATES[number], (fields & 0xFFF) + 1, mobility, streams)
+        mcs, mobility, streams = mode
+        return Header(mcs, (fields & 0xFFF) + 1, mobility, streams)

@@ -80,7 +80,7 @@ class Receiver:
     def each_packet(
         self, samples: ArrayLike, spare_seconds: float | None = None
     ) -> Iterator[Packet]:
-        """`process`, while the threads decode on behind each packet. Take all before the next call."""
+        """`process`, a packet at a time while the threads work on. Take all before another call."""
         chunk = complex_array("samples", samples, rx_antennas=self.rx_antennas, n=None)
         deadline = math.inf
         if spare_seconds is not None:

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
 _Outcome = SimpleQueue[tuple[Any, Exception | None]]
+_Task = tuple[Callable[[Any], Any], Any, _Outcome]
 # The synchroniser is a quarter of the work, so one of them cannot keep more threads than this busy.
 _MOST_USEFUL = 4
 MAX_THREADS = 64
@@ -53,14 +54,15 @@ class Workers:
             while group := list(islice(jobs, _GROUP)):
                 yield from [work(job) for job in group]
             return
-        outcomes: deque[_Outcome] = deque()
+        # The jobs stay here too, so that the thread that made them gets their memory back.
+        tasks: deque[_Task] = deque()
         for job in jobs:
-            outcomes.append(SimpleQueue())
-            self._queue.put((work, job, outcomes[-1]))
+            tasks.append((work, job, SimpleQueue()))
+            self._queue.put(tasks[-1])
             self._help_beyond(_WAITING_PER_THREAD * (self.threads - 1))
-            while outcomes and not outcomes[0].empty():
-                yield _result(outcomes.popleft())
-        for outcome in outcomes:
+            while tasks and not tasks[0][2].empty():
+                yield _result(tasks.popleft()[2])
+        for _, _, outcome in tasks:
             while outcome.empty() and self._help_beyond(0):
                 pass
             yield _result(outcome)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +27,7 @@ class Convolutional(Code):
 
     puncturing: tuple[int, ...] = (1, 1)
 
-    @property
+    @cached_property
     def rate(self) -> float:
         return len(self.puncturing) / 2 / sum(self.puncturing)
 
