@@ -99,6 +99,15 @@ def test_the_threads_queue_is_bounded_and_keeps_the_order():
     assert most <= 11  # four wait for each of the other two, and each of the three has one
 
 
+def test_packets_that_were_not_waited_for_come_first_in_a_later_call(traffic):
+    expected = everything(burst.Receiver(DOUBLE, 2).process(traffic))
+    receiver, packets = burst.Receiver(DOUBLE, 2, threads=2), []
+    for chunk in np.array_split(traffic, 7, axis=1):
+        packets += receiver.each_packet(chunk, wait=False)
+    packets += receiver.each_packet(traffic[:, :0])
+    assert everything(packets) == expected
+
+
 def test_an_error_in_a_thread_reaches_the_caller_and_the_threads_go_on():
     workers = Workers(2)
     with pytest.raises(ZeroDivisionError):

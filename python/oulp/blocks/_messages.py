@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 import struct
+from collections.abc import Mapping
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
+import numpy as np
 import pmt
 
 Pmt = Any
@@ -16,11 +19,36 @@ SYSTEM = pmt.intern("system")  # the port on which every block is told of a send
 
 # PMT's wire format is a memcpy each way, where its Python functions convert byte by byte.
 _U8VECTOR_HEADER = struct.Struct(">BBIBx")
+_DOUBLE, _LONG = struct.Struct(">Bd"), struct.Struct(">Bq")
+_DICT_OF_PAIR, _NIL = b"\x09\x07", b"\x06"
 
 
 def make_pdu(payload: bytes, metadata: Pmt = pmt.PMT_NIL) -> Pmt:
     header = _U8VECTOR_HEADER.pack(0x0A, 0, len(payload), 1)
     return pmt.cons(metadata, pmt.deserialize_str(header + payload))
+
+
+def make_dict(fields: Mapping[str, int | float | str]) -> Pmt:
+    """A dictionary, also through the wire format: one call, where `dict_add` takes two a field."""
+    parts = []
+    for key, value in reversed(list(fields.items())):
+        if isinstance(value, str):
+            parts += [_entry(key), _symbol(value)]
+        elif isinstance(value, (int, np.integer)):
+            parts += [_entry(key), _LONG.pack(0x0D, value)]
+        else:
+            parts += [_entry(key), _DOUBLE.pack(0x04, value)]
+    return pmt.deserialize_str(b"".join(parts) + _NIL)
+
+
+@cache
+def _symbol(text: str) -> bytes:
+    return bytes(pmt.serialize_str(pmt.intern(text)))
+
+
+@cache
+def _entry(key: str) -> bytes:
+    return _DICT_OF_PAIR + _symbol(key)
 
 
 def is_pdu(message: Pmt) -> bool:

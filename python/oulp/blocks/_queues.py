@@ -59,7 +59,7 @@ class Tag(NamedTuple):
 class Inbox:
     """The items and tags of inputs that move in step, on their way from one thread to another.
 
-    It holds about one batch. `ended` says that no more will come.
+    It holds one batch. `ended` says that no more will come.
     """
 
     def __init__(self, groups: Sequence[Ports]) -> None:
@@ -87,8 +87,9 @@ class Inbox:
         return self.ended and not self._items
 
     @property
-    def full(self) -> bool:
-        return self._items >= self.batch_rows * self.row
+    def room(self) -> int:
+        """The items that would fill the batch. One that comes in a piece is not copied again."""
+        return self.batch_rows * self.row - self._items
 
     @property
     def arrived(self) -> int:
@@ -129,8 +130,7 @@ class Inbox:
             while self._tags and self._tags[0].offset < first + items:
                 offset, key, value, port, source = self._tags.popleft()
                 tags.append(Tag(offset - first, key, value, port, source))
-            if not self.full:
-                self.changed.notify_all()
+            self.changed.notify_all()
         chunks = []
         for parts in zip(*pieces, strict=True):
             chunk = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)

@@ -179,11 +179,10 @@ class _Intake(_Half):
             return WORK_DONE
         inbox.upstream = min(map(len, inputs))
         with inbox.changed:
-            if inbox.full:
+            if not inbox.room:
                 inbox.changed.wait(LONGEST_WAIT_S)
                 return 0
-        batch = inbox.batch_rows * inbox.row
-        count, arrays, port = min(inbox.upstream, batch), [], 0
+            count, arrays, port = min(inbox.upstream, inbox.room), [], 0
         inbox.upstream -= count
         for group in inbox.groups:
             if streams := [stream[:count] for stream in inputs[port : port + group.count]]:
@@ -192,7 +191,7 @@ class _Intake(_Half):
         inbox.put(arrays, self._tags(len(inputs), count))
         self.gateway.consume_each(count)
         self.gateway.message_port_pub(_WAKE, pmt.PMT_NIL)
-        if self.gathered and count < batch // 8:
+        if self.gathered and inbox.upstream + count < inbox.batch_rows * inbox.row // 8:
             time.sleep(NAP_S)
         return 0
 

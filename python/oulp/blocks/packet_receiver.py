@@ -17,7 +17,7 @@ from .. import burst
 from .._checks import real_number
 from ._block import Array
 from ._clocks import Timeline
-from ._messages import PDUS, Pmt, from_seconds, make_pdu, to_number, to_seconds
+from ._messages import PDUS, Pmt, from_seconds, make_dict, make_pdu, to_number, to_seconds
 from ._queues import Ports, Tag
 from ._stream import StreamBlock
 
@@ -70,18 +70,18 @@ class RadioInput(StreamBlock):
         phrases = [f"{count} {trouble}" for count, trouble in counts if count]
         return phrases + [f"{self.overflows} overflows"] * bool(self.overflows)
 
-    def arrival(self, start: int, length: int, carrier_offset: float) -> dict[str, Pmt]:
-        """The metadata of a burst's place, time and carrier offset (in cycles per sample)."""
-        fields = {
-            "start": pmt.from_long(start),
-            "length": pmt.from_long(length),
-            "carrier_offset": pmt.from_double(carrier_offset),
-        }
+    def arrival(self, start: int, length: int, carrier_offset: float, **more: Any) -> Pmt:
+        """The metadata of a burst's place, time and carrier offset (in cycles per sample).
+
+        more: numbers and names, of which those that are None are left out.
+        """
+        fields = {"start": start, "length": length, "carrier_offset": carrier_offset}
         if rate := self.timeline.sample_rate:
-            fields["carrier_offset_hz"] = pmt.from_double(carrier_offset * rate)
+            fields["carrier_offset_hz"] = carrier_offset * rate
+        metadata = make_dict(fields | {k: value for k, value in more.items() if value is not None})
         if (seconds := self.timeline.start_of(start, length)) is not None:
-            fields["rx_time"] = from_seconds(seconds)
-        return fields
+            metadata = pmt.dict_add(metadata, _key("rx_time"), from_seconds(seconds))
+        return metadata
 
     def reset(self) -> None:
         self.gap()  # the counters and sample indices run on
@@ -158,24 +158,28 @@ class PacketInput(RadioInput):
 
     def metadata(self, packet: burst.Packet) -> Pmt:
         """How a packet arrived, as a PMT dictionary."""
-        fields = self.arrival(packet.start, packet.length, packet.carrier_offset)
-        fields["mcs"] = _key(packet.mcs)
-        fields["streams"] = pmt.from_long(packet.streams)
-        fields["snr_db"] = pmt.from_double(packet.snr_db)
-        fields["evm_db"] = pmt.from_double(packet.evm_db)
-        if packet.interference_db is not None:
-            fields["interference_db"] = pmt.from_double(packet.interference_db)
-        metadata = pmt.make_dict()
-        for name, value in fields.items():
-            metadata = pmt.dict_add(metadata, _key(name), value)
-        return metadata
+        return self.arrival(
+            packet.start,
+            packet.length,
+            packet.carrier_offset,
+            mcs=packet.mcs,
+            streams=packet.streams,
+            snr_db=packet.snr_db,
+            evm_db=packet.evm_db,
+            interference_db=packet.interference_db,
+        )
 
     def begin(self) -> None:
         self._began_at, self._is_replay = time.monotonic(), False
         self._diagnose_at = self._began_at + SILENCE_S
 
     def receive(self, samples: Array) -> None:
-        self._report(self._receiver.each_packet(samples, self._spare_seconds(samples.shape[1])))
+        spare_seconds = self._spare_seconds(samples.shape[1])
+        self._report(self._receiver.each_packet(samples, spare_seconds, wait=False))
+
+    def idle(self, space: int) -> None:
+        """No samples wait, so there is time to wait for the packets that the threads still hold."""
+        self._report(self._receiver.each_packet(np.empty((self._receiver.rx_antennas, 0))))
 
     def gap(self) -> None:
         self._report(self._receiver.gap())

@@ -143,17 +143,20 @@ class burst_sync(RadioInput):
 
     def _info(self, aligned: AlignedBurst, tags: dict[str, Pmt]) -> Pmt:
         job = aligned.job
-        fields = tags | self.arrival(job.start, job.length, aligned.carrier_offset)
-        fields["streams"] = pmt.from_long(job.header.streams)
-        fields["mobility"] = _key(job.header.mobility)
-        if job.interference_db is not None:
-            fields["interference_db"] = pmt.from_double(job.interference_db)
+        info = self.arrival(
+            job.start,
+            job.length,
+            aligned.carrier_offset,
+            streams=job.header.streams,
+            mobility=job.header.mobility,
+            interference_db=job.interference_db,
+        )
+        fields = dict(tags)
         if job.cut_off:
             fields["cut_off"] = pmt.PMT_T
         if job.noise_profile is not None:
             fields[NOISE_PROFILE] = from_array(job.noise_profile)
         fields[SYMBOL_SNR] = from_array(aligned.symbol_snr)
-        info = pmt.make_dict()
         for name, value in fields.items():
             info = pmt.dict_add(info, _key(name), value)
         return info

@@ -68,6 +68,7 @@ class Receiver:
     def reset(self) -> None:
         """Forget the stream so far, and the counts."""
         self._synchroniser.reset()
+        self._workers.forget()
 
     def process(self, samples: ArrayLike, spare_seconds: float | None = None) -> list[Packet]:
         """Take (rx antennas, any n) samples; return the packets that they complete.
@@ -78,18 +79,22 @@ class Receiver:
         return list(self.each_packet(samples, spare_seconds))
 
     def each_packet(
-        self, samples: ArrayLike, spare_seconds: float | None = None
+        self, samples: ArrayLike, spare_seconds: float | None = None, *, wait: bool = True
     ) -> Iterator[Packet]:
-        """`process`, a packet at a time while the threads work on. Take all before another call."""
+        """`process`, a packet at a time while the threads work on. Take all before another call.
+
+        wait: False returns without the packets that other threads are still decoding. They come
+            first in the next call, which may have no samples.
+        """
         chunk = complex_array("samples", samples, rx_antennas=self.rx_antennas, n=None)
         deadline = math.inf
         if spare_seconds is not None:
             deadline = time.monotonic() + real_number("spare_seconds", spare_seconds)
-        return self._decode(self._synchroniser.process(chunk), deadline)
+        return self._decode(self._synchroniser.process(chunk), deadline, wait)
 
     def flush(self) -> list[Packet]:
         """End the stream and return its last packets. Samples may follow; indices run on."""
-        return list(self._decode(self._synchroniser.flush(), math.inf))
+        return list(self._decode(self._synchroniser.flush(), math.inf, True))
 
     def gap(self) -> list[Packet]:
         """Samples were lost here: end the burst that this cuts, and search afresh."""
@@ -99,9 +104,9 @@ class Receiver:
         """Why few packets or none arrive, as a sentence. None if most do, or if nothing shows."""
         return self._synchroniser.likely_fault()
 
-    def _decode(self, jobs: Iterator[Job], deadline: float) -> Iterator[Packet]:
+    def _decode(self, jobs: Iterator[Job], deadline: float, wait: bool) -> Iterator[Packet]:
         decode, stats = partial(self._decoder.decode, deadline=deadline), self.stats
-        for packet, cut_off, hurried in self._workers.map(decode, jobs):
+        for packet, cut_off, hurried in self._workers.map(decode, jobs, wait):
             if packet is not None:
                 stats.packets += 1
                 yield packet

@@ -10,16 +10,15 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 from queue import Empty, SimpleQueue
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
-_Outcome = SimpleQueue[tuple[Any, Exception | None]]
-_Task = tuple[Callable[[Any], Any], Any, _Outcome]
 # The synchroniser is a quarter of the work, so one of them cannot keep more threads than this busy.
 _MOST_USEFUL = 4
 MAX_THREADS = 64
 _WAITING_PER_THREAD = 4
+_MOST_UNDELIVERED = 2 * MAX_THREADS  # behind one slow job
 # One thread makes so many jobs and then does them, which keeps each step's code in the cache.
 _GROUP = 12
 
@@ -28,6 +27,20 @@ def default_threads() -> int:
     """As many as this process may run at once, up to four."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, _MOST_USEFUL)
+
+
+class _Task(NamedTuple):
+    """The caller keeps it until it is done, and so gets back the memory of the job that it made."""
+
+    work: Callable[[Any], Any]
+    job: Any
+    outcome: SimpleQueue[tuple[Any, Exception | None]]
+
+    def run(self) -> None:
+        try:
+            self.outcome.put((self.work(self.job), None))
+        except Exception as error:  # it is raised in the caller's thread
+            self.outcome.put((None, error))
 
 
 class Workers:
@@ -40,6 +53,7 @@ class Workers:
     def __init__(self, threads: int) -> None:
         self.threads = threads
         self._queue: SimpleQueue[Any] = SimpleQueue()
+        self._tasks: deque[_Task] = deque()
         for _ in range(threads - 1):
             threading.Thread(target=_serve, args=[self._queue], name="oulp", daemon=True).start()
         weakref.finalize(self, self._queue.put, None)
@@ -47,51 +61,51 @@ class Workers:
     def __reduce__(self) -> tuple[Any, ...]:
         return Workers, (self.threads,)
 
-    def map(self, work: Callable[[_Job], _Result], jobs: Iterable[_Job]) -> Iterator[_Result]:
-        """work(job) for every job, in order. The others work on while the caller takes a result."""
+    def map(
+        self, work: Callable[[_Job], _Result], jobs: Iterable[_Job], wait: bool = True
+    ) -> Iterator[_Result]:
+        """work(job) for every job, in order. The others work on while the caller takes a result.
+
+        wait: False leaves the results that are not ready to the next call.
+        """
         if self.threads == 1:
             jobs = iter(jobs)
             while group := list(islice(jobs, _GROUP)):
                 yield from [work(job) for job in group]
             return
-        # The jobs stay here too, so that the thread that made them gets their memory back.
-        tasks: deque[_Task] = deque()
+        tasks = self._tasks
         for job in jobs:
-            tasks.append((work, job, SimpleQueue()))
+            tasks.append(_Task(work, job, SimpleQueue()))
             self._queue.put(tasks[-1])
             self._help_beyond(_WAITING_PER_THREAD * (self.threads - 1))
-            while tasks and not tasks[0][2].empty():
-                yield _result(tasks.popleft()[2])
-        for _, _, outcome in tasks:
-            while outcome.empty() and self._help_beyond(0):
-                pass
-            yield _result(outcome)
+            while tasks and (len(tasks) > _MOST_UNDELIVERED or not tasks[0].outcome.empty()):
+                yield self._oldest_result()
+        while wait and tasks:
+            if not (tasks[0].outcome.empty() and self._help_beyond(0)):
+                yield self._oldest_result()
+
+    def forget(self) -> None:
+        """Drop the results that were left for later."""
+        self._tasks.clear()
+
+    def _oldest_result(self) -> Any:
+        result, error = self._tasks.popleft().outcome.get()
+        if error is not None:
+            self.forget()
+            raise error
+        return result
 
     def _help_beyond(self, waiting: int) -> bool:
         """Do one job if more than so many wait."""
         if self._queue.qsize() <= waiting:
             return False
         with suppress(Empty):  # another thread was quicker
-            _run(*self._queue.get_nowait())
+            self._queue.get_nowait().run()
         return True
-
-
-def _run(work: Callable[[Any], Any], job: Any, outcome: _Outcome) -> None:
-    try:
-        outcome.put((work(job), None))
-    except Exception as error:  # `_result` raises it in the caller's thread
-        outcome.put((None, error))
-
-
-def _result(outcome: _Outcome) -> Any:
-    result, error = outcome.get()
-    if error is not None:
-        raise error
-    return result
 
 
 def _serve(queue: SimpleQueue[Any]) -> None:
     while (task := queue.get()) is not None:
-        _run(*task)
+        task.run()
         del task  # an idle thread holds no samples
     queue.put(None)  # passes the end on to the next thread
