@@ -1,6 +1,7 @@
 """Imports run one way, and only the blocks and some commands touch GNU Radio."""
 
 import ast
+import re
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -55,6 +56,17 @@ def test_imports_run_one_way():
         if (names := list(wrong_imports(path.read_text("utf-8"), path.relative_to(PACKAGE))))
     }
     assert wrong == {}
+
+
+def test_the_guide_to_the_code_names_these_layers_and_files_that_exist():
+    root = PACKAGE.parents[1]
+    guide = (root / "docs/code.md").read_text("utf-8")
+    assert " → ".join(reversed(LAYERS[:-1])) in guide
+    named = re.findall(r"`([\w/]+(?:\.py|/))`", guide)
+    assert len(named) > 30
+    assert [
+        name for name in named if not ((PACKAGE / name).exists() or (root / name).exists())
+    ] == []
 
 
 @pytest.mark.parametrize(
