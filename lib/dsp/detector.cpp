@@ -112,7 +112,7 @@ public:
         return total;
     }
 
-private:
+protected:
     struct Pair {
         Index row, column;
         Complex weight;
@@ -235,38 +235,71 @@ struct Mmse : Weights {
     }
 };
 
+// Whether a slot sends the imaginary parts of two symbols as it does the real ones, times `turn`.
+bool follows(View<Complex, 3> dispersion, Index slot, Complex turn)
+{
+    for (Index tx = 0; tx < dispersion.size(2); ++tx) {
+        for (const Index part : {0, 2}) {
+            if (dispersion.row(part + 1, slot)[tx] != turn * dispersion.row(part, slot)[tx]) {
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
 // Whether the code has two symbols and each slot sends either both or both conjugates, as
 // Alamouti's does. Re(A†A) is then a complex 2×2 matrix in disguise.
 bool is_complex_pair(View<Complex, 3> dispersion)
 {
-    const auto follows = [&](Index slot, Complex turn) {
-        for (Index tx = 0; tx < dispersion.size(2); ++tx) {
-            for (const Index part : {0, 2}) {
-                if (dispersion.row(part + 1, slot)[tx] != turn * dispersion.row(part, slot)[tx]) {
-                    return false;
-                }
-            }
-        }
-        return true;
-    };
     const auto fits = [&](Index slot) {
-        return follows(slot, {0, 1}) || follows(slot, {0, -1});
+        return follows(dispersion, slot, {0, 1}) || follows(dispersion, slot, {0, -1});
     };
     return dispersion.shape == std::array<Index, 3>{4, 2, 2} && fits(0) && fits(1);
 }
 
-// Mmse for such a code.
-struct PairMmse : Weights {
-    using Weights::Weights;
-
-    OULP_INLINE void operator()(const PairCode& code, const Block& block, Parts& parts) const
+// Mmse for such a code. Conjugating what a slot of conjugates gives makes it like any other.
+class PairMmse : Weights {
+public:
+    explicit PairMmse(View<Complex, 3> dispersion) : Weights(dispersion)
     {
-        BlockSums sums;
-        sum_over_antennas<true>(code, block, sums);
-        const std::array own{gram(code, sums, 0, 0), gram(code, sums, 2, 2)};
-        const Complexes cross{gram(code, sums, 2, 0), gram(code, sums, 3, 0)};
-        const std::array<Complexes, 2> seen{{{matched(code, sums, 0), matched(code, sums, 1)},
-                                             {matched(code, sums, 2), matched(code, sums, 3)}}};
+        for (Index slot = 0; slot < 2; ++slot) {
+            conjugates_[slot] = !follows(dispersion, slot, {0, 1});
+        }
+    }
+
+    OULP_INLINE void operator()(const PairCode& /*code*/, const Block& block, Parts& parts) const
+    {
+        std::array own{Floats(0.F), Floats(0.F)};
+        std::array seen{Complexes::zero(), Complexes::zero()};
+        Complexes cross = Complexes::zero();
+#pragma GCC unroll 2
+        for (Index slot = 0; slot < 2; ++slot) {
+            const Entry& first = entries_[slot][0];
+            const Entry& second = entries_[slot][2];
+            std::array gains{Floats(0.F), Floats(0.F)};
+            std::array matches{Complexes::zero(), Complexes::zero()};
+            Complexes overlap = Complexes::zero();
+            for (Index rx = 0; rx < block.antennas; ++rx) {
+                const Complexes chi = block.seen(rx, slot);
+                const Complexes a = block.channel(rx, first.antenna, slot);
+                const Complexes b = block.channel(rx, second.antenna, slot);
+                gains[0] += power(a);
+                gains[1] += power(b);
+                matches[0] += match(a, chi);
+                matches[1] += match(b, chi);
+                overlap += match(b, a);
+            }
+            const auto weighted = [&](Complex weight, Complexes value) OULP_LAMBDA {
+                const Complexes product = match(Complexes::all(weight), value);
+                return conjugates_[slot] ? conj(product) : product;
+            };
+            own[0] += gains[0] * first.pairs[0].weight.real();
+            own[1] += gains[1] * second.pairs[2].weight.real();
+            seen[0] += weighted(first.weight, matches[0]);
+            seen[1] += weighted(second.weight, matches[1]);
+            cross += weighted(second.weight * std::conj(first.weight), overlap);
+        }
         const Floats ridge = ridge_for((own[0] + own[1]) * 2.F, block.noise_var);
         Matrix<Complexes, 2> inverse;
         inverse[0][0].re = own[0] + ridge;
@@ -281,6 +314,9 @@ struct PairMmse : Weights {
             parts[2 * i + 1] = unbias(estimate.im, gain, ridge * diagonal);
         }
     }
+
+private:
+    std::array<bool, 2> conjugates_{};
 };
 
 // Runs detect(code, block, parts) on every block and vector of carriers.
