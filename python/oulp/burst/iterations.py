@@ -36,7 +36,7 @@ _PROGRESS = 1.03
 _NEARER, _LEAST_NEARNESS = 0.01, 0.15
 # How far below its MCS's threshold a packet of 1000 bytes may seem and still be saved, and how much
 # further one that is ten times shorter. An LDPC code's PER falls far more steeply.
-_REACH_DB, _LDPC_REACH_DB = (2.0, 1.25), (1.25, 0.75)
+_REACH_DB, _LDPC_REACH_DB = (1.5, 1.25), (1.0, 0.75)
 # A carrier counts as jammed if its errors exceed the others' by this many standard deviations.
 _JAMMED = 6.0
 
