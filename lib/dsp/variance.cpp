@@ -17,7 +17,7 @@ OULP_INLINE Floats axis_spread(Floats position)
 // One step of Fisher scoring on a block, whose vectors have no variance in their spare lanes.
 // Returns the factor by which it corrects the scale.
 float score(const Floats* spreads, const Floats* variances, Index count, float to_exponent,
-            float axes, float margin, float prior_weight)
+            float axes, float margin, float prior_weight, float least_factor)
 {
     Floats excess(0.F);
     Floats information(0.F);
@@ -33,7 +33,7 @@ float score(const Floats* spreads, const Floats* variances, Index count, float t
     const float found = 2 * axes * sum(excess);
     const float weight = 2 * axes * sum(information);
     const float beyond = std::max(std::abs(found) - margin * std::sqrt(weight), 0.F);
-    return std::max(1 + std::copysign(beyond, found) / (weight + prior_weight), 0.25F);
+    return std::max(1 + std::copysign(beyond, found) / (weight + prior_weight), least_factor);
 }
 
 } // namespace
@@ -63,7 +63,7 @@ Array<float, 1> channel_leak(View<Complex, 4> taps, View<Complex, 4> before, Vie
 
 Array<float, 2> fit_variance(View<Complex, 2> symbols, View<float, 2> noise_var,
                              Index bits_per_symbol, Index block_rows, float margin,
-                             float prior_weight, Index steps)
+                             float prior_weight, float least_factor, Index steps)
 {
     const Qam qam(bits_per_symbol);
     const Index rows = symbols.size(0);
@@ -106,7 +106,7 @@ Array<float, 2> fit_variance(View<Complex, 2> symbols, View<float, 2> noise_var,
                 factors[block] =
                     score(spreads.row(block * block_rows), variances.row(block * block_rows),
                           block_rows * row_vectors, scales[block] * to_exponent,
-                          static_cast<float>(qam.axes), margin, prior_weight);
+                          static_cast<float>(qam.axes), margin, prior_weight, least_factor);
                 scales[block] *= factors[block];
             }
         }

@@ -34,8 +34,9 @@ void convolve(View<Bit, 1> data, Bit* code)
 } // namespace
 
 ConvolutionalCodec::ConvolutionalCodec(View<Bit, 1> puncturing, View<Bit, 1> sequence,
-                                       double reference)
-    : period_(puncturing.size()), sequence_(checked_sequence(sequence)), reference_(reference)
+                                       double reference, Index sampled_llrs)
+    : period_(puncturing.size()), sequence_(checked_sequence(sequence)), reference_(reference),
+      sampled_llrs_(sampled_llrs)
 {
     for (Index i = 0; i < period_; ++i) {
         if (puncturing[i] != 0) {
@@ -108,7 +109,7 @@ Array<Bit, 1> ConvolutionalCodec::decode(View<float, 1> llr, Index byte_count, I
     require(rows >= 1 && grid_size(rows, size / rows) == size, "llr must fill whole rows");
     const Lengths count = lengths(byte_count, size);
     const double rate = 8. * static_cast<double>(byte_count) / static_cast<double>(size);
-    const double scale = reference_ / reference_size(llr, rate);
+    const double scale = reference_ / reference_size(llr, rate, sampled_llrs_);
 
     const Array<SoftBit, 1> grid(size + interleaver_room);
     const Array<SoftBit, 1> stream(size + interleaver_room);

@@ -105,9 +105,9 @@ inline void scramble(Span<Bit, 1> bits, View<Bit, 1> sequence)
 }
 
 // The size that the share `rate` of a sample of the LLRs reaches, to a sixteenth of an octave.
-inline double reference_size(View<float, 1> llr, double rate)
+inline double reference_size(View<float, 1> llr, double rate, Index sampled_llrs)
 {
-    constexpr Index sampled_llrs = 1024;
+    require(sampled_llrs >= 1 && sampled_llrs < 1 << 15, "sampled_llrs must be from 1 to 32767");
     constexpr unsigned dropped_bits = 19;
     constexpr std::uint32_t infinity = 0x7F800000;
     const Array<std::int16_t, 1> levels(std::min(llr.size(), sampled_llrs));

@@ -97,13 +97,13 @@ void encode_message(const LdpcGraph& graph, const Segmentation& cut, const Bit* 
 } // namespace ldpc
 
 LdpcCodec::LdpcCodec(View<Bin, 2> edges, Index lifting, View<Bit, 1> sequence, Index iterations,
-                     Index knee, Index largest_input, Index largest_message, double unit,
-                     double reference, double reference_slope, double tolerance, double pace,
-                     double strict_pace, double slack)
-    : graph_(edges, lifting), tuning_{iterations,      knee,      largest_input,
-                                      largest_message, unit,      reference,
-                                      reference_slope, tolerance, pace,
-                                      strict_pace,     slack},
+                     Index knee, Index largest_input, Index largest_message, Index sampled_llrs,
+                     double unit, double reference, double reference_slope, double tolerance,
+                     double pace, double strict_pace, double head_start, double slack)
+    : graph_(edges, lifting), tuning_{iterations,   knee, largest_input, largest_message,
+                                      sampled_llrs, unit, reference,     reference_slope,
+                                      tolerance,    pace, strict_pace,   head_start,
+                                      slack},
       sequence_(checked_sequence(sequence))
 {
     require(iterations >= 1 && iterations <= 1000, "iterations must be from 1 to 1000");
@@ -159,7 +159,7 @@ LdpcCodec::Decoding LdpcCodec::decode(View<float, 1> llr, Index byte_count, Inde
     const Segmentation cut(graph_, byte_count, blocks, symbols_in(llr.size(), bits_per_symbol),
                            bits_per_symbol);
     const double rate = 8. * static_cast<double>(byte_count) / static_cast<double>(llr.size());
-    const double size = reference_size(llr, rate);
+    const double size = reference_size(llr, rate, tuning_.sampled_llrs);
     const double expected = tuning_.reference + tuning_.reference_slope * rate;
     const bool weak = size * tuning_.tolerance < expected;
     const double scale = (weak ? expected : std::min(size, expected * tuning_.tolerance)) / size;

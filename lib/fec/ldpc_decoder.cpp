@@ -215,8 +215,8 @@ Verdict BlockDecoder::decode(const SoftBit* llr, const Crc& crc, Span<Bit, 1> me
     for (Index iteration = 1;; ++iteration) {
         const double syndrome =
             static_cast<double>(iterate(llr, iteration == 1, posterior)) / checks;
-        const bool behind = iteration > 1 && syndrome + tuning_.slack / std::sqrt(checks) <
-                                                 pace_ * static_cast<double>(iteration + 3);
+        const double due = pace_ * (static_cast<double>(iteration) + tuning_.head_start);
+        const bool behind = iteration > 1 && syndrome + tuning_.slack / std::sqrt(checks) < due;
         const bool last = behind || iteration == tuning_.iterations;
         if ((last || core_is_satisfied()) && is_right()) {
             return {certain, iteration};

@@ -54,7 +54,7 @@ def _(d):
     symbols, variance = d.estimates(width, rows * d.between(1, 19))
     variance[0, 0] = d.choice(variance[0, 0], 1e12)
     predicted = variance * np.float32(d.choice(0.3, 1, 4))
-    return symbols, predicted, width, rows, d.choice(0.0, 2.5), 2.0, 2
+    return symbols, predicted, width, rows, d.choice(0.0, 2.5), 2.0, d.choice(0.25, 0.5), 2
 
 
 @case("encode")

@@ -21,6 +21,7 @@ def _convolutional(d):
     count, carriers, width = d.length(), d.length(), d.width()
     bits = Convolutional(puncturing).coded_bits(count) * d.choice(1, 1, 3)
     settings = np.uint8(puncturing), d.integers(2, d.choice(100, 4096)), d.choice(14.0, 50.0)
+    settings += (d.choice(100, 1024),)
     return settings, d.integers(256, count), -(-bits // (carriers * width)), carriers, width
 
 
@@ -81,6 +82,7 @@ def _ldpc(d):
     symbols = int(8 * message * blocks / d.choice(0.1, 0.33, 0.5, 0.7, 0.85) / width) + 1
     sequence = d.integers(2, d.choice(100, 4096))
     tuning = TUNING._replace(iterations=d.choice(1, 3, 6), largest_input=d.choice(64, 127))
+    tuning = tuning._replace(sampled_llrs=d.choice(100, 1024), head_start=d.choice(0.0, 3.0))
     settings = (lifted_edges(base_graph, lifting), lifting, sequence, *tuning)
     return settings, data, blocks, symbols, width
 

@@ -11,6 +11,7 @@ def test_viterbi_keeps_its_costs_in_range_with_every_llr_at_the_limit(extension,
     """Runs of ones move all costs fastest, and runs of zeros move them furthest apart."""
     draw, count = Draw(0), 1100
     settings = {"puncturing": np.uint8([1, 1]), "sequence": np.uint8([0]), "reference": 100.0}
+    settings["sampled_llrs"] = 1024
     ours, twin = (
         kernels["ConvolutionalCodec"](**settings) for kernels in (vars(extension), numpy_kernels)
     )

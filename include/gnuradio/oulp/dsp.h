@@ -76,7 +76,7 @@ Estimates combine_moving(View<Complex, 3> chi, View<Complex, 4> response,
 Array<float, 1> channel_leak(View<Complex, 4> taps, View<Complex, 4> before, View<float, 1> cost);
 Array<float, 2> fit_variance(View<Complex, 2> symbols, View<float, 2> noise_var,
                              Index bits_per_symbol, Index block_rows, float margin,
-                             float prior_weight, Index steps);
+                             float prior_weight, float least_factor, Index steps);
 double mean_distance(View<Complex, 2> first, View<Complex, 2> second);
 
 } // namespace gr::oulp

@@ -11,7 +11,8 @@ namespace gr::oulp {
 // convolutional.cpp
 class ConvolutionalCodec {
 public:
-    ConvolutionalCodec(View<Bit, 1> puncturing, View<Bit, 1> sequence, double reference);
+    ConvolutionalCodec(View<Bit, 1> puncturing, View<Bit, 1> sequence, double reference,
+                       Index sampled_llrs);
 
     Array<Bit, 1> encode(View<Bit, 1> data, Index rows, Index row_bits) const;
     Array<Complex, 2> modulate(View<Bit, 1> data, Index rows, Index carriers,
@@ -33,6 +34,7 @@ private:
     std::vector<Index> kept_;
     std::vector<Bit> sequence_;
     double reference_;
+    Index sampled_llrs_;
 };
 
 // ldpc_encoder.cpp
@@ -51,8 +53,8 @@ struct LdpcGraph {
 
 // ldpc_decoder.cpp
 struct LdpcTuning {
-    Index iterations, knee, largest_input, largest_message;
-    double unit, reference, reference_slope, tolerance, pace, strict_pace, slack;
+    Index iterations, knee, largest_input, largest_message, sampled_llrs;
+    double unit, reference, reference_slope, tolerance, pace, strict_pace, head_start, slack;
 };
 
 // ldpc.cpp
@@ -61,9 +63,9 @@ public:
     using Decoding = std::tuple<Array<Bit, 1>, Array<float, 1>, double, Index>;
 
     LdpcCodec(View<Bin, 2> edges, Index lifting, View<Bit, 1> sequence, Index iterations,
-              Index knee, Index largest_input, Index largest_message, double unit, double reference,
-              double reference_slope, double tolerance, double pace, double strict_pace,
-              double slack);
+              Index knee, Index largest_input, Index largest_message, Index sampled_llrs,
+              double unit, double reference, double reference_slope, double tolerance, double pace,
+              double strict_pace, double head_start, double slack);
 
     Array<Bit, 1> encode(View<Bit, 1> data, Index blocks, Index symbols,
                          Index bits_per_symbol) const;

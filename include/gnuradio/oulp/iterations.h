@@ -15,7 +15,8 @@ Array<float, 1> excess_by_carrier(View<Complex, 2> symbols, View<Complex, 2> bel
 class TapRefiner {
 public:
     TapRefiner(View<Complex, 2> whitening, View<Complex, 2> colouring, Index slot_samples,
-               Index lead, Index precursors, Index segment_slots, float significant);
+               Index lead, Index precursors, Index segment_slots, Index doppler_reach,
+               Index delay_reach, float significant);
 
     Array<Complex, 4> refine(View<Complex, 4> taps, View<Complex, 2> sent,
                              View<Complex, 2> residual, View<float, 1> known,

@@ -9,11 +9,17 @@
 
 namespace gr::oulp {
 
+// A cell counts where it and its neighbours, to these distances, hold `factor` times the noise.
+struct Significance {
+    Index doppler_reach, delay_reach;
+    float factor;
+};
+
 // Coordinates are padded with zeros to whole vectors.
 struct TapRefiner::State {
     FixedMatrix whitening, step_whitening, colouring;
     Index slot_samples, lead, precursors, segment_slots;
-    float significant;
+    Significance significance;
 };
 
 namespace {
@@ -111,16 +117,21 @@ void mix_rows(View<float, 2> weights, View<Complex, 2> rows, Span<Complex, 2> ou
 // An index past either end, as if the items were mirrored there.
 Index mirrored(Index index, Index count)
 {
+    if (index >= 0 && index < count) {
+        return index;
+    }
     const Index place = modulo(index, 2 * count);
     return place < count ? place : 2 * count - 1 - place;
 }
 
-// The mean power over the links, the 5 nearest Doppler bins and the 3 nearest coordinates.
-Array<float, 2> local_power(View<Complex, 3> spectra, Index count)
+// The mean power over the links, and over the nearest Doppler bins and coordinates.
+Array<float, 2> local_power(View<Complex, 3> spectra, Index count, const Significance& rule)
 {
+    const Index reach = rule.delay_reach;
+    const Index cells = (2 * rule.doppler_reach + 1) * (2 * reach + 1);
     const auto [links, bins, width] = spectra.shape;
     const Array<float, 2> across(bins, width);
-    Array<float, 1> line(width + 2);
+    Array<float, 1> line(width + 2 * reach);
     line.clear();
     for (Index bin = 0; bin < bins; ++bin) {
         for (Index i = 0; i < width; i += lanes) {
@@ -128,19 +139,25 @@ Array<float, 2> local_power(View<Complex, 3> spectra, Index count)
             for (Index link = 0; link < links; ++link) {
                 total += power(load(spectra.row(link, bin) + i));
             }
-            store(&line[1 + i], total / static_cast<float>(15 * links));
+            store(&line[reach + i], total / static_cast<float>(cells * links));
         }
-        line[0] = line[1];
-        line[count + 1] = line[count];
+        for (Index past = 1; past <= reach; ++past) {
+            line[reach - past] = line[reach + mirrored(-past, count)];
+            line[reach + count - 1 + past] = line[reach + mirrored(count - 1 + past, count)];
+        }
         for (Index i = 0; i < width; i += lanes) {
-            store(across.row(bin) + i, load(&line[i]) + load(&line[i + 1]) + load(&line[i + 2]));
+            Floats total(0.F);
+            for (Index near = 0; near <= 2 * reach; ++near) {
+                total += load(&line[i + near]);
+            }
+            store(across.row(bin) + i, total);
         }
     }
     Array<float, 2> found(bins, width);
     found.clear();
     for (Index bin = 0; bin < bins; ++bin) {
-        for (Index near = bin - 2; near <= bin + 2; ++near) {
-            const float* other = across.row(near >= 0 && near < bins ? near : mirrored(near, bins));
+        for (Index near = bin - rule.doppler_reach; near <= bin + rule.doppler_reach; ++near) {
+            const float* other = across.row(mirrored(near, bins));
             for (Index i = 0; i < width; i += lanes) {
                 store(found.row(bin) + i, load(found.row(bin) + i) + load(other + i));
             }
@@ -172,7 +189,7 @@ Array<float, 1> noise_floor(View<float, 2> found, Index count, float noise)
 
 // Filters (links, slots, coordinates) in place. Only the Doppler bins that keep anything are
 // transformed back.
-void wiener_filter(Span<Complex, 3> noisy, Index count, float noise, float significant)
+void wiener_filter(Span<Complex, 3> noisy, Index count, float noise, const Significance& rule)
 {
     const auto [links, slots, width] = noisy.shape;
     const auto plane = [width = width](Span<Complex, 3> all, Index link) {
@@ -183,7 +200,7 @@ void wiener_filter(Span<Complex, 3> noisy, Index count, float noise, float signi
     for (Index link = 0; link < links; ++link) {
         mix_rows(basis, plane(noisy, link), plane(spectra, link));
     }
-    const Array<float, 2> found = local_power(spectra, count);
+    const Array<float, 2> found = local_power(spectra, count, rule);
     const Array<float, 1> floor = noise_floor(found, count, noise);
     const Array<float, 2> inverse(slots, slots);
     Index kept = 0;
@@ -191,7 +208,7 @@ void wiener_filter(Span<Complex, 3> noisy, Index count, float noise, float signi
         Floats any(0.F);
         for (Index i = 0; i < width; i += lanes) {
             const Floats ratio =
-                load(&floor[i]) * significant / max(load(found.row(bin) + i), Floats(1e-30F));
+                load(&floor[i]) * rule.factor / max(load(found.row(bin) + i), Floats(1e-30F));
             const Floats gain = max(Floats(1.F) - ratio * ratio, Floats(0.F));
             any += gain;
             for (Index link = 0; link < links; ++link) {
@@ -226,7 +243,8 @@ float mean_power(View<Complex, 2> samples)
 } // namespace
 
 TapRefiner::TapRefiner(View<Complex, 2> whitening, View<Complex, 2> colouring, Index slot_samples,
-                       Index lead, Index precursors, Index segment_slots, float significant)
+                       Index lead, Index precursors, Index segment_slots, Index doppler_reach,
+                       Index delay_reach, float significant)
 {
     const Index count = whitening.size(0);
     require(whitening.size(1) == count && colouring.shape == whitening.shape,
@@ -235,11 +253,17 @@ TapRefiner::TapRefiner(View<Complex, 2> whitening, View<Complex, 2> colouring, I
     require(slot_samples >= 1 && slot_samples <= max_length && lead >= 0 && lead <= max_length,
             "slot_samples or lead is out of range");
     require(segment_slots >= 1 && segment_slots <= 4096, "segment_slots must be from 1 to 4096");
+    require(doppler_reach >= 0 && doppler_reach <= 100 && delay_reach >= 0 && delay_reach <= 100,
+            "doppler_reach and delay_reach must be from 0 to 100");
     const Index width = round_up(count, lanes);
     state_.reset(new State{padded_matrix(whitening, width, count),
                            padded_matrix(colouring, width, count),
-                           padded_matrix(colouring, count, width), slot_samples, lead, precursors,
-                           segment_slots, significant});
+                           padded_matrix(colouring, count, width),
+                           slot_samples,
+                           lead,
+                           precursors,
+                           segment_slots,
+                           {doppler_reach, delay_reach, significant}});
 }
 
 Array<Complex, 4> TapRefiner::refine(View<Complex, 4> taps, View<Complex, 2> sent,
@@ -286,7 +310,7 @@ Array<Complex, 4> TapRefiner::refine(View<Complex, 4> taps, View<Complex, 2> sen
     for (Index i = 0; i < segments; ++i) {
         const Index first = i * slots / segments;
         wiener_filter(noisy.slice(1, first, (i + 1) * slots / segments - first), count, noise,
-                      state.significant);
+                      state.significance);
     }
     for (Index link = 0; link < rx * tx; ++link) {
         state.colouring.multiply(noisy.row(link), slots, result.row(link / tx, link % tx));

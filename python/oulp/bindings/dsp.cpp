@@ -28,7 +28,7 @@ const Bindings dsp_bindings([](const Binder& bind) {
     bind.kernel("synthesise", synthesise, "branches", "window", "first_slot");
     bind.kernel("to_carriers", to_carriers, "slots", "bins");
     bind.kernel("fit_variance", fit_variance, "symbols", "noise_var", "bits_per_symbol",
-                "block_rows", "margin", "prior_weight", "steps");
+                "block_rows", "margin", "prior_weight", "least_factor", "steps");
     bind.short_kernel("mean_distance", mean_distance, "first", "second");
     bind.object<Equaliser>("Equaliser")
         .settings<View<float, 1>, Index, View<Bin, 1>, Index>("window", "subchannels", "bins",

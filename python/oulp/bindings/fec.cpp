@@ -38,7 +38,8 @@ const Bindings fec_bindings([](const Binder& bind) {
     constexpr Index many_symbols = 400;
     using Convolutional = ConvolutionalCodec;
     bind.object<Convolutional>("ConvolutionalCodec")
-        .settings<View<Bit, 1>, View<Bit, 1>, double>("puncturing", "sequence", "reference")
+        .settings<View<Bit, 1>, View<Bit, 1>, double, Index>("puncturing", "sequence", "reference",
+                                                             "sampled_llrs")
         .method("encode", &Convolutional::encode, "data", "rows", "row_bits");
     bind_by_size("modulate", &Convolutional::modulate, many_bytes, "data", "rows", "carriers",
                  "points");
@@ -47,11 +48,11 @@ const Bindings fec_bindings([](const Binder& bind) {
                  "byte_count", "rows", "bits_per_symbol");
 
     bind.object<LdpcCodec>("LdpcCodec")
-        .settings<View<Bin, 2>, Index, View<Bit, 1>, Index, Index, Index, Index, double, double,
-                  double, double, double, double, double>(
+        .settings<View<Bin, 2>, Index, View<Bit, 1>, Index, Index, Index, Index, Index, double,
+                  double, double, double, double, double, double, double>(
             "edges", "lifting", "sequence", "iterations", "knee", "largest_input",
-            "largest_message", "unit", "reference", "reference_slope", "tolerance", "pace",
-            "strict_pace", "slack")
+            "largest_message", "sampled_llrs", "unit", "reference", "reference_slope", "tolerance",
+            "pace", "strict_pace", "head_start", "slack")
         .method("encode", &LdpcCodec::encode, "data", "blocks", "symbols", "bits_per_symbol")
         .method("decode", &LdpcCodec::decode, "llr", "byte_count", "blocks", "bits_per_symbol",
                 "soft")

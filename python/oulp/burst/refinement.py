@@ -17,6 +17,8 @@ from .frame import Frame
 
 # A part of the channel is kept where it and its neighbours hold this many times the noise.
 _SIGNIFICANT = 2.0
+# Its neighbours lie within so many Doppler bins, and so many coordinates along the delay.
+_DOPPLER_REACH, _DELAY_REACH = 2, 1
 # One edge in each slot drives the whole guard band, so steps there need this much damping.
 _DAMPING = 0.03
 # The filter runs over segments of at most this many samples, within these numbers of slots.
@@ -40,6 +42,8 @@ def tap_refiner(frame: Frame, before: int, after: int) -> TapRefiner:
         lead=waveform.lead_samples,
         precursors=before,
         segment_slots=int(np.clip(_SEGMENT_SAMPLES // size, *_SEGMENT_SLOTS)),
+        doppler_reach=_DOPPLER_REACH,
+        delay_reach=_DELAY_REACH,
         significant=_SIGNIFICANT,
     )
 
@@ -61,11 +65,14 @@ class TapRefiner:
         lead: int,
         precursors: int,
         segment_slots: int,
+        doppler_reach: int,
+        delay_reach: int,
         significant: float,
     ) -> None:
         self._whitening, self._colouring = whitening, colouring
         self._slot_samples, self._lead, self._precursors = slot_samples, lead, precursors
         self._segment_slots, self._significant = segment_slots, significant
+        self._window = 2 * doppler_reach + 1, 2 * delay_reach + 1
 
     def refine(
         self, taps: Complex, sent: Complex, residual: Complex, known: Real, phase_step: float
@@ -100,7 +107,8 @@ class TapRefiner:
 
     def _filter(self, noisy: Complex, noise: float) -> Complex:
         spectrum = scipy.fft.dct(noisy, axis=2, norm="ortho")
-        found = scipy.ndimage.uniform_filter(power(spectrum).mean(axis=(0, 1), dtype=float), (5, 3))
+        cells = power(spectrum).mean(axis=(0, 1), dtype=float)
+        found = scipy.ndimage.uniform_filter(cells, self._window)
         # A channel fills few Doppler bins, so the median shows what the step itself stirs up.
         floor = self._significant * np.maximum(noise, np.sort(found, axis=0)[len(found) // 2])
         spectrum *= np.maximum(0, 1 - (floor / np.maximum(found, 1e-30)) ** 2).astype(np.float32)

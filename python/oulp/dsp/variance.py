@@ -11,6 +11,8 @@ from .reception import ERASED
 
 # What the predicted variance counts for against the measurement, in which a clean axis counts ½.
 _PRIOR_WEIGHT = 2.0
+# Each step multiplies the scale by at least this, which keeps it positive.
+_LEAST_FACTOR = 0.25
 _STEPS = 2
 
 
@@ -38,7 +40,14 @@ def calibrate_variance(
     margin: the standard deviations by which the symbols must disagree before they count.
     """
     return fit_variance(
-        symbols, noise_var, bits_per_symbol, block_rows, margin, _PRIOR_WEIGHT, _STEPS
+        symbols,
+        noise_var,
+        bits_per_symbol,
+        block_rows,
+        margin,
+        _PRIOR_WEIGHT,
+        _LEAST_FACTOR,
+        _STEPS,
     )
 
 
@@ -50,6 +59,7 @@ def fit_variance(
     block_rows: int,
     margin: float,
     prior_weight: float,
+    least_factor: float,
     steps: int,
 ) -> Real:
     """`calibrate_variance`, which decides on none of the symbols.
@@ -75,7 +85,7 @@ def fit_variance(
         information = (weight * slope).sum(axis=1, keepdims=True)
         allowed = margin * np.sqrt(information)
         score -= np.clip(score, -allowed, allowed)
-        scale *= np.maximum(1 + score / (information + prior_weight), 0.25)
+        scale *= np.maximum(1 + score / (information + prior_weight), least_factor)
     fitted = np.where(variance < ERASED, np.minimum(variance * scale, ERASED), ERASED)
     return fitted.astype(np.float32).reshape(symbols.shape)
 

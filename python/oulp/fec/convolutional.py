@@ -14,7 +14,7 @@ from ..dsp.qam import bits_to_points, max_log_llr
 from .code import POINTS, Code, Decoding, Grid, check_room
 from .interleaver import grid_places
 from .scrambler import SEQUENCE
-from .soft_bits import combined, quantised, reference_size
+from .soft_bits import SAMPLED_LLRS, combined, quantised, reference_size
 from .viterbi import GENERATORS, LARGEST_SOFT_BIT, TAIL_BITS, decode_trellis
 
 # What `reference_size` is scaled to. Less rounds weak bits coarsely, and more limits strong ones.
@@ -63,9 +63,13 @@ class ConvolutionalCodec:
     """The code with one pattern of puncturing. Room that is left repeats the bits from their start.
 
     sequence: the scrambler's bits, which repeat. reference: what `reference_size` is scaled to.
+    sampled_llrs: how many it looks at.
     """
 
-    def __init__(self, *, puncturing: Bits, sequence: Bits, reference: float) -> None:
+    def __init__(
+        self, *, puncturing: Bits, sequence: Bits, reference: float, sampled_llrs: int
+    ) -> None:
+        self._sampled_llrs = sampled_llrs
         self._puncturing, self._sequence, self._reference = puncturing, sequence, reference
 
     def encode(self, data: Bits, rows: int, row_bits: int) -> Bits:
@@ -90,7 +94,7 @@ class ConvolutionalCodec:
         """The most likely bytes, given an LLR for each bit of the grid."""
         size = len(llr)
         sent = self._sent(byte_count, size)
-        scale = self._reference / reference_size(llr, 8 * byte_count / size)
+        scale = self._reference / reference_size(llr, 8 * byte_count / size, self._sampled_llrs)
         grid = quantised(llr, scale, LARGEST_SOFT_BIT)
         grid *= 1 - 2 * np.resize(self._sequence, size).astype(np.int16)
         code = np.zeros(2 * (8 * byte_count + TAIL_BITS), np.int16)
@@ -117,20 +121,6 @@ class ConvolutionalCodec:
 @cache
 def _codec(puncturing: tuple[int, ...]) -> ConvolutionalCodec:
     pattern = np.array(puncturing, np.uint8)
-    return ConvolutionalCodec(puncturing=pattern, sequence=SEQUENCE, reference=_REFERENCE)
-
-
-def convolve_bits(data: Bits, placement: NDArray[np.int32]) -> Bits:
-    """The code bits at `placement` // 2, inverted where it is odd."""
-    bits = 2 * (8 * len(data) + TAIL_BITS)
-    coded = _codec((1, 1)).encode(data, bits, 1) ^ np.resize(SEQUENCE, bits)
-    return coded[placement >> 1] ^ (placement & 1).astype(np.uint8)
-
-
-def viterbi(llr: Real, placement: NDArray[np.int32], byte_count: int) -> Bits:
-    """The most likely bytes behind `convolve_bits`."""
-    bits = 2 * (8 * byte_count + TAIL_BITS)
-    sums = np.bincount(placement >> 1, llr * (1 - 2 * (placement & 1)), bits)
-    signs = 1 - 2.0 * np.resize(SEQUENCE, bits)
-    codec = ConvolutionalCodec(puncturing=np.ones(2, np.uint8), sequence=SEQUENCE, reference=12.0)
-    return codec.decode((sums * signs).astype(np.float32), byte_count, bits)
+    return ConvolutionalCodec(
+        puncturing=pattern, sequence=SEQUENCE, reference=_REFERENCE, sampled_llrs=SAMPLED_LLRS
+    )

@@ -16,6 +16,7 @@ from .ldpc_block import CERTAIN, Tuning
 from .ldpc_codec import BLOCK_CRC_BYTES, LdpcCodec
 from .ldpc_graphs import LIFTING_SETS, lifted_edges
 from .scrambler import SEQUENCE
+from .soft_bits import SAMPLED_LLRS
 
 # Chosen for the least PER at each threshold, with noise alone, Rayleigh fading and erasures.
 TUNING = Tuning(
@@ -23,12 +24,14 @@ TUNING = Tuning(
     knee=22,
     largest_input=64,
     largest_message=63,
+    sampled_llrs=SAMPLED_LLRS,
     unit=1 / 8,
     reference=1.65,
     reference_slope=1.1,
     tolerance=1.2,
     pace=0.04,
     strict_pace=0.15,
+    head_start=3.0,
     slack=12.0,
 )
 

@@ -27,11 +27,12 @@ class Tuning(NamedTuple):
     iterations: the most that a block gets.
     knee: ln(1 + exp(−x)) is taken as (knee − x)/4 steps, and as 0 past the knee.
     largest_input, largest_message: in steps, from the channel and from a check.
+    sampled_llrs: how many LLRs tell the size of them all.
     reference, reference_slope: where decoding just succeeds, the share R of the LLRs, R being the
         code rate, exceeds about reference + reference_slope·R on any channel.
     tolerance: LLRs are rescaled if they miss that size by more than this factor.
-    pace: the checks' mean LLR of being satisfied must reach pace·R·(i + 3) steps in iteration i,
-        from the second on, or the block is given up.
+    pace: the checks' mean LLR of being satisfied must reach pace·R·(i + head_start) steps in
+        iteration i, from the second on, or the block is given up.
     strict_pace: takes its place where the LLRs themselves say that the signal is too weak.
     slack: that mean may lag by slack/√checks, as it is noisy in a short block.
     """
@@ -40,12 +41,14 @@ class Tuning(NamedTuple):
     knee: int
     largest_input: int
     largest_message: int
+    sampled_llrs: int
     unit: float
     reference: float
     reference_slope: float
     tolerance: float
     pace: float
     strict_pace: float
+    head_start: float
     slack: float
 
 
@@ -95,7 +98,8 @@ class LiftedGraph:
                 np.subtract(outputs, inputs, out=message)
                 total += int(satisfied.sum())
             syndrome = total / checks
-            behind = syndrome + tuning.slack / math.sqrt(checks) < pace * (iteration + 3)
+            due = pace * (iteration + tuning.head_start)
+            behind = syndrome + tuning.slack / math.sqrt(checks) < due
             last = (iteration > 1 and behind) or iteration == tuning.iterations
             if (last or self._core_is_satisfied(posterior < 0)) and is_right(posterior):
                 return posterior, float(CERTAIN), iteration

@@ -34,18 +34,20 @@ class LdpcCodec:
         knee: int,
         largest_input: int,
         largest_message: int,
+        sampled_llrs: int,
         unit: float,
         reference: float,
         reference_slope: float,
         tolerance: float,
         pace: float,
         strict_pace: float,
+        head_start: float,
         slack: float,
     ) -> None:
         self._graph, self._sequence = LiftedGraph(edges, lifting), sequence
         self._tuning = Tuning(
-            *(iterations, knee, largest_input, largest_message, unit),
-            *(reference, reference_slope, tolerance, pace, strict_pace, slack),
+            *(iterations, knee, largest_input, largest_message, sampled_llrs, unit),
+            *(reference, reference_slope, tolerance, pace, strict_pace, head_start, slack),
         )
 
     def encode(self, data: Bits, blocks: int, symbols: int, bits_per_symbol: int) -> Bits:
@@ -76,10 +78,8 @@ class LdpcCodec:
         graph, tuning = self._graph, self._tuning
         cut = _Segmentation(graph, byte_count, blocks, len(llr) // bits_per_symbol, bits_per_symbol)
         rate = 8 * byte_count / len(llr)
-        size, expected = (
-            reference_size(llr, rate),
-            tuning.reference + tuning.reference_slope * rate,
-        )
+        size = reference_size(llr, rate, tuning.sampled_llrs)
+        expected = tuning.reference + tuning.reference_slope * rate
         weak = size * tuning.tolerance < expected
         scale = (expected if weak else min(size, expected * tuning.tolerance)) / size
         pace = rate * (tuning.strict_pace if weak else tuning.pace)

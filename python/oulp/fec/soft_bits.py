@@ -12,16 +12,17 @@ from .interleaver import golden_step
 
 SoftBits = NDArray[np.int16]
 
-_SAMPLED_LLRS = 1024
+# How many LLRs the decoders give `reference_size` to judge by.
+SAMPLED_LLRS = 1024
 
 
-def reference_size(llr: Real, rate: float) -> float:
+def reference_size(llr: Real, rate: float, sampled_llrs: int) -> float:
     """The size that the share `rate` of a sample of the LLRs reaches, to 1/16 of an octave.
 
     A code of that rate needs all the bits above it. Unlike a mean, it does not depend on how
     strong the best of them are, or on how weak the rest.
     """
-    sample = llr[np.arange(min(len(llr), _SAMPLED_LLRS)) * golden_step(len(llr)) % len(llr)]
+    sample = llr[np.arange(min(len(llr), sampled_llrs)) * golden_step(len(llr)) % len(llr)]
     sizes = np.sort(np.nan_to_num(abs(sample.astype(np.float32))))
     coarse = (sizes.view(np.uint32) >> 19 << 19).view(np.float32)
     size = float(coarse[-math.ceil(min(rate, 1) * len(sizes))])
