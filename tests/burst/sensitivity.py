@@ -9,7 +9,7 @@ from gnuradio.oulp import burst
 
 
 class Link(NamedTuple):
-    """fading, ppm: as `over_the_air` takes them."""
+    """fading: the coherence time in the paper's channel, or False for white noise alone."""
 
     mcs: str
     size: int = 1000
@@ -18,7 +18,6 @@ class Link(NamedTuple):
     streams: int = 1
     mobility: str = "low"
     fading: float | bool = False
-    ppm: float = 0
     max_passes: int = 6
 
     def bits_per_sample(self):
@@ -34,7 +33,7 @@ class Link(NamedTuple):
         def is_lost(snr_db):
             payload = rng.bytes(self.size)
             sent = transmitter.modulate(payload, self.mcs, self.streams)
-            heard = over_the_air(rng, sent, snr_db, self.rx, self.fading, ppm=self.ppm)
+            heard = over_the_air(rng, sent, snr_db, self.rx, self.fading)
             found = [packet.payload for packet in receiver.process(heard) + receiver.flush()]
             assert found in ([], [payload])
             return not found
@@ -58,14 +57,19 @@ class Link(NamedTuple):
 
 
 PAPER = {"tx": 2, "rx": 2, "fading": 800e-6}
+FAST = {"tx": 2, "rx": 2, "fading": 80e-6, "mobility": "high"}
 TWO_STREAMS = Link("ldpc-qam64-3/4", 4000, streams=2, **PAPER)
-CASES = {
-    "White noise, `qpsk-1/2`": (Link("qpsk-1/2"), 4.5),
-    "White noise, `qam16-1/2`": (Link("qam16-1/2"), 10.5),
-    "White noise, `qam64-3/4`": (Link("qam64-3/4"), 19.5),
-    "2×2, 800 µs, `qam16-1/2`": (Link("qam16-1/2", **PAPER), 25),
-    "2×2, 80 µs, high mobility": (Link("qam16-1/2", tx=2, rx=2, mobility="high", fading=80e-6), 25),
+# Each with a first guess at its threshold.
+FADING = {
+    Link("qam16-1/2", **PAPER): 8,
+    Link("ldpc-qam16-1/2", **PAPER): 5,
+    Link("ldpc-qam16-1/2", **FAST): 6,
+    Link("ldpc-qam256-5/6", 4000, **PAPER): 22,
+    Link("ldpc-qam16-3/4", 4000, streams=2, **PAPER): 16,
+    TWO_STREAMS: 22,
+    TWO_STREAMS._replace(rx=4): 15,
 }
+SAMPLE = ("ldpc-qpsk-1/3", "ldpc-qpsk-1/2", "ldpc-qam16-1/2", "ldpc-qam64-3/4", "ldpc-qam256-5/6")
 
 
 def thresholds():
@@ -74,7 +78,32 @@ def thresholds():
         print(f"| `{name}` | {Link(name, 1500).bits_per_sample():.2f} | {found:.2f} dB |")
 
 
+def floor():
+    for name in SAMPLE:
+        lost = Link(name).losses(burst.MCS_TABLE[name].threshold_db + 3, 10_000)
+        print(f"`{name}`, 3 dB above its threshold: {lost} of 10,000 lost")
+
+
+def short():
+    for name in ("qpsk-1/2", "ldpc-qpsk-1/2", "qam16-1/2", "ldpc-qam16-1/2"):
+        found = Link(name, 50).threshold_db(burst.MCS_TABLE[name].threshold_db)
+        print(f"`{name}`, 50 bytes: {found:.2f} dB")
+
+
+def passes():
+    for name in ("qam16-1/2", "ldpc-qpsk-1/2", "ldpc-qam16-1/2", "ldpc-qam256-5/6"):
+        found = Link(name, max_passes=0).threshold_db(burst.MCS_TABLE[name].threshold_db + 1)
+        print(f"`{name}` with no passes: {found:.2f} dB")
+
+
+def fading():
+    for link, guess_db in FADING.items():
+        print(
+            f"{link}: {link.bits_per_sample():.2f} bits, {link.threshold_db(guess_db, 400):.1f} dB"
+        )
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (thresholds,)}
+    parts = {part.__name__: part for part in (thresholds, floor, short, passes, fading)}
     for name in sys.argv[1:] or parts:
         parts[name]()
