@@ -1,11 +1,12 @@
 """The figures of docs/link.md that `oulp link` does not give.
 
-measure_link.py adaptation     goodput against each fixed MCS, with the real modem
-measure_link.py million        a million PDUs under 30% loss each way
-measure_link.py interruptions  ping and TCP across a blackout and a restart; needs root
+measure_link.py adaptation [SNR...]    goodput against each fixed MCS, with the real modem
+measure_link.py million                a million PDUs under 30% loss each way
+measure_link.py interruptions [cubic]  ping and TCP across blackouts and restarts; needs root
 """
 
 import re
+import signal
 import sys
 import time
 
@@ -14,20 +15,22 @@ from gnuradio.oulp.cli import link as command
 from simulated_link import Link, ModemAir, cross_hostile_air
 
 SECONDS = 10
+TRIALS = 3
+RESUMED_BYTES = 15_000  # ten of TCP's segments
 DELAY_S = 0.011  # each way: the block's buffer, and its neighbours' batches
 CHANNEL = {"profile": "paper", "coherence_time": 0.05}
 
 
-def adaptation(snrs_db=(5, 15, 30)):
+def adaptation(*snrs_db):
     def goodput(snr_db, **pins):
         airs = (ModemAir(seed, snr_db, delay=DELAY_S, **CHANNEL) for seed in (1, 2))
         return Link(*airs, **pins).goodput(SECONDS) / 1e6
 
-    for snr_db in map(float, snrs_db):
+    for snr_db in map(float, snrs_db or (5, 15, 30)):
         fixed = {
             name: goodput(snr_db, mcs=name, mobility="low")
             for name, mcs in burst.MCS_TABLE.items()
-            if name.startswith("ldpc-") and min(snr_db - 8, 15) < mcs.threshold_db < snr_db
+            if name.startswith("ldpc-") and min(snr_db - 8, 15) < mcs.threshold_db < snr_db + 3
         }
         adaptive, best = goodput(snr_db), max(fixed.values())
         print(
@@ -41,7 +44,7 @@ def million():
     print(f"sender: {link.a.station.counters}\nreceiver: {link.b.station.counters}")
 
 
-def interruptions():
+def interruptions(congestion="cubic"):
     def blackout():
         for channel in link.channels:
             channel.set_snr(-40)
@@ -49,20 +52,28 @@ def interruptions():
         for channel in link.channels:
             channel.set_snr(15)
 
-    for name, interrupt in (("blackout", blackout), ("restart", lambda: link.restart(1))):
-        with command.SimulatedLink(2e6, (1, 1), CHANNEL | {"snr_db": 15}) as link:
-            command.wait_until_up(link)
-            client, ping = command.start_tcp(*link.hosts, 10), command.start_ping(*link.hosts, 190)
-            time.sleep(2)
+    kinds = {
+        "blackout": blackout,
+        "restart of TCP's sender": lambda: link.restart(0),
+        "restart of its receiver": lambda: link.restart(1),
+    }
+    with command.SimulatedLink(2e6, (1, 1), CHANNEL | {"snr_db": 15}) as link:
+        command.wait_until_up(link)
+        command.start_tcp(*link.hosts, 600, congestion)
+        ping, trials = command.start_ping(*link.hosts, 10_000), []
+        for name, interrupt in [*kinds.items()] * TRIALS:
+            time.sleep(1.5)
             interrupt()
             over, received = time.time(), tcp_bytes(link.hosts[1])
-            while tcp_bytes(link.hosts[1]) < received + 15_000:
-                time.sleep(0.02)
-            tcp_s = time.time() - over
-            replies = re.findall(r"\[([\d.]+)\].*time=([\d.]+) ms", ping.communicate()[0])
-            fresh = [float(at) for at, ms in replies if float(at) - float(ms) / 1e3 > over]
-            command.tcp_result(client)
-        print(f"{name}: TCP moves after {tcp_s:.2f} s; a new ping after {fresh[0] - over:.2f} s")
+            while tcp_bytes(link.hosts[1]) < received + RESUMED_BYTES:
+                time.sleep(0.04)
+            trials.append((name, over, time.time() - over))
+        time.sleep(1)
+        ping.send_signal(signal.SIGINT)
+        replies = re.findall(r"\[([\d.]+)\].*time=([\d.]+) ms", ping.communicate()[0])
+    for name, over, tcp_s in sorted(trials):
+        fresh = next(float(at) for at, ms in replies if float(at) - float(ms) / 1e3 > over)
+        print(f"{name}: a new ping is answered in {fresh - over:.2f} s, TCP moves in {tcp_s:.2f} s")
 
 
 def tcp_bytes(host):
@@ -72,9 +83,7 @@ def tcp_bytes(host):
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["adaptation"] and sys.argv[2:]:
-        adaptation(sys.argv[2:])
-    elif sys.argv[1:] in (["adaptation"], ["million"], ["interruptions"]):
-        globals()[sys.argv[1]]()
-    else:
+    jobs = {job.__name__: job for job in (adaptation, million, interruptions)}
+    if len(sys.argv) < 2 or sys.argv[1] not in jobs:
         sys.exit(__doc__)
+    jobs[sys.argv[1]](*sys.argv[2:])

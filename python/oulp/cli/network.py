@@ -131,8 +131,10 @@ class SimulatedLink:
             self.hosts = Host("10.7.0.1"), Host("10.7.0.2")
         for throttle in self._throttles:  # the default buffer would halve the channel's batches
             throttle.set_min_output_buffer(2**15)
-        self._flowgraph = gr.top_block()
-        self._connect()
+        top = self._flowgraph = gr.top_block()
+        for side in range(2):
+            top.connect(self._throttles[side], self.channels[side])
+            self._wire(side, top.connect, top.msg_connect)
 
     def __enter__(self) -> SimulatedLink:
         self._flowgraph.start()
@@ -150,23 +152,27 @@ class SimulatedLink:
 
     def restart(self, side: int) -> None:
         """Put a new transceiver in the place of one, as if its program had been started again."""
-        self._flowgraph.lock()
-        self._flowgraph.disconnect_all()
-        self.ends[side] = self._transceiver(side)
-        self._connect()
-        self._flowgraph.unlock()
+        top = self._flowgraph
+        top.lock()
+        try:
+            self._wire(side, top.disconnect, top.msg_disconnect)
+            top.disconnect(self.ends[side])  # its message edges had made it a member
+            self.ends[side] = self._transceiver(side)
+            self._wire(side, top.connect, top.msg_connect)
+        finally:
+            top.unlock()
 
     def _transceiver(self, side: int) -> Any:
         addresses = (1, 2) if side == 0 else (2, 1)
         return blocks.transceiver(self._format, *addresses, self._sample_rate, **self._options)
 
-    def _connect(self) -> None:
-        top = self._flowgraph
-        for side, (end, channel) in enumerate(zip(self.ends, self.channels, strict=True)):
-            top.msg_connect(self.hosts[side].tun, "pdus", end, "pdus")
-            top.msg_connect(end, "pdus", self.hosts[side].tun, "pdus")
-            for port in range(self._format.tx_antennas):
-                pace = [] if port else [self._throttles[side]]
-                top.connect((end, port), *pace, (channel, port))
-            for port in range(self._options["rx_antennas"]):
-                top.connect((channel, port), (self.ends[1 - side], port))
+    def _wire(self, side: int, streams: Callable[..., None], messages: Callable[..., None]) -> None:
+        """Make or undo each edge of one transceiver."""
+        end, tun = self.ends[side], self.hosts[side].tun
+        messages(tun, "pdus", end, "pdus")
+        messages(end, "pdus", tun, "pdus")
+        streams(end, self._throttles[side])
+        for port in range(1, self._format.tx_antennas):
+            streams((end, port), (self.channels[side], port))
+        for port in range(self._options["rx_antennas"]):
+            streams((self.channels[1 - side], port), (end, port))
