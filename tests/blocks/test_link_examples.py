@@ -37,15 +37,18 @@ def test_the_example_runs(compiled, name):
 
 
 def adaptive_link(make, run_until):
+    from run_example import plots_are_in_view
+
     top = make()
     plotted = top.history.values["tx_goodput"]
 
     def rises_and_then_falls_with_the_slider():
-        if top.get_snr() == 15 and plotted[-1] > 1.5 and "Mbit/s" in top.get_summary():
+        if top.get_snr() == 15 and plotted[-1] > 0.8 and "Mbit/s" in top.get_summary():
             top.set_snr(0)
-        return top.get_snr() == 0 and 0 < plotted[-1] < 1 and "qpsk" in top.get_summary()
+        return top.get_snr() == 0 and 0 < plotted[-1] < 0.5 and "qpsk" in top.get_summary()
 
     run_until(top, rises_and_then_falls_with_the_slider)
+    plots_are_in_view(sys.modules[make.__module__], make())
 
 
 class Interface(gr.basic_block):
