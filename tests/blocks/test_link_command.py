@@ -9,6 +9,16 @@ from pathlib import Path
 import pytest
 
 PROBE = "from gnuradio.oulp.cli.network import Host; Host('10.7.0.1').close()"
+RESTART = """
+from gnuradio.oulp.cli import link as command
+
+with command.SimulatedLink(250e3, (1, 2), {"snr_db": 30}, lifetime=60) as link:
+    assert command.wait_until_up(link)
+    link.restart(1)
+    assert command.wait_until_up(link)
+    print("lost", command.Pings.between(*link.hosts, 3).lost)
+    print("restarts", link.ends[0].counters.peer_restarts)
+"""
 
 
 def python(*words):
@@ -40,6 +50,12 @@ def test_ping_and_tcp_cross_the_fading_link():
     assert float(re.search(r"^TCP +([\d.]+) Mbit/s", done.stdout, re.MULTILINE)[1]) > 0
     assert "Traceback" not in done.stderr
     assert network() == before
+
+
+@pytest.mark.usefixtures("namespaces")
+def test_ping_resumes_after_one_end_is_replaced():
+    done = python("-c", RESTART)
+    assert {"lost 0", "restarts 1"} <= set(done.stdout.splitlines()), done.stdout + done.stderr
 
 
 @pytest.mark.parametrize(

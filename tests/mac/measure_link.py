@@ -1,6 +1,7 @@
 """The figures of docs/link.md that `oulp link` does not give.
 
 measure_link.py adaptation [SNR...]    goodput against each fixed MCS, with the real modem
+measure_link.py modes                  the same against pinned streams and pilots
 measure_link.py million                a million PDUs under 30% loss each way
 measure_link.py interruptions [cubic]  ping and TCP across blackouts and restarts; needs root
 """
@@ -16,7 +17,7 @@ from simulated_link import Link, ModemAir, cross_hostile_air
 
 SECONDS = 10
 TRIALS = 3
-RESUMED_BYTES = 15_000  # ten of TCP's segments
+RESUMED_BYTES = 1, 15_000  # any new data, and ten segments
 DELAY_S = 0.011  # each way: the block's buffer, and its neighbours' batches
 CHANNEL = {"profile": "paper", "coherence_time": 0.05}
 
@@ -39,6 +40,21 @@ def adaptation(*snrs_db):
         print("   ", ", ".join(f"{name} {rate:.2f}" for name, rate in fixed.items()), flush=True)
 
 
+def modes():
+    def compare(antennas, snr_db, doppler_hz, part, values):
+        fmt, rates = burst.Format(antennas), []
+        for value in (None, *values):
+            channel = {"profile": "paper", "doppler_hz": doppler_hz}
+            airs = (ModemAir(seed, snr_db, fmt, antennas, DELAY_S, **channel) for seed in (1, 2))
+            link = Link(*airs, fmt, rx_antennas=antennas, **{part: value})
+            rates.append(f"{value or 'adaptive'} {link.goodput(2, settle=1) / 1e6:.2f}")
+        print(f"{antennas}x{antennas}, {snr_db} dB, {doppler_hz} Hz, {part}:", *rates, flush=True)
+
+    for snr_db in (10, 30):
+        compare(2, snr_db, 8.46, "streams", (1, 2))
+    compare(1, 30, 600, "mobility", ("low", "high"))
+
+
 def million():
     link = cross_hostile_air(10**6)
     print(f"sender: {link.a.station.counters}\nreceiver: {link.b.station.counters}")
@@ -46,11 +62,9 @@ def million():
 
 def interruptions(congestion="cubic"):
     def blackout():
-        for channel in link.channels:
-            channel.set_snr(-40)
+        link.channel.set_snr(-40)
         time.sleep(5)
-        for channel in link.channels:
-            channel.set_snr(15)
+        link.channel.set_snr(15)
 
     kinds = {
         "blackout": blackout,
@@ -65,15 +79,18 @@ def interruptions(congestion="cubic"):
             time.sleep(1.5)
             interrupt()
             over, received = time.time(), tcp_bytes(link.hosts[1])
-            while tcp_bytes(link.hosts[1]) < received + RESUMED_BYTES:
-                time.sleep(0.04)
-            trials.append((name, over, time.time() - over))
+            waits = []
+            for count in RESUMED_BYTES:
+                while tcp_bytes(link.hosts[1]) < received + count:
+                    time.sleep(0.04)
+                waits.append(f"{count} bytes of TCP in {time.time() - over:.2f} s")
+            trials.append((name, over, waits))
         time.sleep(1)
         ping.send_signal(signal.SIGINT)
         replies = re.findall(r"\[([\d.]+)\].*time=([\d.]+) ms", ping.communicate()[0])
-    for name, over, tcp_s in sorted(trials):
+    for name, over, waits in sorted(trials):
         fresh = next(float(at) for at, ms in replies if float(at) - float(ms) / 1e3 > over)
-        print(f"{name}: a new ping is answered in {fresh - over:.2f} s, TCP moves in {tcp_s:.2f} s")
+        print(f"{name}: a new ping is answered in {fresh - over:.2f} s", *waits, sep="; ")
 
 
 def tcp_bytes(host):
@@ -83,7 +100,7 @@ def tcp_bytes(host):
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (adaptation, million, interruptions)}
+    jobs = {job.__name__: job for job in (adaptation, modes, million, interruptions)}
     if len(sys.argv) < 2 or sys.argv[1] not in jobs:
         sys.exit(__doc__)
     jobs[sys.argv[1]](*sys.argv[2:])

@@ -102,7 +102,7 @@ def run(args: argparse.Namespace) -> int:
             bits_per_second, algorithm = tcp_result(client)
             rows = {"TCP": f"{bits_per_second / 1e6:.2f} Mbit/s with {algorithm}"}
             summarise(rows | {"ping+TCP": str(loaded), "status": status}, [])
-        share = link.samples_sent() / args.sample_rate / (time.monotonic() - started)
+        share = link.channel.samples_passed / args.sample_rate / (time.monotonic() - started)
         if share < REAL_TIME_SHARE:
             warnings.warn(
                 f"this computer ran the link at {share:.0%} of real time, so these figures are "

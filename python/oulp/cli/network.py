@@ -107,33 +107,25 @@ class SimulatedLink:
     """Two hosts, a transceiver for each, and a channel each way, in real time.
 
     Use it in a `with` statement. `antennas` is (transmit, receive) at each end, `channel` holds
-    keywords of `fading_channel`, and `options` are those of `transceiver`.
+    keywords of `PacedChannel`, and `options` are those of `transceiver`.
     """
 
     def __init__(
         self, sample_rate: float, antennas: tuple[int, int], channel: dict[str, Any], **options: Any
     ) -> None:
-        tx, rx = antennas
-        self._format, self._sample_rate = burst.Format(tx), sample_rate
-        self._options = options | {"rx_antennas": rx}
+        self._format, self._sample_rate = burst.Format(antennas[0]), sample_rate
+        self._options = options | {"rx_antennas": antennas[1]}
         self.ends = [self._transceiver(side) for side in range(2)]
 
-        from gnuradio import blocks as stock
         from gnuradio import gr
 
-        both = {"tx_antennas": tx, "rx_antennas": rx, "sample_rate": sample_rate}
-        self.channels = [
-            blocks.fading_channel(**channel | both | {"seed": 2 * channel.get("seed", 0) + side})
-            for side in range(2)
-        ]
+        from .paced_channel import PacedChannel
+
+        self.channel = PacedChannel(sample_rate, antennas, **channel)
         with _only_errors_logged():  # the TUN block would tell the user to run ifconfig
-            self._throttles = [stock.throttle(gr.sizeof_gr_complex, sample_rate) for _ in range(2)]
             self.hosts = Host("10.7.0.1"), Host("10.7.0.2")
-        for throttle in self._throttles:  # the default buffer would halve the channel's batches
-            throttle.set_min_output_buffer(2**15)
         top = self._flowgraph = gr.top_block()
         for side in range(2):
-            top.connect(self._throttles[side], self.channels[side])
             self._wire(side, top.connect, top.msg_connect)
 
     def __enter__(self) -> SimulatedLink:
@@ -145,10 +137,6 @@ class SimulatedLink:
             host.close()
         self._flowgraph.stop()
         self._flowgraph.wait()
-
-    def samples_sent(self) -> int:
-        """By the slower end, since the start."""
-        return min(int(throttle.nitems_written(0)) for throttle in self._throttles)
 
     def restart(self, side: int) -> None:
         """Put a new transceiver in the place of one, as if its program had been started again."""
@@ -171,8 +159,8 @@ class SimulatedLink:
         end, tun = self.ends[side], self.hosts[side].tun
         messages(tun, "pdus", end, "pdus")
         messages(end, "pdus", tun, "pdus")
-        streams(end, self._throttles[side])
-        for port in range(1, self._format.tx_antennas):
-            streams((end, port), (self.channels[side], port))
-        for port in range(self._options["rx_antennas"]):
-            streams((self.channels[1 - side], port), (end, port))
+        tx, rx = self._format.tx_antennas, self._options["rx_antennas"]
+        for port in range(tx):
+            streams((end, port), (self.channel, side * tx + port))
+        for port in range(rx):
+            streams((self.channel, side * rx + port), (end, port))
