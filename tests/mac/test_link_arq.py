@@ -121,6 +121,18 @@ def test_an_overload_of_long_pdus_spares_the_short_ones():
     assert set(range(0, 500, 10)) <= set(numbers(link.b))
 
 
+@pytest.mark.parametrize("beside_long_pdus", [False, True])
+def test_pings_that_a_long_fade_holds_in_the_queue_are_not_dropped(beside_long_pdus):
+    counters, ping = mac.Counters(), bytes(84)
+    queue = mac.queue.Queue(0.1, 3, counters)
+    queue.served_since = 0
+    for step in range(10):
+        for pdu in (ping, *[bytes(1500)] * beside_long_pdus):
+            queue.push(pdu, 0.05 * step)
+    assert bool(counters.dropped) == beside_long_pdus
+    assert [queue.pop()[0] for _ in range(len(queue))].count(ping) == 10
+
+
 def test_a_batch_offered_before_the_peer_starts_arrives_whole():
     link = Link(LossyAir(1), LossyAir(2))
     link.b.station = None

@@ -13,16 +13,17 @@ MAX_QUEUE_PDUS = 2**14
 # In queue times. An overload is a queue that has not been short for a while: the backlog of one
 # fade soon clears, and a drop would only slow TCP down.
 SHORT_WAIT, OVERLOAD_AFTER = 0.25, 3
-CANDIDATES = 4  # the longest of so many oldest PDUs is dropped, which spares pings and TCP's ACKs
+CANDIDATES = 16  # the longest of so many oldest PDUs is dropped, which spares pings and TCP's ACKs
+SMALL_QUEUE_BYTES = 1500  # a few short PDUs are late because of a fade, and not of each other
 PUSHED_OUT = 2  # by each new PDU at most; one would hold a queue that is too long at its length
 
 
 class Queue:
     """First in, first out, and bounded in time.
 
-    While an overload lasts and the oldest PDU has waited for `queue_time`, each new one pushes old
-    ones out. That holds the delay, and tells TCP a whole queue sooner than dropping the newest
-    would. A batch that comes all at once pushes nothing out, and has `lifetime` to leave.
+    While an overload lasts, each new PDU pushes out old ones that have waited for `queue_time`.
+    That holds the delay, and tells TCP a whole queue sooner than dropping the newest would.
+    A batch that comes all at once pushes nothing out, and has `lifetime` to leave.
     """
 
     def __init__(self, queue_time: float, lifetime: float, counters: Counters) -> None:
@@ -36,14 +37,11 @@ class Queue:
         return len(self._pdus)
 
     def push(self, pdu: bytes, now: float) -> None:
-        if self._waited(now) < SHORT_WAIT * self._queue_time:
+        if not self._pdus or self._waited(0, now) < SHORT_WAIT * self._queue_time:
             self._short_at = now
-        overloaded = now - self._short_at > OVERLOAD_AFTER * self._queue_time
-        for _ in range(PUSHED_OUT if overloaded else 0):
-            if self._waited(now) <= self._queue_time:
-                break
-            oldest = range(min(CANDIDATES, len(self._pdus)))
-            self._drop(max(oldest, key=lambda place: len(self._pdus[place][0])))
+        if now - self._short_at > OVERLOAD_AFTER * self._queue_time:
+            for _ in range(PUSHED_OUT):
+                self._push_out(now)
         self._pdus.append((pdu, now))
         self.frame_bytes += SEGMENT_HEADER_BYTES + len(pdu)
         while self.frame_bytes > MAX_QUEUE_BYTES or len(self._pdus) > MAX_QUEUE_PDUS:
@@ -59,8 +57,15 @@ class Queue:
         while self._pdus and now - self._pdus[0][1] >= self._lifetime:
             self._drop(0)
 
-    def _waited(self, now: float) -> float:
-        return now - max(self._pdus[0][1], self.served_since) if self._pdus else 0
+    def _push_out(self, now: float) -> None:
+        if self.frame_bytes > SMALL_QUEUE_BYTES:
+            oldest = range(min(CANDIDATES, len(self._pdus)))
+            longest = max(oldest, key=lambda place: len(self._pdus[place][0]))
+            if self._waited(longest, now) > self._queue_time:
+                self._drop(longest)
+
+    def _waited(self, place: int, now: float) -> float:
+        return now - max(self._pdus[place][1], self.served_since)
 
     def _drop(self, place: int) -> None:
         self.frame_bytes -= SEGMENT_HEADER_BYTES + len(self._pdus[place][0])
