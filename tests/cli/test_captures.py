@@ -83,6 +83,22 @@ def test_the_advice_works_when_several_things_are_wrong(oulp, send, receive, sce
     follow_the_advice(oulp, f"rx r.wav copy {receive}")
 
 
+def test_the_advice_works_although_a_stronger_transmitter_comes_and_goes(oulp):
+    oulp("tx file a.cf32 --oversampling 2 --mcs qpsk-1/2 --repeat 4")
+    sent = np.fromfile("a.cf32", np.complex64)
+    on = np.arange(len(sent)) % 40_000 < 6000
+    other = resample(np.random.default_rng(0).normal(0, 1, len(sent) // 5), len(sent))
+    other = other * np.exp(2j * np.pi * 0.31 * np.arange(len(sent)))  # just beside ours
+    capture("r.wav", 0.2 * (sent + on * other), 2e6, 2.4e6, -150e3)
+    assert "--sent-rate 2M" in follow_the_advice(oulp, "rx r.wav copy --oversampling 2")
+
+
+def test_a_perfect_recording_of_8_bits_has_no_failures(oulp):
+    Path("file").write_bytes(np.random.default_rng(0).bytes(20_000))
+    oulp("tx file r.cs8 --oversampling 2 --mcs ldpc-qpsk-1/2")
+    assert "0 headers, 0 payloads" in oulp("rx r.cs8 copy --oversampling 2").out
+
+
 def test_an_odd_rate_is_not_guessed_but_decodes_when_given(oulp):
     capture("r.wav", sent_by_tx(oulp), 1.25e6, 1.7135e6)
     Path("r.iq").write_bytes(Path("r.wav").read_bytes()[44:])

@@ -29,7 +29,7 @@ _FAILURES_IN_A_ROW, _LONG = 3, 1 << 20
 
 
 class FaultFinder:
-    """Keeps two short segments of the input, and examines them only when asked."""
+    """Keeps three short segments of the input, and examines them only when asked."""
 
     def __init__(
         self, frame: Frame, reader: HeaderReader, oversampling: int, max_carrier_offset: float
@@ -52,9 +52,15 @@ class FaultFinder:
         self._crc_failures = stats.crc_failures
 
     def saw_disturbance(self, samples: Complex, position: int, stats: Statistics) -> None:
-        """Keep input that was more than noise, and held no preamble."""
+        """Keep input that was more than noise and held no preamble, and the loudest such of late.
+
+        The last of a burst may show no more than its end.
+        """
         self._keep("disturbance", samples, position, stats)
         self._disturbed += samples.shape[1]
+        when, loudest = self._kept.get("loudest", (position, samples))
+        if position - when > _LONG // 2 or _energy(samples) >= _energy(loudest):
+            self._kept["loudest"] = position, samples
 
     def sentence(self, stats: Statistics) -> str | None:
         """The likeliest fault. None if packets still arrive, or if nothing shows."""
@@ -127,6 +133,10 @@ class FaultFinder:
 
 def _failures(stats: Statistics) -> int:
     return stats.header_failures + stats.crc_failures
+
+
+def _energy(samples: Complex) -> float:
+    return float(np.vdot(samples, samples).real)
 
 
 def _clipping(samples: Complex) -> str | None:

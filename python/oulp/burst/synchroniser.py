@@ -107,6 +107,7 @@ class Synchroniser:
         self._stream_end = math.inf
         self._waiting: deque[tuple[int, Detection]] = deque()  # each until the stream is there
         self._counted_until = 0  # a detection with no header counts only from here on
+        self._failed_until = -math.inf  # the end of the last preamble that had no header
         self._monitored_until = 0  # the monitor's next block starts here
         self._suspect = False  # that block needs the second search
         self._recovered_until = 0  # the second search need not look for earlier starts
@@ -238,7 +239,12 @@ class Synchroniser:
             cut_off = self._stream_end < start + self._header_span
             stats.cut_off += cut_off
             stats.header_failures += not cut_off
+            self._failed_until = -math.inf if cut_off else self._counted_until
             return
+        if start < self._failed_until and stats.header_failures:  # that was this one's side lobe
+            stats.detections -= 1
+            stats.header_failures -= 1
+            self._failed_until = -math.inf
         explained = resume = start + self._preamble - self._period // 2
         self._search_from(resume)
         if layout is None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from ..dsp.arrays import Complex
 _BINS = 1024
 _SPUR_BINS = 7  # a median over so many removes spurs, and fills the notch at the signal's centre
 _FEWEST_BINS = 6
+_FEWEST_FRAMES = 8
 _MOST_BANDS = 4
 
 
@@ -22,12 +25,20 @@ class Band(NamedTuple):
 
 
 def occupied_bands(samples: Complex) -> list[Band]:
-    """Return the bands that a signal in finite (channels, n) samples may fill, widest first."""
+    """Return the bands that a signal in finite (channels, n) samples may fill, likeliest first."""
     power = _spectrogram(samples, _BINS, np.hanning(_BINS))
     if not len(power):
         return []
     over_time = power.sum(axis=1)
-    spectrum = power[over_time >= 0.9 * over_time.mean()].mean(axis=0)  # while a burst is on
+    loud = over_time >= 0.9 * over_time.mean()  # while a burst is on
+    bands = _distinct(_bands(power[loud].mean(axis=0)))[:_MOST_BANDS]
+    if np.count_nonzero(~loud) >= _FEWEST_FRAMES:
+        # The loud frames may be a stronger transmitter's, and ours lie in its pauses.
+        bands += _distinct(_bands(power[~loud].mean(axis=0), in_pauses=True), bands)[:2]
+    return bands
+
+
+def _bands(spectrum: NDArray[np.float64], *, in_pauses: bool = False) -> Iterator[Band]:
     around = sliding_window_view(np.pad(spectrum, _SPUR_BINS // 2, "wrap"), _SPUR_BINS)
     levels_db = 10 * np.log10(np.median(around, axis=1) + 1e-30)
     origin = int(levels_db.argmin())  # so that no band is split by the ends of the array
@@ -35,19 +46,28 @@ def occupied_bands(samples: Complex) -> list[Band]:
     floor, top = np.percentile(levels_db, 5), levels_db.max()
 
     # One threshold suits the strongest signal, and one a weak signal beside it.
-    spans: list[tuple[int, int]] = []
-    for threshold in (max(top - 12, (top + floor) / 2), max(top - 45, floor + 4)):
+    strong, weak = max(top - 12, (top + floor) / 2), max(top - 45, floor + 4)
+    for threshold in [max(weak, (top + floor) / 2)] if in_pauses else [strong, weak]:
         edges = np.flatnonzero(np.diff(levels_db > threshold, prepend=False, append=False))
         runs = [(a, b) for a, b in edges.reshape(-1, 2).tolist() if b - a >= _FEWEST_BINS]
         # A fade splits a signal into several runs.
         for start, stop in runs + [(run[0], runs[-1][1]) for run in runs[:1]]:
-            if all(abs(start - a) + abs(stop - b) > 0.15 * (b - a) for a, b in spans):
-                spans.append((start, stop))
-    bands = [
-        Band(((origin + (start + stop - 1) / 2) / _BINS + 0.5) % 1 - 0.5, (stop - start) / _BINS)
-        for start, stop in spans
-    ]
-    return sorted(bands, key=lambda band: -band.width)[:_MOST_BANDS]
+            centre = (origin + (start + stop - 1) / 2) / _BINS
+            yield Band((centre + 0.5) % 1 - 0.5, (stop - start) / _BINS)
+
+
+def _distinct(bands: Iterable[Band], known: Sequence[Band] = ()) -> list[Band]:
+    """Return those whose edges are not nearly an earlier or known one's, widest first."""
+    kept: list[Band] = []
+    for band in bands:
+        if all(_moved_edges(band, other) > 0.15 * other.width for other in [*known, *kept]):
+            kept.append(band)
+    return sorted(kept, key=lambda band: -band.width)
+
+
+def _moved_edges(one: Band, other: Band) -> float:
+    """Return how far the lower edges lie apart, plus how far the upper ones do."""
+    return max(2 * abs(math.remainder(one.centre - other.centre, 1)), abs(one.width - other.width))
 
 
 def is_noise(samples: Complex) -> bool:
