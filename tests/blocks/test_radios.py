@@ -3,7 +3,7 @@
 import numpy as np
 import pmt
 import pytest
-from flowgraphs import metadata, payloads, pdu, post, run, stop, store_from, wait_for
+from flowgraphs import metadata, payloads, pdu, post, run, source, stop, store_from, wait_for
 from gnuradio import blocks, gr, oulp
 from gnuradio.oulp import burst
 from mock_radios import BurstSink, ContinuousSink, Ether, Source
@@ -123,27 +123,27 @@ def test_a_2x2_link_through_the_mocks_loses_just_the_packet_that_an_overflow_cut
 ):
     fmt, rate = burst.Format(2, oversampling=oversampling), RATE * oversampling
     ether, length = Ether(rate, 2, held=True), fmt.burst_samples(600)
-    sink, source = BurstSink(ether, "packet_len"), Source(ether, GAINS)
+    sink, radio = BurstSink(ether, "packet_len"), Source(ether, GAINS)
     transmitter = oulp.packet_tx(fmt, sample_rate=rate, lead_time=0.05, clock=ether.clock)
     receiver = oulp.packet_rx(fmt, rx_antennas=2)
     for antenna in range(2):
         top.connect((transmitter, antenna), (sink, antenna))
-        top.connect((source, antenna), (receiver, antenna))
+        top.connect((radio, antenna), (receiver, antenna))
     store = store_from(top, receiver)
     top.start()
     for message in MESSAGES:
         post(transmitter, pdu(message))
     wait_for(lambda: sum(each.length for each in sink.bursts) == len(MESSAGES) * length)
     starts = [each.start for each in sink.bursts]
-    source.retunes.append(starts[1] + length // 2)
-    source.overflows.append(range(starts[3] + 2 * length // 5, starts[3] + length - 7))
+    radio.retunes.append(starts[1] + length // 2)
+    radio.overflows.append(range(starts[3] + 2 * length // 5, starts[3] + length - 7))
     ether.release()
     wait_for(lambda: MESSAGES[-1] in payloads(store))
     stop(top)
 
     assert sink.faults == []
     assert payloads(store) == MESSAGES[:3] + MESSAGES[4:]
-    assert (receiver.overflows, receiver.lost_samples) == (1, len(source.overflows[0]))
+    assert (receiver.overflows, receiver.lost_samples) == (1, len(radio.overflows[0]))
     assert (receiver.stats.cut_off, receiver.stats.crc_failures) == (1, 0)
     stamped = [ether.sample_at(*fields["rx_time"]) for fields in metadata(store)]
     np.testing.assert_allclose(stamped, starts[:3] + starts[4:], atol=oversampling)
@@ -161,3 +161,43 @@ def test_a_clock_that_is_set_back_is_no_overflow(top):
     store = store_from(top, receiver)
     run(top)
     assert (payloads(store), receiver.overflows) == (MESSAGES[:1], 0)
+
+
+def receive(top, spoil):
+    """Six bursts of 64-QAM in a little noise, after `spoil` has had them."""
+    fmt, rng = burst.Format(oversampling=2), np.random.default_rng(0)
+    bursts = [burst.Transmitter(fmt).modulate(one, "qam64-2/3")[0] for one in MESSAGES]
+    samples = np.concatenate([np.pad(one, 2000) for one in bursts])
+    samples = samples + rng.normal(0, 0.003, 2 * len(samples)).view(complex)
+    receiver = oulp.packet_rx(fmt)
+    top.connect(source(spoil(samples, rng)), receiver)
+    store = store_from(top, receiver)
+    run(top)
+    return store, receiver
+
+
+def test_each_pdu_tells_the_level_of_a_spur_if_there_was_one(top):
+    def spur_in_last_half(samples, _):
+        time = np.arange(len(samples))
+        return samples + 2 * np.exp(0.3j * time) * (time > len(samples) / 2)  # the signal is 0.2
+
+    store, _ = receive(top, spur_in_last_half)
+    levels = [fields.get("interference_db") for fields in metadata(store)]
+    assert levels == [None] * 3 + [pytest.approx(20, abs=1)] * 3
+
+
+def overdriven(samples, _):
+    return np.clip(30 * samples.view(float), -1, 1).view(complex)
+
+
+def jammed(samples, rng):
+    noise = np.fft.fft(rng.normal(0, 20, len(samples)))
+    return samples + np.fft.ifft(noise * (abs(np.fft.fftfreq(len(samples)) - 0.05) < 0.08))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"), [(overdriven, "is clipping"), (jammed, "strong interferer")]
+)
+def test_the_summary_names_what_keeps_every_packet_out(top, spoil, cause):
+    store, receiver = receive(top, spoil)
+    assert (store.num_messages(), cause in receiver.summary()) == (0, True)

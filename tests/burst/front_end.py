@@ -56,16 +56,6 @@ def dead_antenna(noise_db):
     return spoil
 
 
-def interferer(db):
-    """A tone anywhere in the band."""
-    return lambda rng, samples: (
-        samples
-        + LEVEL
-        * amplitude(db)
-        * np.exp(2j * np.pi * rng.uniform(-0.4, 0.4) * np.arange(len(samples.T)))
-    )
-
-
 def collision(db):
     """Another burst, cut to fit, that starts anywhere within this one."""
 

@@ -24,6 +24,11 @@ def noise_band(share, centre=None):
     return source
 
 
+def neighbour(oversampling):
+    """A signal as wide as ours, one sample rate of the waveform above it."""
+    return noise_band(0.82 / oversampling, 1 / oversampling)
+
+
 def fsk(rng, count):
     """Binary, at 24 samples a bit with a modulation index of 1, as a utility meter sends it."""
     steps = rng.choice([-1, 1], count // 24 + 1).repeat(24)[:count] / 48 + rng.uniform(-0.3, 0.3)
@@ -87,6 +92,14 @@ def added(source, db):
     )
 
 
+def scattered(source, db, channel):
+    """The same through multipath. channel: a function of rng that gives taps (rx, 1, n)."""
+    level = (POWER * 10 ** (db / 10)) ** 0.5
+    return lambda rng, samples, start: (
+        samples + level * filtered([source(rng, samples.shape[1])], channel(rng))
+    )
+
+
 def settling(db, samples_until):
     """A `spoil` whose gain is so much too high, and clips, for that long after the burst starts."""
 
@@ -131,17 +144,20 @@ def heard(rng, fmt, payload, mcs, *, rx=1, snr_db=25, spoil=None, cfo=None, ppm=
     return spoil(rng, samples, start) if spoil else samples
 
 
-def arrivals(count, mcs="qpsk-1/2", *, fmt=None, seed=0, size=500, receiver=None, **link):
-    """The packets that arrive of so many, each checked."""
+def outcomes(count, mcs, *, fmt=None, seed=0, size=500, receiver=None, **link):
+    """Yields so many packets, each checked, with None for one that is lost."""
     rng, fmt = np.random.default_rng(seed), fmt or burst.Format()
     receiver = receiver or burst.Receiver(fmt, link.get("rx", 1))
-    arrived = []
     for _ in range(count):
         payload = rng.bytes(size)
         packets = receiver.process(heard(rng, fmt, payload, mcs, **link)) + receiver.flush()
         assert [packet.payload for packet in packets] in ([], [payload])
-        arrived += packets
-    return arrived
+        yield packets[0] if packets else None
+
+
+def arrivals(count, mcs="qpsk-1/2", **link):
+    """The packets that arrive of so many."""
+    return [packet for packet in outcomes(count, mcs, **link) if packet]
 
 
 def per(count, mcs="qpsk-1/2", **link):

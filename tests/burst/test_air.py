@@ -1,46 +1,42 @@
-"""The modem through channels and front ends. measure.py runs the same cases at length."""
+"""The modem through channels and front ends. tolerances.py measures what is held here."""
 
-import measure
 import numpy as np
 import pytest
+import tolerances
 from air import delayed, gaussian, send_packets
 from gnuradio.oulp import burst
 
+# The table of front ends in docs/tolerances.md.
+TOLERATED = {
+    "dc_offset": (60, 60, 60),
+    "iq_imbalance": (-5, -10, -20),
+    "phase_noise": (3e-5, 1e-4, 3e-5),
+    "clipping": (-3, 0, 6),
+    "converter": (3, 4, 6),
+    "gain_step": (20, 20, 20),
+    "dead_antenna": (20, 20, 20),
+    "collision": (-5, -10, -20),
+    "early_end": (0.3, 0.3, 0.1),
+}
+
 
 @pytest.mark.statistical
-@pytest.mark.parametrize("name", measure.CASES)
-def test_packet_loss(name):
-    fmt, mcs, snr_db, others, allowed = measure.CASES[name]
-    assert measure.loss(fmt, mcs, snr_db, 100, **others) <= allowed
+def test_1e8_samples_of_noise_give_no_packet_and_at_most_one_detection():
+    assert tolerances.false_detections() <= 1
 
 
 @pytest.mark.statistical
-def test_1e8_samples_of_noise_give_no_packet():
-    rng, receiver = np.random.default_rng(0), burst.Receiver(burst.Format())
-    for _ in range(100):
-        assert not receiver.process(rng.standard_normal((1, 2 * 10**6), np.float32).view("c8"))
-    assert receiver.stats.detections < 20
+@pytest.mark.parametrize("fault", tolerances.FAULTS)
+def test_front_end_faults_lose_at_most_5_packets_of_100(fault):
+    for mcs, strength in zip(tolerances.FAULT_MCSS, TOLERATED[fault], strict=True):
+        assert tolerances.lost_under(fault, strength, mcs, 100) <= 5, mcs
 
 
 @pytest.mark.parametrize(
-    ("fault", "strength"),
-    [
-        ("dc_offset", 0),
-        ("dc_offset", 40),
-        ("iq_imbalance", -20),
-        ("phase_noise", 3e-5),
-        ("clipping", 3),
-        ("converter", 5),
-        ("gain_step", 3),
-        ("dead_antenna", -np.inf),
-        ("dead_antenna", 0),
-        ("interferer", -10),
-        ("collision", -15),
-        ("early_end", 0.1),
-    ],
+    ("fault", "strength"), [("dead_antenna", -np.inf), ("dead_antenna", 0), ("gain_step", 10)]
 )
-def test_front_end_faults_are_borne(fault, strength):
-    assert measure.loss_under(fault, strength, "qam16-1/2", 5) == 0
+def test_milder_faults_lose_nothing(fault, strength):
+    assert tolerances.lost_under(fault, strength, "qam16-1/2", 10) == 0
 
 
 def test_iterating_rescues_what_the_cheap_receiver_loses():
@@ -53,7 +49,7 @@ def test_iterating_rescues_what_the_cheap_receiver_loses():
 
 @pytest.mark.parametrize("ppm", [50, 200])
 def test_the_longest_burst_under_clock_offset(ppm):
-    assert measure.loss(burst.Format(), "bpsk-1/2", 6, 2, size=4096, ppm=ppm) == 0
+    assert len(send_packets(burst.Format(), "bpsk-1/2", 2, 6, size=4096, ppm=ppm)[0]) == 2
 
 
 @pytest.mark.parametrize("rx", [1, 2, 3, 4])
@@ -74,7 +70,8 @@ def test_the_longest_burst_under_clock_offset(ppm):
 def test_other_formats(settings, rx):
     fmt = burst.Format(**settings)
     offset = 0.04 / fmt.oversampling
-    assert measure.loss(fmt, "qpsk-1/2", 25, 2, size=100, rx=rx, fading=None, offset=offset) == 0
+    packets, _ = send_packets(fmt, "qpsk-1/2", 2, 25, size=100, rx=rx, fading=None, offset=offset)
+    assert len(packets) == 2
 
 
 @pytest.mark.parametrize("oversampling", [1, 2])

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+import tolerances
 from air import gaussian
 from gnuradio.oulp import burst
 from gnuradio.oulp.burst import recovery
@@ -16,10 +17,10 @@ from interferers import (
     fsk,
     heard,
     impulses,
+    neighbour,
     noise_band,
     per,
     settling,
-    short,
     starting_within,
     tone,
     wideband,
@@ -44,33 +45,54 @@ def stream(rng, fmt, count, **link):
     return payloads, np.hstack([heard(rng, fmt, one, "qpsk-1/2", **link) for one in payloads])
 
 
+# In dB: the level that the modem is built for, and those of docs/tolerances.md for each format.
+LEVELS = {
+    "tone": (30, 50, 50),
+    "tone-qam16": (30, 50, 50),
+    "band": (20, 50, 50),
+    "fsk": (10, 30, 20),
+    "spikes": (30, 50, 50),
+    "pulses": (30, 50, 50),
+    "wifi-1": (-10, -5, -5),
+    "wifi-2": (20, 50, 50),
+    "wifi-4": (20, 50, 50),
+    "late-tone": (30, 50, 50),
+    "late-fsk": (10, 30, 20),
+    "late-direction": (20, 50, 50),
+    "short-wideband": (20, 50, 50),
+}
+
+
 @pytest.mark.statistical
 @FORMATS
-@pytest.mark.parametrize(
-    ("source", "db", "mcs", "rx"),
-    [
-        pytest.param(tone, 30, "qpsk-1/2", 1, id="tone"),
-        pytest.param(tone, 30, "qam16-1/2", 1, id="tone-qam16"),
-        pytest.param(noise_band(0.05), 20, "qpsk-1/2", 1, id="band"),
-        pytest.param(fsk, 10, "qpsk-1/2", 1, id="fsk"),
-        pytest.param(impulses(1), 30, "qpsk-1/2", 1, id="spikes"),
-        pytest.param(impulses(20), 30, "qpsk-1/2", 1, id="pulses"),
-        pytest.param(wifi, 20, "qpsk-1/2", 2, id="wifi-2"),
-        pytest.param(wifi, 20, "qpsk-1/2", 4, id="wifi-4"),
-        pytest.param(starting_within(tone), 30, "qpsk-1/2", 1, id="late-tone"),
-        pytest.param(starting_within(fsk), 10, "qpsk-1/2", 1, id="late-fsk"),
-        pytest.param(starting_within(wideband), 20, "qpsk-1/2", 2, id="late-direction"),
-        pytest.param(short(wideband, 600), 20, "qpsk-1/2", 1, id="short-wideband"),
-    ],
-)
-def test_interferers(source, db, mcs, rx, fmt):
-    assert per(40, mcs, fmt=fmt, rx=rx, spoil=added(source, db)) <= 0.05
+@pytest.mark.parametrize("name", tolerances.INTERFERERS)
+def test_interferers(name, fmt):
+    source, mcs, rx = tolerances.INTERFERERS[name]
+    for db in (LEVELS[name][0], LEVELS[name][fmt.oversampling]):
+        assert per(40, mcs, fmt=fmt, rx=rx, spoil=added(source, db)) <= 0.05, db
 
 
 @pytest.mark.parametrize("db", [-10, -5, 0, 5, 10, 20])
 def test_no_weaker_level_falls_between_the_two_searches(db):
     for source, rx in [(tone, 1), (noise_band(0.05), 1), (impulses(1), 1), (wideband, 4)]:
         assert per(6, rx=rx, spoil=added(source, db)) == 0
+
+
+@pytest.mark.parametrize("mcs", ["ldpc-qpsk-1/2", "ldpc-qam16-3/4"])
+def test_ldpc_under_interferers(mcs):
+    for source, rx in [(tone, 1), (impulses(1), 1), (wifi, 2)]:
+        assert per(4, mcs, rx=rx, snr_db=30, spoil=added(source, 20)) == 0
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize(
+    ("mcs", "snr_db", "link"),
+    [("qpsk-1/2", 2.8, {}), ("qam16-1/2", 17, {"channel": peaky})],
+    ids=["flat", "selective"],
+)
+def test_rejection_loses_no_packet_of_a_clean_signal_at_the_threshold(mcs, snr_db, link):
+    lost, lost_without, lost_weaker = tolerances.cost_of_rejection(100, mcs, snr_db, **link)
+    assert 0 < lost <= lost_without <= lost_weaker < 100
 
 
 @pytest.mark.parametrize(
@@ -87,11 +109,17 @@ def test_carrier_and_clock_offset(fmt):
     assert [abs(packet.carrier_offset) for packet in packets] == pytest.approx([0.09] * 20, 1e-3)
 
 
+@pytest.mark.parametrize(("fmt", "edge"), [(PLAIN, 0.1), (TWICE, 0.1), (FOUR_TIMES, 0.05)])
+def test_the_default_search_reaches_its_edge(fmt, edge):
+    assert burst.Receiver(fmt).max_carrier_offset == edge
+    assert per(6, fmt=fmt, cfo=edge) == 0
+
+
 def test_a_burst_off_centre_keeps_its_whole_band():
     assert per(5, "qam64-3/4", fmt=TWICE, cfo=0.09) == 0
 
 
-@pytest.mark.parametrize(("fmt", "widest"), [(TWICE, 0.29), (FOUR_TIMES, 0.39)])
+@pytest.mark.parametrize(("fmt", "widest"), [(TWICE, 0.29), (FOUR_TIMES, 0.395)])
 def test_a_keyword_widens_the_carrier_search(fmt, widest):
     receiver = burst.Receiver(fmt, max_carrier_offset=widest)
     for cfo in np.linspace(0, widest, 9):
@@ -119,8 +147,8 @@ def test_a_gain_that_settles_within_two_periods(fmt, mcs):
 
 @pytest.mark.parametrize("fmt", [TWICE, FOUR_TIMES])
 def test_a_neighbouring_channel_30_db_stronger(fmt):
-    neighbour = noise_band(0.82 / fmt.oversampling, 1 / fmt.oversampling)
-    assert per(10, "qam16-1/2", fmt=fmt, spoil=added(neighbour, 30)) == 0
+    assert per(10, "qam16-1/2", fmt=fmt, spoil=added(neighbour(fmt.oversampling), 30)) == 0
+    assert per(4, fmt=fmt, spoil=added(neighbour(fmt.oversampling), 50)) == 0
 
 
 @pytest.mark.parametrize("snr_db", [12, 18, 30])

@@ -1,4 +1,4 @@
-"""Further tries at a burst whose interferer came too late for the preamble to show it."""
+"""Further tries at a burst whose interferer or gain step came after the preamble."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from ...dsp.arrays import Complex, Real, power
 from ..job import Job
 from .cleaning import clean, noise_profile
+from .gain_step import find_gain_step
 from .monitor import FREQUENCY, first_uneven
 from .whitening import PilotResiduals
 
@@ -32,7 +33,7 @@ def retries(job: Job) -> Iterator[Job]:
     if not (uneven or pilots.disturbed.any()):
         return
     yield from _without_direction(job, pilots)
-    cleaned = clean(frame, job.samples)
+    as_heard, cleaned = job, clean(frame, job.samples)
     if cleaned.changed():
         lead = frame.waveform.lead_samples
         profile = noise_profile(frame, cleaned, lead, job.layout.slots, 0.0, job.snr)
@@ -40,6 +41,7 @@ def retries(job: Job) -> Iterator[Job]:
         job = _amended(job, cleaned.samples, removed, profile)
         yield job
         yield from _without_direction(job, PilotResiduals(frame, job.samples, job.layout, job.snr))
+    yield from _without_gain_step(as_heard)
     yield from _without_drowned_slots(job)
 
 
@@ -52,6 +54,16 @@ def _without_direction(job: Job, pilots: PilotResiduals) -> Iterator[Job]:
     if rejecter := pilots.rejecter():
         matrix, removed = rejecter
         yield _amended(job, matrix @ job.samples, removed)
+
+
+def _without_gain_step(job: Job) -> Iterator[Job]:
+    steps = [find_gain_step(antenna) for antenna in _own_samples(job)]
+    if any(steps):
+        samples, lead = job.samples.copy(), job.frame.waveform.lead_samples
+        for antenna, step in zip(samples, steps, strict=True):
+            place, factor = step or (0, 1.0)
+            antenna[lead + place :] *= factor**-0.5
+        yield job._replace(samples=samples)
 
 
 def _without_drowned_slots(job: Job) -> Iterator[Job]:
