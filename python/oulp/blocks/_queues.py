@@ -6,7 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ BUFFER_BYTES = 2**21  # per port; GNU Radio's default of 64 KiB allows a tenth o
 MIN_BUFFER_ITEMS = 64
 BATCH_BYTES = 2**20  # per port and call
 
+_symbol = lru_cache(256)(pmt.intern)
+
 
 @dataclass(frozen=True)
 class Ports:
@@ -28,6 +30,7 @@ class Ports:
     vector: int = 1  # values in an item
     row: int = 1  # items that are taken together; a last, partial row is filled with zeros
     dtype: type = np.complex64
+    most_buffers: int = 4  # the usual buffers that an output may take, beside one of smaller items
 
     @cached_property
     def item_bytes(self) -> int:
@@ -36,6 +39,10 @@ class Ports:
     @cached_property
     def buffer_items(self) -> int:
         return max(BUFFER_BYTES // self.item_bytes, MIN_BUFFER_ITEMS)
+
+    @cached_property
+    def most_items(self) -> int:
+        return self.most_buffers * self.buffer_items
 
     @cached_property
     def batch_rows(self) -> int:
@@ -189,9 +196,8 @@ class Outbox:
     def tag(self, port: int, position: int, tag: Tag) -> None:
         """Tag the item of `port` that has, or will have, this position. It must not be written."""
         if port < self.connected:
-            key = pmt.intern(tag.key)
             self._gateway.add_item_tag(
-                self._first_port + port, position, key, tag.value, tag.source
+                self._first_port + port, position, _symbol(tag.key), tag.value, tag.source
             )
 
     def write(self, outputs: Sequence[Array]) -> list[int]:

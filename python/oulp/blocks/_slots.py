@@ -183,6 +183,7 @@ class SlotBlock(StreamBlock):
                 self.worker.warn("burst", f"a burst was shorter than its {BURST_SLOTS} tag says")
             self._end_segment()
         self.burst_slots = slots
+        self.work_in_turn()
 
     def _pass_on(self, tags: list[Tag]) -> None:
         first = self.rows_read * self.inputs.row

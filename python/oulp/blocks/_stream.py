@@ -11,9 +11,11 @@ queue, and the worker empties it. Being a source, the worker decides for itself 
 
 from __future__ import annotations
 
+import threading
 import time
 import weakref
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from operator import attrgetter
 from typing import Any
 
@@ -32,6 +34,7 @@ LAST_MESSAGE_GRACE_S = 0.01
 
 _WAKE = pmt.intern("wake")
 _SPARE = Ports(1, dtype=np.uint8)
+_BURST_LOCK = threading.Lock()
 
 
 class StreamBlock(Hierarchy):
@@ -72,6 +75,15 @@ class StreamBlock(Hierarchy):
     def error(self) -> Exception | None:
         """The exception that stopped this block, if one did."""
         return self.worker.error
+
+    def work_in_turn(self) -> None:
+        """From now on, never work while another block does that has called this.
+
+        It is for the blocks of a chain that works burst by burst. Each kernel call gives up the
+        GIL, and on so few samples, handing that round a dozen threads costs more than the kernel.
+        """
+        for half in (self.worker, *self.worker.intakes):
+            half.lock = _BURST_LOCK
 
     def process(self, *chunks: Array) -> Iterable[Array]:
         """Take an array (count, rows, row * vector) for each connected group of inputs.
@@ -130,6 +142,7 @@ class _Half(Block):
         self, name: str, in_sig: object, out_sig: object, buffer_items: Sequence[int] = ()
     ) -> None:
         super().__init__(name, in_sig, out_sig, buffer_items)
+        self.lock: AbstractContextManager[object] = nullcontext()  # never held while waiting
         self._other_has_ended = False
         self.gateway.message_port_register_out(_WAKE)
         self.listen(_WAKE, self._on_wake)
@@ -181,14 +194,16 @@ class _Intake(_Half):
         with inbox.changed:
             if not inbox.room:
                 inbox.changed.wait(LONGEST_WAIT_S)
+            if not inbox.room:
                 return 0
+        with self.lock:
             count, arrays, port = min(inbox.upstream, inbox.room), [], 0
-        inbox.upstream -= count
-        for group in inbox.groups:
-            if streams := [stream[:count] for stream in inputs[port : port + group.count]]:
-                arrays.append(np.array(streams).reshape(len(streams), count, -1))
-            port += group.count
-        inbox.put(arrays, self._tags(len(inputs), count))
+            inbox.upstream -= count
+            for group in inbox.groups:
+                if streams := [stream[:count] for stream in inputs[port : port + group.count]]:
+                    arrays.append(np.array(streams).reshape(len(streams), count, -1))
+                port += group.count
+            inbox.put(arrays, self._tags(len(inputs), count))
         self.gateway.consume_each(count)
         self.gateway.message_port_pub(_WAKE, pmt.PMT_NIL)
         if self.gathered and inbox.upstream + count < inbox.batch_rows * inbox.row // 8:
@@ -220,7 +235,7 @@ class _Worker(_Half):
         ports = [_SPARE] * self.spare_outputs + each_port(outputs)
         # A call is as short as the fewest items that an output can take, whatever their size.
         most = min(max(port.buffer_items for port in ports), Ports(1).buffer_items)
-        sizes = [buffer_items or min(most, 4 * port.buffer_items) for port in ports]
+        sizes = [buffer_items or min(most, port.most_items) for port in ports]
         signature = _signature(ports, 1 if self.spare_outputs else required)
         super().__init__(owner.name(), None, signature, sizes)
         self.intakes: list[_Intake] = []
@@ -252,7 +267,8 @@ class _Worker(_Half):
             if self._work(space) and not outbox:
                 self.gateway._post(_WAKE, pmt.PMT_NIL)
         if outbox:
-            counts = outbox.write(outputs[self.spare_outputs :])
+            with self.lock:
+                counts = outbox.write(outputs[self.spare_outputs :])
             for port, count in enumerate(counts, self.spare_outputs):
                 self.gateway.produce(port, count)
             if outbox and space < self._short:  # the reader is slow, and has plenty
@@ -268,8 +284,9 @@ class _Worker(_Half):
         for intake in self.intakes:
             intake.inbox.ended = intake.stopped and self._other_has_ended
         arrived = owner.inbox.arrived
-        if owner.step():
-            return True
+        with self.lock:
+            if owner.step():
+                return True
         if owner.is_over():
             self._flushed = True
             self.outbox.put(owner.flush())

@@ -66,10 +66,12 @@ class burst_sync(RadioInput):
         max_carrier_offset: float | None = None,
     ) -> None:
         sync = BurstSync(fmt, rx_antennas, max_carrier_offset=max_carrier_offset)
-        taps = Ports(1, rx_antennas * fmt.tx_antennas * sync.tap_count)
+        # A call can write no more samples than there is room for vectors, and should write bursts.
+        taps = Ports(1, rx_antennas * fmt.tx_antennas * sync.tap_count, most_buffers=32)
         super().__init__(rx_antennas, [Ports(rx_antennas), taps], rx_antennas, sample_rate)
         self.tap_count, self.precursors = sync.tap_count, sync.precursors
         self.tx_antennas, self.rx_antennas = fmt.tx_antennas, rx_antennas
+        self.work_in_turn()
         self._sync = sync
         self._fault: str | None = None
         self._reported: list[str] = []
@@ -187,6 +189,7 @@ class packet_decoder(StreamBlock):
         frame = frame_for(fmt)
         super().__init__([Ports(1), Ports(1, dtype=np.float32)], [Ports(1)], 0, required_inputs=1)
         self.expose_output(self.worker, "pdus")
+        self.work_in_turn()
         self.stats = DecoderStats()
         self._decoder, self._pass_failed = PacketDecoder(fmt), bool(pass_failed)
         self._carriers = fmt.waveform.carrier_count
