@@ -8,6 +8,7 @@ parameters:
     label: Format
     dtype: raw
     default: oulp.format_in(locals())
+    hide: part
 -   id: mcs
     label: MCS
     dtype: string
