@@ -31,7 +31,8 @@ class PacedSource(gr.sync_block):
 
     def __init__(self, samples, rate, repeats):
         super().__init__("paced_source", None, [np.complex64] * len(samples))
-        self.set_min_output_buffer(FIFO_SAMPLES)
+        for port in range(len(samples)):
+            self.set_min_output_buffer(port, FIFO_SAMPLES)
         self.samples, self.rate, self.end = samples, rate, repeats * samples.shape[1]
         self.ether, self.position, self.overflows = None, 0, 0
 

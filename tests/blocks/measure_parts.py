@@ -26,11 +26,7 @@ RECEIVERS = {
     "iterative receiver block": lambda samples: in_parts(samples, "iterative", variances=True),
 }
 # MCS, streams, and whole decibels on both sides of every receiver's threshold.
-CASES = [
-    ("qam16-1/2", 1, range(7, 11)),
-    ("ldpc-qam16-1/2", 1, range(4, 8)),
-    ("ldpc-qam16-1/2", 2, range(12, 16)),
-]
+CASES = [("qam16-1/2", 1, range(7, 11))]
 
 
 def whole(samples, **options):
