@@ -75,6 +75,46 @@ void equalise_each_slot(const SymbolChain::State& chain, View<Complex, 2> sample
     }
 }
 
+struct Reading {
+    Array<Complex, 2> symbols;
+    Array<float, 2> variance;
+    Array<Complex, 4> estimates;
+    double phase_step;
+};
+
+Reading read_field(const SymbolChain::State& chain, View<Complex, 2> samples,
+                   View<Bin, 1> pilot_starts, Index first_group, float noise)
+{
+    const Equaliser::State& equaliser = *chain.equaliser.state;
+    const Index group_slots = chain.interpolator.state->group_slots;
+    check_pilot_starts(pilot_starts, group_slots);
+    const Index groups = pilot_starts.size();
+    const Index slots = pilot_starts[groups - 1] + group_slots;
+    require(first_group >= 0 && first_group < groups, "first_group must be one of the groups");
+    require(equaliser.bank.slots_in(samples.size(1)) >= slots, "samples must hold every slot");
+    samples.shape[1] = equaliser.bank.samples_for(slots);
+
+    auto [estimates, phase_step] = chain.fit.process(samples, pilot_starts, noise);
+    check_taps(estimates, equaliser.precursors, samples.size(0), groups);
+    const Array<Bin, 1> wanted =
+        slots_between(pilot_starts.slice(0, first_group, groups - first_group), group_slots);
+    const Index tx = estimates.size(1);
+    const Array<Complex, 3> chi(samples.size(0), wanted.size(), equaliser.bins.size());
+    const Array<Complex, 4> response(samples.size(0), tx, wanted.size(), equaliser.bins.size());
+    noise += chain.model_error;
+    const auto equalise =
+        BinEliminator::suits(equaliser, estimates.size(3)) ? equalise_on_bins : equalise_each_slot;
+    equalise(chain, samples, {estimates, pilot_starts, phase_step}, wanted,
+             static_cast<float>(tx) * noise, chi, response);
+
+    const float noise_var = noise * chain.noise_gain;
+    const auto combine = tx > 1 ? combine_moving : combine_still;
+    auto [symbols, variance] = combine(chi, response, chain.dispersion, {&noise_var, {1}, {1}});
+    std::for_each_n(variance.data, variance.item_count(),
+                    [leak = chain.leak](float& value) { value += leak; });
+    return {std::move(symbols), std::move(variance), std::move(estimates), phase_step};
+}
+
 } // namespace
 
 SymbolChain::SymbolChain(const PilotFit& fit, const Interpolator& interpolator,
@@ -89,37 +129,53 @@ std::tuple<Array<Complex, 2>, Array<float, 2>, Array<Complex, 4>, double>
 SymbolChain::process(View<Complex, 2> samples, View<Bin, 1> pilot_starts, Index first_group,
                      float noise) const
 {
-    const Equaliser::State& equaliser = *state->equaliser.state;
-    const Index group_slots = state->interpolator.state->group_slots;
-    check_pilot_starts(pilot_starts, group_slots);
-    const Index groups = pilot_starts.size();
-    const Index slots = pilot_starts[groups - 1] + group_slots;
-    require(first_group >= 0 && first_group < groups, "first_group must be one of the groups");
-    require(equaliser.bank.slots_in(samples.size(1)) >= slots, "samples must hold every slot");
-    samples.shape[1] = equaliser.bank.samples_for(slots);
-
-    const auto [estimates, phase_step] = state->fit.process(samples, pilot_starts, noise);
-    check_taps(estimates, equaliser.precursors, samples.size(0), groups);
-    const Array<Bin, 1> wanted =
-        slots_between(pilot_starts.slice(0, first_group, groups - first_group), group_slots);
-    const Index tx = estimates.size(1);
-    const Array<Complex, 3> chi(samples.size(0), wanted.size(), equaliser.bins.size());
-    const Array<Complex, 4> response(samples.size(0), tx, wanted.size(), equaliser.bins.size());
-    noise += state->model_error;
-    const auto equalise =
-        BinEliminator::suits(equaliser, estimates.size(3)) ? equalise_on_bins : equalise_each_slot;
-    equalise(*state, samples, {estimates, pilot_starts, phase_step}, wanted,
-             static_cast<float>(tx) * noise, chi, response);
-
-    const float noise_var = noise * state->noise_gain;
-    const auto combine = tx > 1 ? combine_moving : combine_still;
-    auto [symbols, variance] = combine(chi, response, state->dispersion, {&noise_var, {1}, {1}});
-    std::for_each_n(variance.data, variance.item_count(),
-                    [leak = state->leak](float& value) { value += leak; });
+    auto [symbols, variance, estimates, phase_step] =
+        read_field(*state, samples, pilot_starts, first_group, noise);
+    const Index slots =
+        pilot_starts[pilot_starts.size() - 1] + state->interpolator.state->group_slots;
     const auto middle = static_cast<Bin>(slots / 2);
     return {std::move(symbols), std::move(variance),
             state->interpolator.taps(estimates, pilot_starts, phase_step, {&middle, {1}, {1}}),
             phase_step};
+}
+
+struct HeaderChain::State {
+    SymbolChain symbol_chain;
+    VarianceFit variance_fit;
+    ConvolutionalCodec codec;
+    Array<Bin, 1> pilot_starts;
+    Index block_rows;
+    float margin;
+    Index byte_count;
+};
+
+HeaderChain::HeaderChain(const SymbolChain& symbol_chain, const VarianceFit& variance_fit,
+                         const ConvolutionalCodec& codec, View<Bin, 1> pilot_starts,
+                         Index block_rows, float margin, Index byte_count)
+    : state(new State{symbol_chain, variance_fit, codec, copy_of(pilot_starts), block_rows, margin,
+                      byte_count})
+{
+}
+
+Array<Bit, 1> HeaderChain::process(View<Complex, 2> samples, float noise,
+                                   View<float, 2> profile) const
+{
+    const Reading found =
+        read_field(*state->symbol_chain.state, samples, state->pilot_starts, 0, noise);
+    const auto [rows, carriers] = found.symbols.shape;
+    if (!profile.empty()) {
+        require(profile.shape == found.symbols.shape, "profile must be (rows, carriers), or empty");
+        for (Index row = 0; row < rows; ++row) {
+            float* variance = found.variance.row(row);
+            std::transform(variance, variance + carriers, profile.row(row), variance,
+                           std::multiplies<>());
+        }
+    }
+    const Array<float, 2> variance = state->variance_fit.process(found.symbols, found.variance, 1,
+                                                                 state->block_rows, state->margin);
+    const Index count = rows * carriers;
+    return state->codec.demodulate({found.symbols.data, {count}, {1}},
+                                   {variance.data, {count}, {1}}, state->byte_count, rows, 1);
 }
 
 } // namespace gr::oulp

@@ -61,9 +61,14 @@ Array<float, 1> channel_leak(View<Complex, 4> taps, View<Complex, 4> before, Vie
     return leak;
 }
 
-Array<float, 2> fit_variance(View<Complex, 2> symbols, View<float, 2> noise_var,
-                             Index bits_per_symbol, Index block_rows, float margin,
-                             float prior_weight, float least_factor, Index steps)
+VarianceFit::VarianceFit(float prior_weight, float least_factor, Index steps)
+    : prior_weight_(prior_weight), least_factor_(least_factor), steps_(steps)
+{
+    require(steps >= 0 && steps <= 100, "steps must be from 0 to 100");
+}
+
+Array<float, 2> VarianceFit::process(View<Complex, 2> symbols, View<float, 2> noise_var,
+                                     Index bits_per_symbol, Index block_rows, float margin) const
 {
     const Qam qam(bits_per_symbol);
     const Index rows = symbols.size(0);
@@ -71,7 +76,6 @@ Array<float, 2> fit_variance(View<Complex, 2> symbols, View<float, 2> noise_var,
     require(noise_var.shape == symbols.shape, "noise_var must be shaped like symbols");
     require(block_rows >= 1 && block_rows <= max_length && rows % block_rows == 0,
             "symbols must fill whole blocks");
-    require(steps >= 0 && steps <= 100, "steps must be from 0 to 100");
     Array<float, 2> fitted(rows, carriers);
     // Blocks go several at a time, so that one's long chain of steps overlaps the next one's.
     constexpr Index together = 8;
@@ -98,7 +102,7 @@ Array<float, 2> fit_variance(View<Complex, 2> symbols, View<float, 2> noise_var,
         std::array<float, together> scales;
         scales.fill(1);
         std::array<float, together> factors{};
-        for (Index step = 0; step < steps; ++step) {
+        for (Index step = 0; step < steps_; ++step) {
             for (Index block = 0; block * block_rows < count; ++block) {
                 if (step > 0 && factors[block] == 1) { // it would be again
                     continue;
@@ -106,7 +110,7 @@ Array<float, 2> fit_variance(View<Complex, 2> symbols, View<float, 2> noise_var,
                 factors[block] =
                     score(spreads.row(block * block_rows), variances.row(block * block_rows),
                           block_rows * row_vectors, scales[block] * to_exponent,
-                          static_cast<float>(qam.axes), margin, prior_weight, least_factor);
+                          static_cast<float>(qam.axes), margin, prior_weight_, least_factor_);
                 scales[block] *= factors[block];
             }
         }

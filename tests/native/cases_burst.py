@@ -4,6 +4,8 @@ import numpy as np
 from gnuradio.oulp import dsp
 from kernel_cases import Part, case
 
+ONE_BYTE = 28  # code bits, with the tail
+
 
 @case("shape")
 def _(d):
@@ -60,21 +62,42 @@ def _(d):
     return *_interpolator(d, group_slots), estimates, starts, 0.07, d.choice(slots, np.sort(slots))
 
 
-@case("SymbolChain.process", tolerance=2e-3)  # it inverts matrices that are fitted to noise
-def _(d):
+def _symbol_chain(d):
+    """Settings, samples with their pilots' places, and the (rows, carriers) between those."""
     code = dsp.space_time_code(d.choice("none", "alamouti", "multiplex2"))
     starts = _pilot_starts(d, code.antennas, code.slots)
     samples, window, size = d.stream(int(starts[-1]) + code.antennas)
     taps, precursors = d.channel(1, 1, size)
     half = size // 2
     fit = _fit(d, code.antennas, taps.shape[3], code.antennas * half, half, d.between(0, half))
+    bins = d.bins(half)
     parts = (
         Part("PilotFit", fit),
         Part("Interpolator", _interpolator(d, code.antennas)),
-        Part("Equaliser", (window, size, d.bins(half), precursors)),
+        Part("Equaliser", (window, size, bins, precursors)),
     )
-    burst = _with_cfo(4 * samples, half), starts, d.between(0, len(starts) - 2), 0.01
-    return *parts, code.dispersion, 0.1, 0.8, 0.003, *burst
+    rows = int(starts[-1] - (len(starts) - 1) * code.antennas) // code.slots * code.rows
+    settings = *parts, code.dispersion, 0.1, 0.8, 0.003
+    return settings, _with_cfo(4 * samples, half), starts, (rows, len(bins))
+
+
+@case("SymbolChain.process", tolerance=2e-3)  # it inverts matrices that are fitted to noise
+def _(d):
+    settings, samples, starts, _ = _symbol_chain(d)
+    return *settings, samples, starts, d.between(0, len(starts) - 2), 0.01
+
+
+def _codec(d):
+    return Part("ConvolutionalCodec", (np.ones(2, np.uint8), d.integers(2, 100), 20.0, 1024))
+
+
+@case("HeaderChain.process")
+def _(d):
+    shape = (0, 0)
+    while shape[0] * shape[1] < ONE_BYTE:
+        settings, samples, starts, shape = _symbol_chain(d)
+    parts = Part("SymbolChain", settings), Part("VarianceFit", (2.0, 0.25, 2)), _codec(d)
+    return *parts, starts, 1, 2.5, 1, samples, 0.01, d.positive(*d.choice(shape, (0, 0)))
 
 
 def _modulator(d):
@@ -93,8 +116,8 @@ def _modulator(d):
 
 @case("Modulator.slots", "Modulator.modulate")
 def _(d):
-    settings, burst = _modulator(d)
-    return *settings, *burst
+    settings, fields = _modulator(d)
+    return *settings, *fields
 
 
 @case("Modulator.baseband")
@@ -102,3 +125,14 @@ def _(d):
     settings, _ = _modulator(d)
     antennas, _, carriers = settings[1].shape
     return *settings, d.complex(antennas, d.between(1, 9), carriers)
+
+
+@case("TransmitChain.process")
+def _(d):
+    header = np.empty(0)
+    while 2 * header.size < ONE_BYTE:
+        settings, (header, payload, starts) = _modulator(d)
+    factor = d.choice(1, 2)
+    shaping = d.real(factor + d.length()), factor, d.choice(0.5, 1e4)
+    chain = _codec(d), d.complex(4), len(header), Part("Modulator", settings), *shaping
+    return *chain, d.integers(256, 1), payload, starts

@@ -48,13 +48,13 @@ def _(d):
     return *d.estimates(width, d.between(1, 4)), width
 
 
-@case("fit_variance", tolerance=1e-4)  # it takes small differences of large values
+@case("VarianceFit.process", tolerance=1e-4)  # it takes small differences of large values
 def _(d):
     width, rows = d.width(), d.between(1, 3)
     symbols, variance = d.estimates(width, rows * d.between(1, 19))
     variance[0, 0] = d.choice(variance[0, 0], 1e12)
     predicted = variance * np.float32(d.choice(0.3, 1, 4))
-    return symbols, predicted, width, rows, d.choice(0.0, 2.5), 2.0, d.choice(0.25, 0.5), 2
+    return 2.0, d.choice(0.25, 0.5), 2, symbols, predicted, width, rows, d.choice(0.0, 2.5)
 
 
 @case("encode")

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gnuradio/oulp/dsp.h>
+#include <gnuradio/oulp/fec.h>
 
 #include <tuple>
 
@@ -26,6 +27,19 @@ public:
 // shaping.cpp
 Array<Complex, 2> shape(View<Complex, 2> samples, View<float, 1> taps, Index factor, float peak);
 Array<Complex, 2> decimate(View<Complex, 2> samples, View<float, 1> taps, Index factor);
+
+// transmitter.cpp
+class TransmitChain {
+public:
+    TransmitChain(const ConvolutionalCodec& header_codec, View<Complex, 1> header_points,
+                  Index header_rows, const Modulator& modulator, View<float, 1> taps, Index factor,
+                  float peak);
+    Array<Complex, 2> process(View<Bit, 1> header, View<Complex, 2> payload,
+                              View<Bin, 1> pilot_starts) const;
+
+    struct State;
+    std::shared_ptr<const State> state;
+};
 
 // channel_estimator.cpp
 class PilotFit {
@@ -59,6 +73,17 @@ public:
     std::tuple<Array<Complex, 2>, Array<float, 2>, Array<Complex, 4>, double>
     process(View<Complex, 2> samples, View<Bin, 1> pilot_starts, Index first_group,
             float noise) const;
+
+    struct State;
+    std::shared_ptr<const State> state;
+};
+
+class HeaderChain {
+public:
+    HeaderChain(const SymbolChain& symbol_chain, const VarianceFit& variance_fit,
+                const ConvolutionalCodec& codec, View<Bin, 1> pilot_starts, Index block_rows,
+                float margin, Index byte_count);
+    Array<Bit, 1> process(View<Complex, 2> samples, float noise, View<float, 2> profile) const;
 
     struct State;
     std::shared_ptr<const State> state;

@@ -74,9 +74,17 @@ Estimates combine_moving(View<Complex, 3> chi, View<Complex, 4> response,
 
 // variance.cpp
 Array<float, 1> channel_leak(View<Complex, 4> taps, View<Complex, 4> before, View<float, 1> cost);
-Array<float, 2> fit_variance(View<Complex, 2> symbols, View<float, 2> noise_var,
-                             Index bits_per_symbol, Index block_rows, float margin,
-                             float prior_weight, float least_factor, Index steps);
 double mean_distance(View<Complex, 2> first, View<Complex, 2> second);
+
+class VarianceFit {
+public:
+    VarianceFit(float prior_weight, float least_factor, Index steps);
+    Array<float, 2> process(View<Complex, 2> symbols, View<float, 2> noise_var,
+                            Index bits_per_symbol, Index block_rows, float margin) const;
+
+private:
+    float prior_weight_, least_factor_;
+    Index steps_;
+};
 
 } // namespace gr::oulp

@@ -17,6 +17,10 @@ const Bindings burst_bindings([](const Binder& bind) {
         .method("slots", &Modulator::slots, "header", "payload", "pilot_starts")
         .method("baseband", &Modulator::baseband, "slots")
         .method("modulate", &Modulator::modulate, "header", "payload", "pilot_starts");
+    bind.object<TransmitChain>("TransmitChain")
+        .settings<ConvolutionalCodec, View<Complex, 1>, Index, Modulator, Reals, Index, float>(
+            "header_codec", "header_points", "header_rows", "modulator", "taps", "factor", "peak")
+        .method("process", &TransmitChain::process, "header", "payload", "pilot_starts");
     bind.object<PilotFit>("PilotFit")
         .settings<Samples, Samples, Reals, Index, Index, Index, Index, float>(
             "projector", "colouring", "unit_noise", "tx_antennas", "slot_samples", "lead",
@@ -30,6 +34,11 @@ const Bindings burst_bindings([](const Binder& bind) {
             "fit", "interpolator", "equaliser", "dispersion", "model_error", "noise_gain", "leak")
         .method("process", &SymbolChain::process, "samples", "pilot_starts", "first_group",
                 "noise");
+    bind.object<HeaderChain>("HeaderChain")
+        .settings<SymbolChain, VarianceFit, ConvolutionalCodec, View<Bin, 1>, Index, float, Index>(
+            "symbol_chain", "variance_fit", "codec", "pilot_starts", "block_rows", "margin",
+            "byte_count")
+        .method("process", &HeaderChain::process, "samples", "noise", "profile");
 });
 
 } // namespace gr::oulp

@@ -27,9 +27,11 @@ const Bindings dsp_bindings([](const Binder& bind) {
     bind.kernel("soft_symbols", soft_symbols, "symbols", "noise_var", "bits_per_symbol");
     bind.kernel("synthesise", synthesise, "branches", "window", "first_slot");
     bind.kernel("to_carriers", to_carriers, "slots", "bins");
-    bind.kernel("fit_variance", fit_variance, "symbols", "noise_var", "bits_per_symbol",
-                "block_rows", "margin", "prior_weight", "least_factor", "steps");
     bind.short_kernel("mean_distance", mean_distance, "first", "second");
+    bind.object<VarianceFit>("VarianceFit")
+        .settings<float, float, Index>("prior_weight", "least_factor", "steps")
+        .method("process", &VarianceFit::process, "symbols", "noise_var", "bits_per_symbol",
+                "block_rows", "margin");
     bind.object<Equaliser>("Equaliser")
         .settings<View<float, 1>, Index, View<Bin, 1>, Index>("window", "subchannels", "bins",
                                                               "precursors")

@@ -12,17 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import dsp
-from ..dsp.arrays import Bins, Complex, Real
+from ..dsp.arrays import Bins, Bits, Complex, Real
 from ..dsp.backend import kernel
 from ..dsp.detector import combine_moving, combine_still
 from ..dsp.equaliser import Equaliser
 from ..dsp.filterbank import polyphase_window
 from ..dsp.fourier import frequency_response
 from ..dsp.prototype import self_interference
-from ..dsp.variance import calibrate_variance
+from ..dsp.variance import VARIANCE_FIT, VarianceFit
 from ..fec import Decoding
+from ..fec.convolutional import ConvolutionalCodec
 from .channel_estimator import ChannelEstimator, PilotFit, snr_decades
 from .frame import Frame, Layout
+from .header import HEADER_BYTES
 from .interpolator import Interpolator
 from .modulator import slots_between
 
@@ -33,6 +35,7 @@ _MODEL_ERROR = 2e-3
 CALIBRATION_MARGIN = 2.5
 # Up to this far above its threshold a packet may well need a pass, which soft output helps.
 _SOFT_OUTPUT_DB = 2.0
+_NO_PROFILE = np.empty((0, 0), np.float32)
 
 
 class Attempt(NamedTuple):
@@ -66,7 +69,7 @@ class Demodulator:
         )
         self._noise_gain = frame.sample_power * float(dsp.branch_gain(waveform).mean())
         self._leak = self_interference(waveform)
-        self._chain = cache(self._make_chain)
+        self._chain, self._header_chain = cache(self._make_chain), cache(self._make_header_chain)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return demodulator_of, (self._frame,)
@@ -88,12 +91,20 @@ class Demodulator:
             predicted *= profile_by_row(noise_profile, layout)
         code, grid, variance = layout.mcs.code, layout.grid, predicted
         if code.rate < 1:  # only a decoder has a use for better variances
-            variance = calibrate_variance(
+            variance = VARIANCE_FIT.process(
                 symbols, variance, grid.bits_per_symbol, layout.space_time.rows, CALIBRATION_MARGIN
             )
         soft = snr < 10 ** ((layout.mcs.threshold_db + _SOFT_OUTPUT_DB) / 10)
         decoding = code.demodulate(symbols, variance, byte_count, grid, soft)
         return Attempt(decoding, symbols, variance, taps, phase_step, predicted)
+
+    def read_header(self, samples: Complex, snr: float, noise_profile: Real | None) -> bytes:
+        """The bytes that `read` would find in the header, in one call of a kernel."""
+        profile = _NO_PROFILE
+        if noise_profile is not None:
+            layout = self._frame.header_layout
+            profile = np.broadcast_to(profile_by_row(noise_profile, layout), layout.grid[:2])
+        return self._header_chain(snr_decades(snr)).process(samples, 1 / snr, profile).tobytes()
 
     def noise_alone(self, attempt: Attempt, snr: float) -> Real:
         """The variances that an attempt of `read` would have with no interference left."""
@@ -109,6 +120,18 @@ class Demodulator:
             model_error=_MODEL_ERROR,
             noise_gain=self._noise_gain,
             leak=self._leak,
+        )
+
+    def _make_header_chain(self, decades: int) -> HeaderChain:
+        layout = self._frame.header_layout
+        return HeaderChain(
+            symbol_chain=self._chain(decades, layout.mobility, layout.streams),
+            variance_fit=VARIANCE_FIT,
+            codec=self._frame.header_codec,
+            pilot_starts=layout.pilot_starts,
+            block_rows=layout.space_time.rows,
+            margin=CALIBRATION_MARGIN,
+            byte_count=HEADER_BYTES,
         )
 
 
@@ -174,3 +197,33 @@ class SymbolChain:
         noise_var = np.full(1, noise * self._noise_gain, np.float32)
         symbols, variance = combine(chi[:, wanted], response, self._dispersion, noise_var)
         return symbols, variance + self._leak, taps[:, :, count // 2, None].copy(), phase_step
+
+
+@kernel
+class HeaderChain:
+    """The symbol chain, the fit of the variances and the decoder in a row, for BPSK."""
+
+    def __init__(
+        self,
+        *,
+        symbol_chain: SymbolChain,
+        variance_fit: VarianceFit,
+        codec: ConvolutionalCodec,
+        pilot_starts: Bins,
+        block_rows: int,
+        margin: float,
+        byte_count: int,
+    ) -> None:
+        self._symbol_chain, self._variance_fit, self._codec = symbol_chain, variance_fit, codec
+        self._pilot_starts, self._block_rows = pilot_starts, block_rows
+        self._margin, self._byte_count = margin, byte_count
+
+    def process(self, samples: Complex, noise: float, profile: Real) -> Bits:
+        """The header's bytes. profile: (rows, carriers) scales the variances, or is empty."""
+        symbols, variance, _, _ = self._symbol_chain.process(samples, self._pilot_starts, 0, noise)
+        if profile.size:
+            variance *= profile
+        variance = self._variance_fit.process(symbols, variance, 1, self._block_rows, self._margin)
+        return self._codec.demodulate(
+            symbols.ravel(), variance.ravel(), self._byte_count, len(symbols), 1
+        )

@@ -18,7 +18,7 @@ from ..dsp.arrays import Bins, Complex
 from ..dsp.filterbank import polyphase_window
 from ..dsp.mapper import pre_equaliser
 from ..dsp.space_time import encode
-from ..fec import Grid
+from ..fec import Convolutional, Grid
 from ..fec.scrambler import random_symbols
 from ..waveform import Waveform
 from .header import HEADER_BYTES, Header
@@ -117,6 +117,8 @@ class Frame:
         }
         mcs, block_bits = self._modes["bpsk-1/2", 1]
         blocks = math.ceil(2 * mcs.code.coded_bits(HEADER_BYTES) / block_bits)  # sent twice
+        assert isinstance(mcs.code, Convolutional)
+        self.header_codec = mcs.code.codec
         self.header_layout = self._append([0], mcs, blocks, "high", 1)
         self._payload_layout = lru_cache(maxsize=1024)(self._after_header)
 

@@ -11,7 +11,7 @@ from ..dsp.arrays import Complex, Real
 from .acquisition import SyncEstimate, acquirer_for, derotate, noise_covariance
 from .demodulator import demodulator_of
 from .frame import Frame, Layout
-from .header import HEADER_BYTES, Header
+from .header import Header
 
 
 class Detection(NamedTuple):
@@ -80,14 +80,11 @@ class HeaderReader:
         self, slots: Complex, first: int, sync: SyncEstimate, noise_profile: Real | None = None
     ) -> Detection:
         """What the header's slots hold."""
-        frame = self._frame
-        attempt = self._demodulator.read(
-            slots, frame.header_layout, HEADER_BYTES, sync.snr, noise_profile
-        )
+        data = self._demodulator.read_header(slots, sync.snr, noise_profile)
         try:
-            header = Header.unpack(attempt.decoding.data)
+            header = Header.unpack(data)
             if header is None:
                 return Detection(first, sync, False)
-            return Detection(first, sync, True, header, frame.layout(header))
+            return Detection(first, sync, True, header, self._frame.layout(header))
         except ValueError:
             return Detection(first, sync, True)

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
-from ..dsp.arrays import Complex
+import numpy as np
+
+from ..dsp.arrays import Bins, Bits, Complex, Real
+from ..dsp.backend import kernel
+from ..fec.convolutional import ConvolutionalCodec
 from .format import Format, frame_for, header_for
 from .frame import Layout, with_crc
 from .header import MAX_PAYLOAD_BYTES, Header
+from .modulator import Modulator
 from .shaping import shape, shaping_taps
 
 _PEAK = 0.99
@@ -21,10 +26,22 @@ class Transmitter:
     sample_power = 0.04
 
     def __init__(self, fmt: Format) -> None:
-        self._frame = frame_for(fmt)
+        self._frame = frame = frame_for(fmt)
         self.format = fmt
-        level = (self.sample_power / self._frame.sample_power) ** 0.5
+        level = (self.sample_power / frame.sample_power) ** 0.5
         self._taps = shaping_taps(fmt.oversampling) * level
+        self._chains = {
+            streams: TransmitChain(
+                header_codec=frame.header_codec,
+                header_points=frame.header_layout.mcs.constellation.points,
+                header_rows=frame.header_layout.grid.rows,
+                modulator=modulator,
+                taps=self._taps,
+                factor=fmt.oversampling,
+                peak=_PEAK,
+            )
+            for streams, modulator in frame.modulators.items()
+        }
 
     def modulate(
         self,
@@ -39,9 +56,8 @@ class Transmitter:
         mobility: the density of this burst's pilots, if it is not to be the format's.
         """
         header, layout, rows = self.encode(payload, mcs, streams, mobility)
-        modulator = self._frame.modulators[layout.streams]
-        header_rows = self._frame.header_rows(header)
-        return self.shape(modulator.modulate(header_rows, rows, layout.pilot_starts))
+        octets = np.frombuffer(header.pack(), np.uint8)
+        return self._chains[layout.streams].process(octets, rows, layout.pilot_starts)
 
     def encode(
         self, payload: bytes | bytearray | memoryview, mcs: str, streams: int, mobility: str | None
@@ -57,6 +73,30 @@ class Transmitter:
     def shape(self, baseband: Complex) -> Complex:
         """The last step: a burst (tx antennas, n) at the waveform's rate, filtered and scaled."""
         return shape(baseband, self._taps, self.format.oversampling, _PEAK)
+
+
+@kernel
+class TransmitChain:
+    """The header's code, the modulator and the shaping filter in a row."""
+
+    def __init__(
+        self,
+        *,
+        header_codec: ConvolutionalCodec,
+        header_points: Complex,
+        header_rows: int,
+        modulator: Modulator,
+        taps: Real,
+        factor: int,
+        peak: float,
+    ) -> None:
+        self._codec, self._points, self._rows = header_codec, header_points, header_rows
+        self._modulator, self._shaping = modulator, (taps, factor, peak)
+
+    def process(self, header: Bits, payload: Complex, pilot_starts: Bins) -> Complex:
+        """The burst (tx antennas, n) for a header's bytes and a payload's (rows, carriers)."""
+        rows = self._codec.modulate(header, self._rows, payload.shape[1], self._points)
+        return shape(self._modulator.modulate(rows, payload, pilot_starts), *self._shaping)
 
 
 def _as_bytes(payload: bytes | bytearray | memoryview) -> bytes:

@@ -28,6 +28,52 @@ def channel_leak(taps: Complex, before: Complex, cost: Real) -> Real:
     return leak
 
 
+@kernel
+class VarianceFit:
+    """Fits the predicted variances to the symbols, and decides on none of them.
+
+    With the levels at the odd integers, an estimate y with the error variance σ² on its axis has
+    E[−cos(πy)] = exp(−x), x = π²σ²/2, whichever level was sent. Fisher scoring fits one scale to
+    that. A symbol tells x²/(2·sinh²x) about it, so where the clouds merge the prediction stands.
+    """
+
+    def __init__(self, *, prior_weight: float, least_factor: float, steps: int) -> None:
+        self._prior_weight, self._least, self._steps = prior_weight, least_factor, steps
+
+    def process(
+        self,
+        symbols: Complex,
+        noise_var: Real,
+        bits_per_symbol: int,
+        block_rows: int,
+        margin: float,
+    ) -> Real:
+        """As `calibrate_variance`."""
+        shape = (len(symbols) // block_rows, block_rows * symbols.shape[1])
+        position, unit = in_units(symbols.reshape(shape), bits_per_symbol)
+        axes = position.shape[-1]
+        # 1 + cos(πy), from the distance to the nearest odd integer, which keeps small errors exact.
+        miss = position - 1 - 2 * np.floor(position / 2)
+        spread = 2 * (np.sin(np.pi / 2 * miss) ** 2).mean(axis=-1)
+        variance = np.maximum(noise_var.reshape(shape), SMALLEST_VARIANCE)
+        scale = np.ones((shape[0], 1), np.float32)
+        for _ in range(self._steps):
+            x = np.minimum(variance * scale * (np.pi / 2 / unit) ** 2, 20)
+            expected = -np.expm1(-x)
+            slope = x * (1 - expected)
+            weight = 2 * axes * slope / (expected * (2 - expected)) ** 2
+            score = (weight * (spread - expected)).sum(axis=1, keepdims=True)
+            information = (weight * slope).sum(axis=1, keepdims=True)
+            allowed = margin * np.sqrt(information)
+            score -= np.clip(score, -allowed, allowed)
+            scale *= np.maximum(1 + score / (information + self._prior_weight), self._least)
+        fitted = np.where(variance < ERASED, np.minimum(variance * scale, ERASED), ERASED)
+        return fitted.astype(np.float32).reshape(symbols.shape)
+
+
+VARIANCE_FIT = VarianceFit(prior_weight=_PRIOR_WEIGHT, least_factor=_LEAST_FACTOR, steps=_STEPS)
+
+
 def calibrate_variance(
     symbols: Complex,
     noise_var: Real,
@@ -39,55 +85,7 @@ def calibrate_variance(
 
     margin: the standard deviations by which the symbols must disagree before they count.
     """
-    return fit_variance(
-        symbols,
-        noise_var,
-        bits_per_symbol,
-        block_rows,
-        margin,
-        _PRIOR_WEIGHT,
-        _LEAST_FACTOR,
-        _STEPS,
-    )
-
-
-@kernel
-def fit_variance(
-    symbols: Complex,
-    noise_var: Real,
-    bits_per_symbol: int,
-    block_rows: int,
-    margin: float,
-    prior_weight: float,
-    least_factor: float,
-    steps: int,
-) -> Real:
-    """`calibrate_variance`, which decides on none of the symbols.
-
-    With the levels at the odd integers, an estimate y with the error variance σ² on its axis has
-    E[−cos(πy)] = exp(−x), x = π²σ²/2, whichever level was sent. Fisher scoring fits one scale to
-    that. A symbol tells x²/(2·sinh²x) about it, so where the clouds merge the prediction stands.
-    """
-    shape = (len(symbols) // block_rows, block_rows * symbols.shape[1])
-    position, unit = in_units(symbols.reshape(shape), bits_per_symbol)
-    axes = position.shape[-1]
-    # 1 + cos(πy), from the distance to the nearest odd integer, which keeps small errors exact.
-    miss = position - 1 - 2 * np.floor(position / 2)
-    spread = 2 * (np.sin(np.pi / 2 * miss) ** 2).mean(axis=-1)
-    variance = np.maximum(noise_var.reshape(shape), SMALLEST_VARIANCE)
-    scale = np.ones((shape[0], 1), np.float32)
-    for _ in range(steps):
-        x = np.minimum(variance * scale * (np.pi / 2 / unit) ** 2, 20)
-        expected = -np.expm1(-x)
-        slope = x * (1 - expected)
-        weight = 2 * axes * slope / (expected * (2 - expected)) ** 2
-        score = (weight * (spread - expected)).sum(axis=1, keepdims=True)
-        information = (weight * slope).sum(axis=1, keepdims=True)
-        allowed = margin * np.sqrt(information)
-        score -= np.clip(score, -allowed, allowed)
-        scale *= np.maximum(1 + score / (information + prior_weight), least_factor)
-    fitted = np.where(variance < ERASED, np.minimum(variance * scale, ERASED), ERASED)
-    return fitted.astype(np.float32).reshape(symbols.shape)
+    return VARIANCE_FIT.process(symbols, noise_var, bits_per_symbol, block_rows, margin)
 
 
 @kernel

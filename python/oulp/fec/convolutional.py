@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,30 +31,39 @@ class Convolutional(Code):
     def rate(self) -> float:
         return len(self.puncturing) / 2 / sum(self.puncturing)
 
+    @cached_property
+    def codec(self) -> ConvolutionalCodec:
+        """The kernel behind the methods."""
+        return ConvolutionalCodec(
+            puncturing=np.array(self.puncturing, np.uint8),
+            sequence=SEQUENCE,
+            reference=_REFERENCE,
+            sampled_llrs=SAMPLED_LLRS,
+        )
+
     def coded_bits(self, byte_count: int) -> int:
         periods, rest = divmod(2 * (8 * byte_count + TAIL_BITS), len(self.puncturing))
         return periods * sum(self.puncturing) + sum(self.puncturing[:rest])
 
     def encode(self, data: bytes, grid: Grid) -> Bits:
         rows, carriers, width = grid
-        return _codec(self.puncturing).encode(np.frombuffer(data, np.uint8), rows, carriers * width)
+        return self.codec.encode(np.frombuffer(data, np.uint8), rows, carriers * width)
 
     def modulate(self, data: bytes, grid: Grid) -> Complex:
         rows, carriers, width = grid
         octets = np.frombuffer(data, np.uint8)
-        return _codec(self.puncturing).modulate(octets, rows, carriers, POINTS[width])
+        return self.codec.modulate(octets, rows, carriers, POINTS[width])
 
     def decode(self, llr: Real, byte_count: int, grid: Grid, soft: bool = False) -> Decoding:
         grid.check_size("llr", len(llr), grid.bits)
-        return Decoding(_codec(self.puncturing).decode(llr, byte_count, grid.rows).tobytes())
+        return Decoding(self.codec.decode(llr, byte_count, grid.rows).tobytes())
 
     def demodulate(
         self, symbols: Complex, noise_var: Real, byte_count: int, grid: Grid, soft: bool = False
     ) -> Decoding:
         rows, carriers, width = grid
         grid.check_size("symbols", symbols.size, rows * carriers)
-        codec = _codec(self.puncturing)
-        octets = codec.demodulate(symbols.ravel(), noise_var.ravel(), byte_count, rows, width)
+        octets = self.codec.demodulate(symbols.ravel(), noise_var.ravel(), byte_count, rows, width)
         return Decoding(octets.tobytes())
 
 
@@ -116,11 +125,3 @@ class ConvolutionalCodec:
         sent = np.flatnonzero(np.tile(self._puncturing, periods)[:code_bits])
         check_room(len(sent), grid_bits)
         return sent
-
-
-@cache
-def _codec(puncturing: tuple[int, ...]) -> ConvolutionalCodec:
-    pattern = np.array(puncturing, np.uint8)
-    return ConvolutionalCodec(
-        puncturing=pattern, sequence=SEQUENCE, reference=_REFERENCE, sampled_llrs=SAMPLED_LLRS
-    )
