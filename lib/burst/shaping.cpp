@@ -33,15 +33,44 @@ OULP_INLINE void add_shared(Totals& totals, const Complex* in, const float* taps
     }
 }
 
+// A symmetric filter adds the two inputs of each tap first. That halves the multiplications, and
+// many CPUs add beside those at no cost. It takes more registers, so fewer sums go at once.
+constexpr Index folded_vectors = 6;
+constexpr Index folded_sharing = 3;
+constexpr Index folded_tap_block = folded_sharing * per_vector;
+
+using FoldedTotals = std::array<Floats, folded_vectors>;
+
+OULP_INLINE void add_folded(FoldedTotals& totals, const Complex* early, const Complex* late,
+                            const float* taps)
+{
+    std::array<Floats, folded_vectors + folded_sharing - 1> rising;
+    std::array<Floats, folded_vectors + folded_sharing - 1> falling;
+    constexpr Index lag = folded_sharing - 1;
+#pragma GCC unroll 8
+    for (Index input = 0; input < folded_vectors + lag; ++input) {
+        rising[input] = in_register(load(floats(early + input * per_vector)));
+        falling[input] = in_register(load(floats(late + (input - lag) * per_vector)));
+#pragma GCC unroll 3
+        for (Index tap = 0; tap < folded_sharing; ++tap) {
+            if (const Index v = input - lag; v >= 0) {
+                totals[v] += (rising[v + tap] + falling[input - tap]) * taps[tap * per_vector];
+            }
+        }
+    }
+}
+
 // How many of 0 … count − 1 are `phase` modulo `factor`.
 Index in_phase(Index count, Index phase, Index factor)
 {
     return (count - phase + factor - 1) / factor;
 }
 
-// Every factor-th tap from `phase` on, last first, and zeros up to a whole block.
+// Every factor-th tap from `phase` on, last first, and zeros up to a whole block. A folded one
+// keeps its first half, with a tap in the very middle halved.
 struct Branch {
     Index length;
+    bool folded = false;
     Array<float, 1> reversed;
 
     Branch(View<float, 1> taps, Index phase, Index factor)
@@ -51,12 +80,38 @@ struct Branch {
         for (Index i = 0; i < length; ++i) {
             reversed[length - 1 - i] = taps[phase + i * factor];
         }
+        float* end = reversed.data + length;
+        folded = length >= 2 * folded_tap_block &&
+                 std::equal(reversed.data, end, std::make_reverse_iterator(end));
+        if (folded) {
+            reversed[length / 2] *= length % 2 != 0 ? 0.5F : 0.F;
+            std::fill(reversed.data + length / 2 + 1, end, 0.F);
+        }
     }
 };
+
+void filter_folded(const Complex* in, const Branch& taps, Index count, Complex* out)
+{
+    for (Index n = 0; n < count; n += folded_vectors * per_vector) {
+        FoldedTotals totals;
+        totals.fill(Floats(0.F));
+        for (Index first = 0; 2 * first < taps.length; first += folded_tap_block) {
+#pragma GCC unroll 1
+            for (Index i = first; i < first + per_vector; ++i) {
+                add_folded(totals, in + n + i, in + n + taps.length - 1 - i, &taps.reversed[i]);
+            }
+        }
+        store(floats(out + n), totals, 2 * (count - n));
+    }
+}
 
 // out[n] = Σ_i reversed[i]·in[n + i], for n below `count`.
 void filter(const Complex* in, const Branch& taps, Index count, Complex* out)
 {
+    if (taps.folded) {
+        filter_folded(in, taps, count, out);
+        return;
+    }
     for (Index n = 0; n < count; n += filter_block) {
         Totals totals;
         totals.fill(Floats(0.F));

@@ -7,17 +7,23 @@ from kernel_cases import Part, case
 ONE_BYTE = 28  # code bits, with the tail
 
 
+def _taps(d, factor):
+    """Symmetric ones, of an even or an odd length, go their own way."""
+    taps = d.real(factor + d.length() - 1)
+    return d.choice(taps, taps + taps[::-1])
+
+
 @case("shape")
 def _(d):
     factor = d.choice(1, 2, 3, 4)
     samples = d.complex(d.antennas(), d.length())
-    return samples, d.real(factor + d.length() - 1), factor, d.choice(0.5, 100.0)
+    return samples, _taps(d, factor), factor, d.choice(0.5, 100.0)
 
 
 @case("decimate")
 def _(d):
     factor = d.choice(1, 2, 3, 4)
-    return d.complex(d.antennas(), d.between(0, 300)), d.real(factor + d.length() - 1), factor
+    return d.complex(d.antennas(), d.between(0, 300)), _taps(d, factor), factor
 
 
 def _pilot_starts(d, group_slots, block_slots=1):
