@@ -101,6 +101,7 @@ struct Array : Span<T, N> {
     explicit Array(Sizes... sizes)
     {
         this->shape = {static_cast<Index>(sizes)...};
+        // NOLINTNEXTLINE(bugprone-sizeof-expression): the items may be pointers
         memory = allocate(this->shape.data(), N, sizeof(T));
         this->data = static_cast<T*>(memory.get());
         Index stride = 1;

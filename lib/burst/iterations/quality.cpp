@@ -62,7 +62,7 @@ Array<float, 1> excess_by_carrier(View<Complex, 2> symbols, View<Complex, 2> bel
             total += power(load(symbols.row(row) + i, left) - load(believed.row(row) + i, left)) *
                      load_snr(noise_var.row(row) + i, left);
         }
-        store(&excess[i], select(total == total, total, Floats(0.F)), left); // NaN has no order
+        store(&excess[i], select(isnan(total), Floats(0.F), total), left); // NaN has no order
     });
     std::vector<float> ranked(excess.data, excess.data + carriers);
     std::nth_element(ranked.begin(), ranked.begin() + carriers / 2, ranked.end());
