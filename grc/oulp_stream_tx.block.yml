@@ -166,7 +166,7 @@ documentation: |-
 
     Buffer (samples): the output buffer's size, from 512 to 16,777,216, which overrules the seconds. None is 131,072 for bursts.
 
-    Input: bytes. When they end, a last packet tells the receiver the stream's length.
+    Input: bytes. When they end, a last packet tells the receiver the stream's length. In continuous mode, zeros then push it out of the radio's own queue: 2,097,152 samples, or 2.5 s of them if that is less.
 
     Outputs: the samples of each TX antenna, with I and Q within -1 to 1.
 

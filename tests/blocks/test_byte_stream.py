@@ -69,7 +69,7 @@ def test_two_streams_between_radios_that_differ_in_time_carrier_and_clock(top):
 @pytest.mark.parametrize("mode", ["length", "continuous"])
 def test_what_a_pipe_gives_arrives_when_it_pauses(top, mode):
     outlet, inlet = os.pipe()
-    sender, receiver = oulp.stream_tx(FORMAT, mode=mode), oulp.stream_rx(FORMAT)
+    sender, receiver = oulp.stream_tx(FORMAT, mode=mode, sample_rate=1e5), oulp.stream_rx(FORMAT)
     throttle = blocks.throttle(gr.sizeof_gr_complex, 1e6)
     top.connect(blocks.file_descriptor_source(1, outlet), sender, throttle, receiver)
     (sink,) = sinks_on(top, receiver, "b")
@@ -80,6 +80,16 @@ def test_what_a_pipe_gives_arrives_when_it_pauses(top, mode):
             wait_for(lambda last=last: len(sink.data()) == last, 30)
     finish(top)
     assert bytes(sink.data()) == DATA[:4001]
+
+
+@pytest.mark.parametrize(("rate", "zeros"), [(2e6, 16 * 131_072), (32e3, 80_000)])
+def test_zeros_push_a_continuous_streams_end_out_of_the_radios_queue(top, rate, zeros):
+    sender = oulp.stream_tx(FORMAT, mode="continuous", sample_rate=rate)
+    top.connect(blocks.vector_source_b(list(b"abc")), sender)
+    (sink,) = sinks_on(top, sender, "c")
+    run(top)
+    expected = np.pad(end(3), (0, zeros))
+    assert np.array_equal(sink.data()[-len(expected) :], expected)
 
 
 def test_a_slow_radio_holds_an_endless_source_back(top):

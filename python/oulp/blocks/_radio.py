@@ -23,6 +23,8 @@ MAX_PADDING = 2**22
 BUFFER_LIMITS = (2**9, 2**24)  # samples; the least is one page of memory
 BURST_BUFFER_SAMPLES = 2**17
 CONTINUOUS_BUFFER_SAMPLES = 2**15  # where the sample rate is not known
+# A radio drops what it still holds when its stream ends, and a HackRF holds 15 × 2¹⁷ samples.
+TRAILING_SAMPLES, TRAILING_S = 2**21, 2.5
 
 
 class RadioOptions:
@@ -77,6 +79,8 @@ class RadioOptions:
         if buffer_samples is None:
             buffer_samples = self._default_buffer(sample_rate, buffer_time)
         self.buffer_samples = whole_number("buffer_samples", buffer_samples, *BUFFER_LIMITS)
+        trailing = min(TRAILING_SAMPLES, TRAILING_S * (sample_rate or math.inf))
+        self.trailing_samples = int(trailing) if self.continuous else 0
 
     def begin(self, block: Block) -> None:
         """Start a stream, with no burst booked."""

@@ -41,7 +41,8 @@ class stream_tx(BurstBlock):
     max_wait: the seconds for which bytes may wait for a packet to fill, before it leaves short.
     The other keywords are those of `RadioOptions`.
 
-    When the input ends, a last packet tells the stream's length. `sent_bytes` counts the data.
+    When the input ends, a last packet tells the stream's length. In continuous mode, zeros then
+    push it out of the radio. `sent_bytes` counts the data.
     """
 
     def __init__(
@@ -87,7 +88,7 @@ class stream_tx(BurstBlock):
 
     def flush(self) -> Iterable[Array]:
         self._send_packet(_END, b"")
-        return []
+        return [np.zeros(self.radio.trailing_samples, np.complex64)] * self._antennas
 
     def _due_bytes(self) -> int:
         """The length of the packet that should leave now, or 0."""
