@@ -63,9 +63,7 @@ TWO_STREAMS = Link("ldpc-qam64-3/4", 4000, streams=2, **PAPER)
 FADING = {
     Link("qam16-1/2", **PAPER): 8,
     Link("ldpc-qam16-1/2", **PAPER): 5,
-    Link("ldpc-qam16-1/2", **FAST): 6,
-    Link("ldpc-qam256-5/6", 4000, **PAPER): 22,
-    Link("ldpc-qam16-3/4", 4000, streams=2, **PAPER): 16,
+    Link("ldpc-qam64-3/4", 4000, **PAPER): 14,
     TWO_STREAMS: 22,
     TWO_STREAMS._replace(rx=4): 15,
 }
@@ -99,7 +97,7 @@ def passes():
 def fading():
     for link, guess_db in FADING.items():
         print(
-            f"{link}: {link.bits_per_sample():.2f} bits, {link.threshold_db(guess_db, 400):.1f} dB"
+            f"{link}: {link.bits_per_sample():.2f} bits, {link.threshold_db(guess_db, 300):.1f} dB"
         )
 
 

@@ -32,7 +32,7 @@ def _family(name: str) -> str:
 
 def scenarios(effort: Effort) -> Iterator[Scenario]:
     """Points along each MCS's rise."""
-    rule: dict[str, Any] = {"error_draws": effort.draws(60), "max_draws": effort.draws(200)}
+    rule: dict[str, Any] = {"error_draws": effort.draws(30), "max_draws": effort.draws(100)}
     for name, mcs in burst.MCS_TABLE.items():
         for offset in _OFFSETS_DB[_family(name)]:
             snr_db = round(mcs.threshold_db + offset, 2)
