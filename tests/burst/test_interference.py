@@ -253,7 +253,12 @@ def test_the_likely_fault(fmt):
     [
         ({"spoil": settling(30, lambda _: math.inf)}, 5, "clipping"),
         ({"cfo": 0.2}, 5, "carrier is off"),
-        ({"spoil": added(noise_band(0.3, 0.05), 40), "size": 4096}, 100, "interferer"),
+        pytest.param(
+            {"spoil": added(noise_band(0.3, 0.05), 40), "size": 4096},
+            100,
+            "interferer",
+            marks=pytest.mark.statistical,
+        ),
     ],
 )
 def test_the_fault_of_a_link_that_worked_until_now(link, count, expected):

@@ -39,9 +39,9 @@ def find_interference(samples: Complex, time: float, frequency: float, space: fl
 
     quarters = blocks.reshape(len(samples), count, BLOCK_SAMPLES // _DFT_SIZE, _DFT_SIZE)
     spectrum = (abs(np.fft.fft(quarters[:, :, ::2])) ** 2).sum(axis=(0, 2))
-    uneven |= (spectrum**2).mean(axis=1) > frequency * spectrum.mean(axis=1) ** 2
+    uneven |= (spectrum**2).mean(axis=1) / frequency > spectrum.mean(axis=1) ** 2
 
     covariance = blocks.swapaxes(0, 1) @ blocks.conj().transpose(1, 2, 0)
     live = np.count_nonzero(energies.sum(axis=(2, 3)), axis=0)
-    uneven |= live * power(covariance).sum(axis=(1, 2)) > space * steps.sum(axis=1) ** 2
+    uneven |= live * power(covariance).sum(axis=(1, 2)) / space > steps.sum(axis=1) ** 2
     return BLOCK_SAMPLES * int(np.append(uneven, True).argmax())
