@@ -103,7 +103,7 @@ private:
             }
             const Floats llr = (least[1] - least[0]) * precision;
             decision.llr[axis * axis_bits + bit] =
-                select(llr == llr, clip(llr, Floats(-huge), Floats(huge)), Floats(0.F));
+                select(isnan(llr), Floats(0.F), clip(llr, Floats(-huge), Floats(huge)));
         }
         Floats least = costs[0];
         Floats best(top);
