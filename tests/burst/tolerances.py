@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import time
 from functools import partial
 from pathlib import Path
 from unittest import mock
@@ -9,13 +10,14 @@ from unittest import mock
 import front_end
 import measured
 import numpy as np
-from air import send_packets
+from air import gaussian, send_packets
 from gnuradio.oulp import burst
 from gnuradio.oulp.burst import acquisition, payload_decoder, synchroniser
 from interferers import (
     added,
     arrivals,
     fsk,
+    heard,
     impulses,
     neighbour,
     noise_band,
@@ -102,8 +104,8 @@ def without_rejection():
 
     with (
         mock.patch.object(synchroniser, "first_uneven", all_even),
-        mock.patch.object(acquisition.SyncEstimate, "disturbed", return_value=False),
-        mock.patch.object(payload_decoder, "retries", return_value=()),
+        mock.patch.object(acquisition.SyncEstimate, "disturbed", lambda _: False),
+        mock.patch.object(payload_decoder, "retries", lambda _: ()),
     ):
         yield
 
@@ -114,6 +116,13 @@ def cost_of_rejection(count, mcs, snr_db, **link):
     with without_rejection():
         found += [arrivals(count, mcs, snr_db=snr_db - less, **link) for less in (0, 0.2)]
     return [count - len(packets) for packets in found]
+
+
+def cpu_seconds(samples):
+    receiver, start = burst.Receiver(PLAIN), time.process_time()
+    for first in range(0, samples.shape[1], 32768):
+        receiver.process(samples[:, first : first + 32768])
+    return time.process_time() - start
 
 
 def row(*cells):
@@ -175,8 +184,32 @@ def clean(_):
         row(mcs, snr_db, *cost_of_rejection(500, mcs, snr_db))
 
 
+def speed(_):
+    """Ratios of speed, as medians of turns. Bursts have 40 to 1500 bytes, and idle time between."""
+
+    def traffic(spoil=None):
+        rng = np.random.default_rng(0)
+        payloads = [rng.bytes(size) for size in rng.integers(40, 1501, 300)]
+        bursts = [heard(rng, PLAIN, one, "qam16-1/2", spoil=spoil) for one in payloads]
+        return np.hstack(bursts).astype(np.complex64)
+
+    def against_no_rejection(samples):
+        with without_rejection():
+            without = cpu_seconds(samples)
+        return without / cpu_seconds(samples)
+
+    quiet, noise = traffic(), gaussian(np.random.default_rng(0), 1, 10**7).astype(np.complex64)
+    for name, samples in (("clean bursts", quiet), ("noise", noise)):
+        ratio = np.median([against_no_rejection(samples) for _ in range(25)])
+        row(f"{name}, against no rejection", f"{ratio:.2f}")
+    for name in ("tone", "spikes"):
+        spoilt = traffic(added(INTERFERERS[name][0], 20))
+        ratio = np.median([cpu_seconds(quiet) / cpu_seconds(spoilt) for _ in range(9)])
+        row(f"{name} at +20 dB, against clean bursts", f"{ratio:.2f}")
+
+
 def main():
-    parts = (interferers, recordings, channels, carrier, faults, clean)
+    parts = (interferers, recordings, channels, carrier, faults, clean, speed)
     parts = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
