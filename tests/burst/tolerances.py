@@ -102,10 +102,13 @@ def without_rejection():
     def all_even(samples):
         return False, samples.shape[1] // synchroniser.BLOCK_SAMPLES * synchroniser.BLOCK_SAMPLES
 
+    def nothing(_):  # a Mock is slow enough to show in `speed`
+        return ()
+
     with (
         mock.patch.object(synchroniser, "first_uneven", all_even),
-        mock.patch.object(acquisition.SyncEstimate, "disturbed", lambda _: False),
-        mock.patch.object(payload_decoder, "retries", lambda _: ()),
+        mock.patch.object(acquisition.SyncEstimate, "disturbed", nothing),
+        mock.patch.object(payload_decoder, "retries", nothing),
     ):
         yield
 
