@@ -1,6 +1,8 @@
 // The memory behind the kernels' arrays.
 #include <gnuradio/oulp/array.h>
 
+#include <algorithm>
+#include <memory>
 #include <new>
 #include <stdexcept>
 #include <utility>
@@ -26,11 +28,17 @@ public:
         if (size < classes) {
             bytes = std::size_t{1} << size;
             if (Header*& list = free_[size]; list != nullptr) {
-                held_ -= bytes;
+                --counts_[size];
                 return std::exchange(list, list->next) + 1;
             }
         }
-        return new (new_memory(sizeof(Header) + bytes)) Header{nullptr, bytes} + 1;
+        // Aligned by hand: glibc cuts slivers off an aligned block, and once something lasting has
+        // taken them, the freed block is too small for its like, so the heap grows without end.
+        std::size_t space = cache_line + sizeof(Header) + bytes;
+        void* const whole = operator new(space);
+        void* start = whole;
+        std::align(cache_line, sizeof(Header) + bytes, start, space);
+        return new (start) Header{nullptr, bytes, whole} + 1;
     }
 
     void give_back(void* start)
@@ -40,11 +48,11 @@ public:
             open();
         }
         const std::size_t size = size_class(block->bytes);
-        if (size >= classes || held_ + block->bytes > most_held_) {
-            delete_memory(block);
+        if (size >= classes || counts_[size] >= std::min(most_blocks_, most_bytes >> size)) {
+            operator delete(block->whole);
             return;
         }
-        held_ += block->bytes;
+        ++counts_[size];
         block->next = std::exchange(free_[size], block);
     }
 
@@ -52,6 +60,7 @@ private:
     struct alignas(cache_line) Header {
         Header* next;
         std::size_t bytes;
+        void* whole;
     };
 
     struct Closer {
@@ -59,16 +68,18 @@ private:
 
         ~Closer()
         {
-            pool.most_held_ = 0;
+            pool.most_blocks_ = 0;
             for (Header*& list : pool.free_) {
                 while (list != nullptr) {
-                    delete_memory(std::exchange(list, list->next));
+                    operator delete(std::exchange(list, list->next)->whole);
                 }
             }
         }
     };
 
     static constexpr std::size_t classes = 21; // of 2^n bytes
+    // For each class by itself, so that the results of other threads do not crowd out our own.
+    static constexpr std::size_t most_bytes = std::size_t{4} << 20U;
 
     static std::size_t size_class(std::size_t bytes)
     {
@@ -82,8 +93,8 @@ private:
     }
 
     std::array<Header*, classes> free_{};
-    std::size_t held_ = 0;
-    std::size_t most_held_ = std::size_t{8} << 20U;
+    std::array<std::size_t, classes> counts_{};
+    std::size_t most_blocks_ = 64;
     bool opened_ = false;
 };
 

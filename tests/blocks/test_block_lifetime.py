@@ -36,6 +36,10 @@ class Air(gr.hier_block2):
         super().__init__("air", gr.io_signature(1, 1, 8), gr.io_signature(1, 1, 8))
         self.connect(self, oulp.fading_channel(profile="awgn", noise_var=1e-5), self)
 
+def resident_mb():
+    with open("/proc/self/statm") as file:
+        return int(file.read().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
 def build(close=True):
     top, store, fmt = gr.top_block(), blocks.message_debug(), oulp.burst.Format()
     transmitter, receiver = oulp.packet_tx(fmt), oulp.packet_rx(fmt)
@@ -75,10 +79,6 @@ def test_blocks_held_only_in_locals_survive_a_collection():
 
 def test_200_flowgraphs_leave_memory_flat():
     growth = python("""
-        def resident_mb():
-            with open("/proc/self/statm") as file:
-                return int(file.read().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
-
         marks = []
         for cycle in range(200):
             top, store = build()
@@ -91,6 +91,31 @@ def test_200_flowgraphs_leave_memory_flat():
     megabytes, leaked_blocks = map(float, growth.split())
     assert megabytes < 5
     assert leaked_blocks == 0
+
+
+@pytest.mark.skipif(dsp.BACKEND == "numpy", reason="it is the kernels' memory that could fragment")
+def test_pdus_that_are_kept_do_not_fragment_the_threads_memory():
+    kilobytes_each = python("""
+        import time, numpy as np
+        fmt, rng = oulp.burst.Format(2), np.random.default_rng(0)
+        transmitter = oulp.burst.Transmitter(fmt)
+        sizes = rng.integers(500, 1500, 50)
+        samples = np.hstack([transmitter.modulate(rng.bytes(n), "qam16-1/2") for n in sizes])
+        top, store = gr.top_block(), blocks.message_debug()
+        receiver = oulp.packet_rx(fmt, 2, threads=2)
+        for port, row in enumerate(samples):
+            top.connect(blocks.vector_source_c(row.tolist(), True), (receiver, port))
+        top.msg_connect(receiver, "pdus", store, "store")
+        top.start()
+        marks = []
+        for count in (3000, 9000):
+            while store.num_messages() < count:
+                time.sleep(0.05)
+            marks.append((store.num_messages(), resident_mb()))
+        packets, megabytes = np.diff(marks, axis=0)[0]
+        print(1000 * megabytes / packets)
+    """)
+    assert float(kilobytes_each) < 7  # a PDU itself takes 3
 
 
 def test_ctrl_c_ends_a_waiting_flowgraph():
