@@ -3,32 +3,49 @@
 from __future__ import annotations
 
 import re
+import time
 from collections import deque
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import MIXED, KnownLink, Traffic, Trial, check, chunks, noise, payloads, scaled, seconds
+from common import (
+    CHUNK,
+    MIXED,
+    KnownLink,
+    Traffic,
+    Trial,
+    check,
+    chunks,
+    noise,
+    payloads,
+    scaled,
+    seconds,
+)
 from gnuradio.oulp import burst, fec, link, sim
 
 PACKETS = 2000
 
 
-def burst_receiver(scale: float, traffic: Traffic = MIXED, may_lose: float = 0) -> Trial:
+def burst_receiver(
+    scale: float, traffic: Traffic = MIXED, may_lose: float = 0, threads: int | None = None
+) -> Trial:
+    """Given a number of `threads`, it goes by the wall clock, in the batches that a block takes."""
+    clock, size = (time.perf_counter, 4 * CHUNK) if threads else (time.process_time, CHUNK)
     antennas = traffic.antennas
     count = scaled(PACKETS * 770 // int(np.mean(traffic.lengths)) // antennas**2, scale, 4)
     sent = payloads(count, traffic.lengths)
     samples = traffic.samples(sent)
 
     def trial() -> float:
-        receiver = burst.Receiver(burst.Format(antennas), antennas)
+        receiver = burst.Receiver(burst.Format(antennas), antennas, threads=threads or 1)
         found: list[bytes] = []
 
         def receive() -> None:
-            for chunk in chunks(samples):
+            for chunk in chunks(samples, size):
                 found.extend(packet.payload for packet in receiver.process(chunk))
 
-        elapsed = seconds(receive)
+        elapsed = seconds(receive, clock)
         arrived = set(found)
         check(found == [data for data in sent if data in arrived], "a packet is wrong or misplaced")
         check(len(found) >= int((1 - may_lose) * count), "burst.Receiver lost too many packets")

@@ -111,6 +111,13 @@ WIDE_BAND = (
         )
         for traffic in (FADING, _LDPC)
     ),
+    Comparison(
+        "2×2 `burst.Receiver`, `qam16-1/2`, two threads",
+        partial(library.burst_receiver, traffic=FADING, threads=2),
+        "one thread",
+        partial(library.burst_receiver, traffic=FADING, threads=1),
+        one_thread=False,
+    ),
 )
 CHOICES = (
     Comparison(
