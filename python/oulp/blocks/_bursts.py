@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 
 from ._block import Array
-from ._messages import Pmt
+from ._messages import Pmt, make_pdu, payload_of
 from ._queues import Tag
 from ._slots import BURST_SLOTS
 
@@ -20,14 +20,14 @@ NOISE_PROFILE = "noise_profile"
 
 
 def from_array(values: Array) -> Pmt:
-    """An array of floats as a tag's value: a pair of its shape and its values in a row."""
+    """An array of floats as a tag's value: a pair of its shape and its bytes."""
     shape = pmt.init_s32vector(values.ndim, values.shape)
-    return pmt.cons(shape, pmt.init_f32vector(values.size, values.ravel().tolist()))
+    return make_pdu(values.astype(np.float32).tobytes(), shape)
 
 
 def to_array(value: Pmt) -> Array:
     """The array that `from_array` was given."""
-    values = np.array(pmt.f32vector_elements(pmt.cdr(value)), np.float32)
+    values = np.frombuffer(payload_of(value), np.float32)
     return values.reshape(pmt.s32vector_elements(pmt.car(value)))
 
 

@@ -18,6 +18,8 @@ from ._messages import Pmt
 BUFFER_BYTES = 2**21  # per port; GNU Radio's default of 64 KiB allows a tenth of the speed
 MIN_BUFFER_ITEMS = 64
 BATCH_BYTES = 2**20  # per port and call
+# A vector takes several times the bytes of its slot's samples, and batches should last alike.
+VECTOR_FACTOR = 4
 
 _symbol = lru_cache(256)(pmt.intern)
 
@@ -30,7 +32,7 @@ class Ports:
     vector: int = 1  # values in an item
     row: int = 1  # items that are taken together; a last, partial row is filled with zeros
     dtype: type = np.complex64
-    most_buffers: int = 4  # the usual buffers that an output may take, beside one of smaller items
+    most_buffers: int = 1  # the usual buffers that an output may take, beside one of smaller items
 
     @cached_property
     def item_bytes(self) -> int:
@@ -38,15 +40,14 @@ class Ports:
 
     @cached_property
     def buffer_items(self) -> int:
-        return max(BUFFER_BYTES // self.item_bytes, MIN_BUFFER_ITEMS)
-
-    @cached_property
-    def most_items(self) -> int:
-        return self.most_buffers * self.buffer_items
+        return max(self._items_in(BUFFER_BYTES), MIN_BUFFER_ITEMS)
 
     @cached_property
     def batch_rows(self) -> int:
-        return max(BATCH_BYTES // (self.row * self.item_bytes), 1)
+        return max(self._items_in(BATCH_BYTES) // self.row, 1)
+
+    def _items_in(self, size: int) -> int:
+        return size * (VECTOR_FACTOR if self.vector > 1 else 1) // self.item_bytes
 
 
 def each_port(groups: Iterable[Ports]) -> list[Ports]:

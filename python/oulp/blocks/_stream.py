@@ -235,7 +235,7 @@ class _Worker(_Half):
         ports = [_SPARE] * self.spare_outputs + each_port(outputs)
         # A call is as short as the fewest items that an output can take, whatever their size.
         most = min(max(port.buffer_items for port in ports), Ports(1).buffer_items)
-        sizes = [buffer_items or min(most, port.most_items) for port in ports]
+        sizes = [buffer_items or min(most, port.most_buffers * port.buffer_items) for port in ports]
         signature = _signature(ports, 1 if self.spare_outputs else required)
         super().__init__(owner.name(), None, signature, sizes)
         self.intakes: list[_Intake] = []
@@ -267,8 +267,7 @@ class _Worker(_Half):
             if self._work(space) and not outbox:
                 self.gateway._post(_WAKE, pmt.PMT_NIL)
         if outbox:
-            with self.lock:
-                counts = outbox.write(outputs[self.spare_outputs :])
+            counts = outbox.write(outputs[self.spare_outputs :])
             for port, count in enumerate(counts, self.spare_outputs):
                 self.gateway.produce(port, count)
             if outbox and space < self._short:  # the reader is slow, and has plenty

@@ -67,7 +67,7 @@ class burst_sync(RadioInput):
     ) -> None:
         sync = BurstSync(fmt, rx_antennas, max_carrier_offset=max_carrier_offset)
         # A call can write no more samples than there is room for vectors, and should write bursts.
-        taps = Ports(1, rx_antennas * fmt.tx_antennas * sync.tap_count, most_buffers=32)
+        taps = Ports(1, rx_antennas * fmt.tx_antennas * sync.tap_count, most_buffers=8)
         super().__init__(rx_antennas, [Ports(rx_antennas), taps], rx_antennas, sample_rate)
         self.tap_count, self.precursors = sync.tap_count, sync.precursors
         self.tx_antennas, self.rx_antennas = fmt.tx_antennas, rx_antennas
@@ -130,20 +130,21 @@ class burst_sync(RadioInput):
     def _tags(self, aligned: AlignedBurst) -> dict[str, Pmt]:
         # Every tag costs time in every stage, so what only the decoder needs travels as one.
         job, layout = aligned.job, aligned.job.layout
+        snr_db = 10 * math.log10(job.snr)
         tags = {
             "mcs": _key(job.header.mcs),
             "payload_bytes": pmt.from_long(job.header.length),
-            "snr_db": pmt.from_double(10 * math.log10(job.snr)),
+            "snr_db": pmt.from_double(snr_db),
+            BURST_INFO: self._info(aligned, snr_db),
+            BURST_SLOTS: pmt.from_long(layout.slots),
+            NOISE_VAR: pmt.from_double(aligned.noise_var),
         }
-        tags[BURST_INFO] = self._info(aligned, tags)
-        tags[BURST_SLOTS] = pmt.from_long(layout.slots)
-        tags[NOISE_VAR] = pmt.from_double(aligned.noise_var)
         sent_as = {CONSTELLATION: layout.mcs.constellation.name, CODE: layout.space_time.name}
         tags |= {key: _key(name) for key, name in sent_as.items() - self._sent_as.items()}
         self._sent_as = sent_as
         return tags
 
-    def _info(self, aligned: AlignedBurst, tags: dict[str, Pmt]) -> Pmt:
+    def _info(self, aligned: AlignedBurst, snr_db: float) -> Pmt:
         job = aligned.job
         info = self.arrival(
             job.start,
@@ -152,13 +153,15 @@ class burst_sync(RadioInput):
             streams=job.header.streams,
             mobility=job.header.mobility,
             interference_db=job.interference_db,
+            mcs=job.header.mcs,
+            payload_bytes=job.header.length,
+            snr_db=snr_db,
         )
-        fields = dict(tags)
+        fields = {SYMBOL_SNR: from_array(aligned.symbol_snr)}
         if job.cut_off:
             fields["cut_off"] = pmt.PMT_T
         if job.noise_profile is not None:
             fields[NOISE_PROFILE] = from_array(job.noise_profile)
-        fields[SYMBOL_SNR] = from_array(aligned.symbol_snr)
         for name, value in fields.items():
             info = pmt.dict_add(info, _key(name), value)
         return info

@@ -10,13 +10,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import complex_array, whole_number
-from ..dsp.arrays import Complex, Real, power
+from ..dsp.arrays import Complex, Real, all_within, power
 from ..dsp.fourier import frequency_response
 from ..dsp.prototype import branch_gain, self_interference
 from ..dsp.reception import ERASED
@@ -250,13 +251,19 @@ class PacketDecoder:
         shape = layout.grid.rows, layout.grid.carriers
         if symbol_snr is None:
             return np.full(shape, 10 ** (-layout.mcs.threshold_db / 10), np.float32)
-        starts = layout.pilot_starts
-        place = np.interp(layout.data_slots, starts + layout.group_slots // 2, range(len(starts)))
-        before = place.astype(int)
-        weight = (place - before).astype(np.float32)[:, None, None]
-        snr = symbol_snr[before] + weight * np.diff(symbol_snr, axis=0)[before]
+        before, weight = _place_among_pilots(layout)
+        snr = symbol_snr[before] + weight * (symbol_snr[1:] - symbol_snr[:-1])[before]
         variance: Real = 1 / (snr.reshape(shape) + np.float32(1 / ERASED)) + np.float32(self._leak)
         return variance
+
+
+@lru_cache(maxsize=256)
+def _place_among_pilots(layout: Layout) -> tuple[np.ndarray, Real]:
+    """For each data slot, the group of pilots before it and its share of the way to the next."""
+    starts = layout.pilot_starts
+    place = np.interp(layout.data_slots, starts + layout.group_slots // 2, range(len(starts)))
+    before = place.astype(int)
+    return before, (place - before).astype(np.float32)[:, None, None]
 
 
 def _payload_rows(name: str, values: np.ndarray, layout: Layout) -> np.ndarray:
@@ -269,9 +276,9 @@ def _payload_rows(name: str, values: np.ndarray, layout: Layout) -> np.ndarray:
 
 def _erase_unusable(symbols: Complex, variance: Real) -> tuple[Complex, Real]:
     """A user's stage may divide by a dead channel. What that gives tells nothing."""
-    usable = (abs(symbols) < ERASED) & (variance >= 0) & (variance <= ERASED)
-    if usable.all():
+    if all_within(symbols, ERASED / 2) and variance.min() >= 0 and variance.max() <= ERASED:
         return symbols, variance
+    usable = (abs(symbols) < ERASED) & (variance >= 0) & (variance <= ERASED)
     return np.where(usable, symbols, np.complex64(0)), np.where(
         usable, variance, np.float32(ERASED)
     )

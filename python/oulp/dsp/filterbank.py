@@ -84,6 +84,8 @@ class Analysis(SlotStage):
         return self._from_branches(branches, self._count(branches))
 
     def flush(self) -> Complex:
+        if not self.waveform.slots_in(len(self._samples) + self._slack):
+            return super().flush()
         last = self.process(np.zeros((self.antennas, self._slack), np.complex64))
         self.reset()
         return last

@@ -45,6 +45,9 @@ class FlatReceiver(Analysis):
     def _from_branches(self, branches: Complex, first_slot: int) -> Complex:
         return to_carriers(fold(branches, 0, 0, first_slot), self.waveform.carrier_bins)
 
+    def _output_width(self) -> int:
+        return self.waveform.carrier_count
+
 
 def fold_lengths(slot_samples: int, tap_count: int, precursors: int) -> tuple[int, int]:
     """How far a channel spreads a slot to each side, within the M branches that are free."""
