@@ -30,8 +30,12 @@ def receive_chain(
     scale: float,
     traffic: Traffic = FADING,
     clock: Callable[[], float] = time.perf_counter,
+    in_one: bool = False,
 ) -> Trial:
-    """From `burst_sync` to `packet_decoder`, through fading. A sink keeps every PDU."""
+    """From `burst_sync` to `packet_decoder`, through fading. A sink keeps every PDU.
+
+    in_one: the block `receiver` takes the place of the four stages.
+    """
     sent, repeats = payloads(scaled(200, scale**0.5, 4), traffic.lengths), scaled(15, scale**0.5)
     samples, waveform = traffic.samples(sent), FORMAT.waveform
 
@@ -39,14 +43,22 @@ def receive_chain(
         top, sink = gr.top_block(), blocks.message_debug()
         sync, decoder = oulp.burst_sync(FORMAT, 2), oulp.packet_decoder(FORMAT)
         told = {"rx_antennas": 2, "tap_count": sync.tap_count, "precursors": sync.precursors}
-        eliminator = oulp.interference_eliminator(waveform, 0.001, tx_antennas=2, **told)
-        purifier = oulp.purifier(waveform, 2, sync.tap_count, sync.precursors)
-        combiner = oulp.alamouti_combiner(waveform, 0.001, **told)
+        stages: list[Any]
+        if in_one:
+            stages = [oulp.receiver(waveform, 0.001, "alamouti", **told)]
+        else:
+            stages = [
+                oulp.analysis(waveform, 2),
+                oulp.interference_eliminator(waveform, 0.001, tx_antennas=2, **told),
+                oulp.purifier(waveform, 2, sync.tap_count, sync.precursors),
+                oulp.alamouti_combiner(waveform, 0.001, **told),
+            ]
         connect_sources(top, samples, repeats, sync)
-        _join(top, [sync, oulp.analysis(waveform, 2), eliminator, purifier, combiner])
-        for block in (eliminator, combiner):
-            top.connect((sync, 2), (block, 2))
-        top.connect(combiner, decoder)
+        _join(top, [sync, *stages])
+        for block in stages:
+            if block.side_inbox:
+                top.connect((sync, 2), (block, 2))
+        top.connect(stages[-1], decoder)
         top.msg_connect(decoder, "pdus", sink, "store")
         elapsed = seconds(top.run, clock)
         pdus = map(sink.get_message, range(sink.num_messages()))

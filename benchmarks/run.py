@@ -73,8 +73,10 @@ PEERS = (
         partial(peers.liquid, receive=False),
     ),
     Comparison(
-        "`packet_rx`, `qpsk`, 500 bytes",
-        partial(flowgraphs.packet_rx, traffic=Traffic("qpsk", 500), clock=time.process_time),
+        "`packet_rx`, one thread, `qpsk`, 500 bytes",
+        partial(
+            flowgraphs.packet_rx, traffic=Traffic("qpsk", 500), clock=time.process_time, threads=1
+        ),
         "`ofdm_rx`",
         peers.ofdm_rx,
         one_thread=False,
@@ -146,6 +148,7 @@ REAL_TIME: dict[str, Measurement] = {
     "Stage blocks: analysis, eliminator, purifier, combiner": flowgraphs.receive_stages,
     "The stages on the air: `packet_encoder` to `burst_shaper`": parts.transmit_chain,
     "The stages on the air: `burst_sync` to `packet_decoder`": parts.receive_chain,
+    "The stages on the air: with the block `receiver`": partial(parts.receive_chain, in_one=True),
 }
 _fading = partial(library.link_receiver, antennas=2, coherence_time=80e-6)
 BACK_ENDS: dict[str, Measurement] = {
