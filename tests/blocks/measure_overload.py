@@ -6,57 +6,67 @@ Bursts of 1000 bytes follow each other with no gap, on the paper's channel. The 
 not taken in time, so run this on an idle machine. It fails on an overflow or a lost good packet.
 """
 
+import fcntl
+import multiprocessing
+import os
 import sys
+import termios
+import time
 from pathlib import Path
 
 import numpy as np
-import pmt
 from flowgraphs import payloads, run, store_from
-from gnuradio import gr, oulp
+from gnuradio import blocks, gr, oulp
 from gnuradio.oulp import burst
-from mock_radios import Ether
 
 sys.path.append(str(Path(__file__).parents[1] / "burst"))
 from air import gaussian, over_the_air
 
 GOOD_DB = 30
-FIFO_SAMPLES = 2**16  # in the radio, and as many again in its block's output buffer
+FIFO_SAMPLES = 2**16  # in the radio
+PIECE_SAMPLES = 2**12
 # MCS, antennas on each side, and an SNR at which many first attempts fail.
 CASES = [("qam16-1/2", 1, 13), ("qam16-1/2", 2, 6), ("ldpc-qam16-1/2", 2, 3.5)]
 HOPELESS_DB = 5  # below the marginal SNR
 
 
-class PacedSource(gr.sync_block):
-    """A USRP source that plays (antennas, n) samples `repeats` times, and waits for nobody."""
+def play(pipe, samples, rate, repeats, overflows):
+    """Write (antennas, n) samples `repeats` times in real time, and drop what finds no room."""
 
-    def __init__(self, samples, rate, repeats):
-        super().__init__("paced_source", None, [np.complex64] * len(samples))
-        for port in range(len(samples)):
-            self.set_min_output_buffer(port, FIFO_SAMPLES)
-        self.samples, self.rate, self.end = samples, rate, repeats * samples.shape[1]
-        self.ether, self.position, self.overflows = None, 0, 0
+    def waiting():
+        return int.from_bytes(fcntl.ioctl(pipe, termios.FIONREAD, bytes(4)), sys.byteorder)
 
-    def work(self, _inputs, outputs):
-        if self.ether is None:
-            self.ether = Ether(self.rate, len(outputs))
-            self._tag()
-        if (now := self.ether.now()) - self.position > FIFO_SAMPLES:
-            self.position, self.overflows = now, self.overflows + 1
-            self._tag()
-        if self.position >= self.end:
-            return -1
-        first = self.position % self.samples.shape[1]
-        piece = self.samples[:, first : first + len(outputs[0])]
-        count = min(piece.shape[1], max(now - self.position, FIFO_SAMPLES // 8))
-        self.position += count
-        self.ether.sleep_until(self.position)
-        for output, samples in zip(outputs, piece, strict=True):
-            output[:count] = samples[:count]
-        return count
+    items, size = np.ascontiguousarray(samples.T), fcntl.fcntl(pipe, fcntl.F_GETPIPE_SZ)
+    pieces = np.split(items, range(PIECE_SAMPLES, len(items), PIECE_SAMPLES))
+    os.write(pipe, np.zeros_like(items[:1]))
+    while waiting():  # until the flowgraph starts
+        time.sleep(0.001)
+    due = time.monotonic()
+    for piece in pieces * repeats:
+        due += len(piece) / rate
+        time.sleep(max(due - time.monotonic(), 0))
+        if waiting() + piece.nbytes > size:
+            overflows.value += 1
+        else:
+            os.write(pipe, piece)
 
-    def _tag(self):
-        for key, value in [("rx_rate", self.rate), ("rx_time", self.position / self.rate)]:
-            self.add_item_tag(0, self.nitems_written(0), pmt.intern(key), pmt.from_double(value))
+
+def connect_radio(top, receiver, samples, rate, repeats):
+    """A radio that waits for nobody, and its count of overflows.
+
+    It is a process behind stock blocks, since a real one does not wait for Python's lock either.
+    """
+    antennas, (outlet, inlet), overflows = len(samples), os.pipe(), multiprocessing.Value("i")
+    fcntl.fcntl(inlet, fcntl.F_SETPIPE_SZ, FIFO_SAMPLES * 8 * antennas)
+    multiprocessing.Process(target=play, args=(inlet, samples, rate, repeats, overflows)).start()
+    os.close(inlet)
+    split = blocks.vector_to_streams(8, antennas)
+    top.connect(blocks.file_descriptor_source(8 * antennas, outlet), split)
+    # Once a second, this block tags the stream with the number of samples in a second.
+    top.connect(split, blocks.stream_to_tagged_stream(8, 1, int(rate), "rx_rate"), receiver)
+    for antenna in range(1, antennas):
+        top.connect((split, antenna), (receiver, antenna))
+    return overflows
 
 
 def traffic(mcs, antennas, weak_db, pairs):
@@ -77,17 +87,15 @@ def main(rate=5e6, seconds=3):
         for weak_db in (marginal_db, marginal_db - HOPELESS_DB):
             samples, good = traffic(mcs, antennas, weak_db, 50)
             repeats = max(round(seconds * rate / samples.shape[1]), 1)
-            top, radio = gr.top_block(), PacedSource(samples, rate, repeats)
-            receiver = oulp.packet_rx(burst.Format(antennas), antennas)
+            top, receiver = gr.top_block(), oulp.packet_rx(burst.Format(antennas), antennas)
             receiver.worker.set_log_level("error")
-            for antenna in range(antennas):
-                top.connect((radio, antenna), (receiver, antenna))
+            overflows = connect_radio(top, receiver, samples, rate, repeats)
             store = store_from(top, receiver)
             run(top)
             arrived, stats = sum(map(set(good).__contains__, payloads(store))), receiver.stats
-            holds &= arrived == repeats * len(good) and not radio.overflows
+            holds &= arrived == repeats * len(good) and not overflows.value
             print(
-                f"{mcs}, {antennas}x{antennas}, weak bursts at {weak_db} dB: {radio.overflows} "
+                f"{mcs}, {antennas}x{antennas}, weak bursts at {weak_db} dB: {overflows.value} "
                 f"overflows, {arrived} of {repeats * len(good)} good packets; of the weak, "
                 f"{stats.packets - arrived} arrived and {stats.crc_failures} failed, "
                 f"{stats.iterations_skipped} of them with passes given up"
