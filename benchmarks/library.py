@@ -27,29 +27,46 @@ from gnuradio.oulp import burst, fec, link, sim
 PACKETS = 2000
 
 
-def burst_receiver(
-    scale: float, traffic: Traffic = MIXED, may_lose: float = 0, threads: int | None = None
-) -> Trial:
-    """Given a number of `threads`, it goes by the wall clock, in the batches that a block takes."""
-    clock, size = (time.perf_counter, 4 * CHUNK) if threads else (time.process_time, CHUNK)
+def burst_receiver(scale: float, traffic: Traffic = MIXED, may_lose: float = 0) -> Trial:
     antennas = traffic.antennas
     count = scaled(PACKETS * 770 // int(np.mean(traffic.lengths)) // antennas**2, scale, 4)
     sent = payloads(count, traffic.lengths)
     samples = traffic.samples(sent)
 
     def trial() -> float:
-        receiver = burst.Receiver(burst.Format(antennas), antennas, threads=threads or 1)
+        receiver = burst.Receiver(burst.Format(antennas), antennas)
         found: list[bytes] = []
 
         def receive() -> None:
-            for chunk in chunks(samples, size):
+            for chunk in chunks(samples):
                 found.extend(packet.payload for packet in receiver.process(chunk))
 
-        elapsed = seconds(receive, clock)
+        elapsed = seconds(receive)
         arrived = set(found)
         check(found == [data for data in sent if data in arrived], "a packet is wrong or misplaced")
         check(len(found) >= int((1 - may_lose) * count), "burst.Receiver lost too many packets")
         return samples.shape[1] / elapsed
+
+    return trial
+
+
+def threaded_receiver(scale: float, traffic: Traffic, threads: int) -> Trial:
+    """By the wall clock, on the packets and with the calls of `flowgraphs.packet_rx`."""
+    sent, repeats = payloads(scaled(200, scale**0.5, 4), traffic.lengths), scaled(15, scale**0.5)
+    samples, antennas = traffic.samples(sent), traffic.antennas
+
+    def trial() -> float:
+        receiver = burst.Receiver(burst.Format(antennas), antennas, threads=threads)
+        found: list[bytes] = []
+
+        def receive() -> None:
+            for chunk in list(chunks(samples, 4 * CHUNK)) * repeats:
+                found.extend(packet.payload for packet in receiver.each_packet(chunk, wait=False))
+            found.extend(packet.payload for packet in receiver.flush())
+
+        elapsed = seconds(receive, time.perf_counter)
+        check(found == sent * repeats, "burst.Receiver lost a packet")
+        return repeats * samples.shape[1] / elapsed
 
     return trial
 

@@ -115,9 +115,9 @@ WIDE_BAND = (
     ),
     Comparison(
         "2×2 `burst.Receiver`, `qam16-1/2`, two threads",
-        partial(library.burst_receiver, traffic=FADING, threads=2),
+        partial(library.threaded_receiver, traffic=FADING, threads=2),
         "one thread",
-        partial(library.burst_receiver, traffic=FADING, threads=1),
+        partial(library.threaded_receiver, traffic=FADING, threads=1),
         one_thread=False,
     ),
 )
