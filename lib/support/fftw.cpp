@@ -16,6 +16,9 @@ std::recursive_mutex& planner_lock()
 {
     static auto* const lock = [] {
 #ifdef OULP_FFTW_THREADS
+        // GNU Radio does this before it plans. A planner that was made without it rejects the
+        // wisdom that GNU Radio has stored, and overwrites it.
+        fftwf_init_threads();
         // GNU Radio plans its own FFTs under a lock that we cannot reach.
         fftwf_make_planner_thread_safe();
 #endif

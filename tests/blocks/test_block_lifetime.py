@@ -118,6 +118,19 @@ def test_pdus_that_are_kept_do_not_fragment_the_threads_memory():
     assert float(kilobytes_each) < 7  # a PDU itself takes 3
 
 
+def test_gnu_radio_keeps_its_fft_wisdom_when_we_plan_first(tmp_path, monkeypatch):
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(tmp_path))
+
+    def planner_signature(first):
+        python(f"{first}; from gnuradio import fft; print(fft.fft_vcc(64, True, []))")
+        (wisdom,) = tmp_path.rglob("*fftw_wisdom")
+        return wisdom.read_text().splitlines()[0]
+
+    ours = "oulp.burst.Transmitter(oulp.burst.Format()).modulate(b'x')"
+    assert planner_signature("pass") == planner_signature(ours)
+
+
 def test_ctrl_c_ends_a_waiting_flowgraph():
     assert (
         python("""
