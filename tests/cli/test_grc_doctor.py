@@ -125,6 +125,16 @@ def test_on_conda_doctor_speaks_its_terms(conda_like, oulp, monkeypatch):
     assert conda.QT_CLASH_FIX in oulp("doctor").out
 
 
+def test_on_conda_the_core_alone_is_no_fault(conda_like, oulp, monkeypatch):
+    def absent():
+        raise ModuleNotFoundError(name="gnuradio.grc")
+
+    monkeypatch.setattr(checks.companion, "block_folders", absent)
+    report = oulp("doctor").out
+    assert "note  GRC        not installed" in report
+    assert "fix: conda install -c conda-forge gnuradio" in report
+
+
 def test_on_conda_grc_gets_our_blocks_and_a_warning_of_older_ones(conda_like, oulp, monkeypatch):
     # Stands for the interpreter that would run GRC.
     recorder = conda_like / "python"

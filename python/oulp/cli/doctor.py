@@ -134,6 +134,9 @@ def _grc() -> Finding:
     try:
         folders = companion.block_folders()
     except ImportError as error:
+        if error.name == "gnuradio.grc":  # conda packages it apart
+            fix = f"{conda.INSTALL} gnuradio" if conda.prefix() else "install all of GNU Radio"
+            return Finding("note", "GRC", "not installed, and needed only to draw flowgraphs", fix)
         return Finding("fault", "GRC", f"it fails to load: {error}", "reinstall GNU Radio")
     if stale := companion.stale_folders(folders):
         text = f"sees an older or changed copy of our blocks in {', '.join(map(str, stale))}"
