@@ -19,7 +19,7 @@ from ..dsp.equaliser import Equaliser
 from ..dsp.filterbank import polyphase_window
 from ..dsp.fourier import frequency_response
 from ..dsp.prototype import self_interference
-from ..dsp.variance import VARIANCE_FIT, VarianceFit
+from ..dsp.variance import VARIANCE_FIT, VarianceFit, calibrate_variance
 from ..fec import Decoding
 from ..fec.convolutional import ConvolutionalCodec
 from .channel_estimator import ChannelEstimator, PilotFit, snr_decades
@@ -91,7 +91,7 @@ class Demodulator:
             predicted *= profile_by_row(noise_profile, layout)
         code, grid, variance = layout.mcs.code, layout.grid, predicted
         if code.rate < 1:  # only a decoder has a use for better variances
-            variance = VARIANCE_FIT.process(
+            variance = calibrate_variance(
                 symbols, variance, grid.bits_per_symbol, layout.space_time.rows, CALIBRATION_MARGIN
             )
         soft = snr < 10 ** ((layout.mcs.threshold_db + _SOFT_OUTPUT_DB) / 10)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .. import dsp
-from ..dsp.arrays import Bins, Complex
+from ..dsp.arrays import Bins, Complex, Real
 from ..dsp.filterbank import polyphase_window
 from ..dsp.mapper import pre_equaliser
 from ..dsp.space_time import encode
@@ -72,6 +72,14 @@ class Layout:
     def data_slots(self) -> Bins:
         """The numbers of the field's slots."""
         return slots_between(self.pilot_starts[self.first_group :], self.group_slots)
+
+    @cached_property
+    def place_among_pilots(self) -> tuple[Bins, Real]:
+        """For each data slot, the group of pilots before it and its share of the way onward."""
+        middles = self.pilot_starts + self.group_slots // 2
+        place = np.interp(self.data_slots, middles, range(len(middles)))
+        before = place.astype(np.int32)
+        return before, (place - before).astype(np.float32)
 
 
 class Frame:

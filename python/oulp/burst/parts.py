@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -251,19 +250,10 @@ class PacketDecoder:
         shape = layout.grid.rows, layout.grid.carriers
         if symbol_snr is None:
             return np.full(shape, 10 ** (-layout.mcs.threshold_db / 10), np.float32)
-        before, weight = _place_among_pilots(layout)
-        snr = symbol_snr[before] + weight * (symbol_snr[1:] - symbol_snr[:-1])[before]
+        before, weight = layout.place_among_pilots
+        snr = symbol_snr[before] + weight[:, None, None] * np.diff(symbol_snr, axis=0)[before]
         variance: Real = 1 / (snr.reshape(shape) + np.float32(1 / ERASED)) + np.float32(self._leak)
         return variance
-
-
-@lru_cache(maxsize=256)
-def _place_among_pilots(layout: Layout) -> tuple[np.ndarray, Real]:
-    """For each data slot, the group of pilots before it and its share of the way to the next."""
-    starts = layout.pilot_starts
-    place = np.interp(layout.data_slots, starts + layout.group_slots // 2, range(len(starts)))
-    before = place.astype(int)
-    return before, (place - before).astype(np.float32)[:, None, None]
 
 
 def _payload_rows(name: str, values: np.ndarray, layout: Layout) -> np.ndarray:

@@ -108,7 +108,7 @@ class Combiner:
         echoes = channel_leak(taps, before, cost)
         self._last_taps = taps[:, :, -1:].copy()
         if slots > 1:
-            echoes = echoes.reshape(-1, self.code.slots).sum(axis=1) / self.code.slots
+            echoes = echoes.reshape(-1, self.code.slots).mean(axis=1)
         noise: Real = (self.noise_var * self._noise_gain + echoes).astype(np.float32)
         return noise
 
