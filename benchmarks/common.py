@@ -69,6 +69,10 @@ class Traffic(NamedTuple):
         channel = sim.FadingChannel(None, "paper", 2, 2, coherence_time=800e-6, noise_var=noise_var)
         return channel.apply(clean)[0]
 
+    def loop(self, scale: float) -> tuple[list[bytes], int]:
+        """The payloads of a run that plays its samples over and over, and how often it does."""
+        return payloads(scaled(200, scale**0.5, 4), self.lengths), scaled(15, scale**0.5)
+
 
 MIXED = Traffic()
 FADING = Traffic("qam16-1/2", range(500, 1501), antennas=2, snr_db=25)

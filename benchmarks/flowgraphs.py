@@ -33,8 +33,8 @@ def packet_rx(
     threads: int | None = None,
 ) -> Trial:
     """Samples per second of `clock` and antenna. A sink keeps every PDU."""
-    sent = payloads(scaled(200, scale**0.5, 4), traffic.lengths)
-    samples, antennas, repeats = traffic.samples(sent), traffic.antennas, scaled(15, scale**0.5)
+    sent, repeats = traffic.loop(scale)
+    samples, antennas = traffic.samples(sent), traffic.antennas
 
     def trial() -> float:
         top, sink = gr.top_block(), blocks.message_debug()

@@ -52,7 +52,7 @@ def burst_receiver(scale: float, traffic: Traffic = MIXED, may_lose: float = 0) 
 
 def threaded_receiver(scale: float, traffic: Traffic, threads: int) -> Trial:
     """By the wall clock, on the packets and with the calls of `flowgraphs.packet_rx`."""
-    sent, repeats = payloads(scaled(200, scale**0.5, 4), traffic.lengths), scaled(15, scale**0.5)
+    sent, repeats = traffic.loop(scale)
     samples, antennas = traffic.samples(sent), traffic.antennas
 
     def trial() -> float:

@@ -36,7 +36,7 @@ def receive_chain(
 
     in_one: the block `receiver` takes the place of the four stages.
     """
-    sent, repeats = payloads(scaled(200, scale**0.5, 4), traffic.lengths), scaled(15, scale**0.5)
+    sent, repeats = traffic.loop(scale)
     samples, waveform = traffic.samples(sent), FORMAT.waveform
 
     def trial() -> float:

@@ -72,14 +72,20 @@ PEERS = (
         "liquid-dsp",
         partial(peers.liquid, receive=False),
     ),
-    Comparison(
-        "`packet_rx`, one thread, `qpsk`, 500 bytes",
-        partial(
-            flowgraphs.packet_rx, traffic=Traffic("qpsk", 500), clock=time.process_time, threads=1
-        ),
-        "`ofdm_rx`",
-        peers.ofdm_rx,
-        one_thread=False,
+    *(
+        Comparison(
+            f"`packet_rx`, {name}, `qpsk`, 500 bytes",
+            partial(
+                flowgraphs.packet_rx,
+                traffic=Traffic("qpsk", 500),
+                clock=time.process_time,
+                threads=threads,
+            ),
+            "`ofdm_rx`",
+            peers.ofdm_rx,
+            one_thread=False,
+        )
+        for name, threads in (("default threads", None), ("one thread", 1))
     ),
     *(
         Comparison(
