@@ -235,8 +235,21 @@ public:
         return static_cast<int>(taken);
     }
 
+    // It waits out the time-out, as drivers do. After one, GNU Radio leaves a source alone for
+    // 250 ms, in which a short buffer would overflow, and so again without end.
     int readStream(SoapySDR::Stream*, void* const* buffers, size_t wanted, int& flags,
-                   long long& time_ns, long) override
+                   long long& time_ns, long timeout_us) override
+    {
+        const auto deadline = Clock::now() + std::chrono::microseconds(timeout_us);
+        int result = 0;
+        do {
+            result = try_to_read(buffers, wanted, flags, time_ns);
+        } while (result == SOAPY_SDR_TIMEOUT && Clock::now() < deadline);
+        return result;
+    }
+
+private:
+    int try_to_read(void* const* buffers, size_t wanted, int& flags, long long& time_ns)
     {
         State& rx = state_[SOAPY_SDR_RX];
         rx.wait_for(static_cast<double>(wanted));
@@ -281,7 +294,6 @@ public:
         return static_cast<int>(count);
     }
 
-private:
     struct State {
         double frequency = 0, rate = 1e6, count = 0;
         std::string port;
