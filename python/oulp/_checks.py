@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Collection
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +33,7 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
 
 def real_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` as a float if it is finite and from `low` to `high`."""
-    number = float(value) if isinstance(value, numbers.Real) else math.nan
+    number = float(value) if isinstance(value, (float, numbers.Real)) else math.nan
     if not (math.isfinite(number) and low <= number <= high):
         limits = f" from {low:g}" if low > -math.inf else ""
         limits += f" up to {high:g}" if high < math.inf else ""
@@ -40,10 +41,15 @@ def real_number(name: str, value: object, low: float = -math.inf, high: float = 
     return number
 
 
-def complex_array(name: str, value: object, **axes: int | None) -> NDArray[np.complex64]:
-    """Return `value` as a contiguous complex64 array with the named axes; None is any length."""
+def complex_array(
+    name: str, value: object, order: Literal["C", "K"] = "C", /, **axes: int | None
+) -> NDArray[np.complex64]:
+    """Return `value` as a complex64 array with the named axes; None is any length.
+
+    order: NumPy's. "K" spares a copy of an array that is not contiguous.
+    """
     try:
-        array = np.asarray(value, np.complex64, order="C")
+        array = np.asarray(value, np.complex64, order=order)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of numbers: {error}") from None
     if array.ndim == len(axes):

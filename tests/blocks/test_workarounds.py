@@ -49,6 +49,16 @@ CHECKS = {
             top.stop()
             top.wait()
     """,
+    "ask_for_input_buffers": """
+        source = blocks.null_source(8)
+        top.connect(source, oulp.packet_rx(fmt))
+        for _ in range(2):
+            top.start()
+            assert source.max_output_buffer(0) >= 2**18
+            top.stop()
+            top.wait()
+            source.set_max_output_buffer(0, -1)
+    """,
     "is_new_run": """
         block = oulp.packet_tx(fmt)
         top.connect(block, sink)

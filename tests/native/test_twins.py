@@ -37,7 +37,8 @@ def assert_same(found, expected, tolerance):
 
 def test_every_kernel_has_a_twin_and_a_case(extension):
     native = {name for name in vars(extension) if not name.startswith("_")} - {"use_avx2"}
-    assert native == set(numpy_kernels) == {name.partition(".")[0] for name in CASES}
+    cases = {name.partition(".")[0] for name in CASES} | {"copy_arrays"}  # in test_copy.py
+    assert native == set(numpy_kernels) == cases
 
 
 def test_the_build_under_test_is_the_one_asked_for(extension):

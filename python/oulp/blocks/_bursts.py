@@ -81,4 +81,8 @@ class BurstGatherer:
             self._missing -= count
             if not self._missing:
                 groups, self._pieces = zip(*self._pieces, strict=True), []
-                yield Burst(self._tags, [np.hstack(pieces) for pieces in groups])
+                yield Burst(self._tags, [_joined(pieces) for pieces in groups])
+
+
+def _joined(pieces: Sequence[Array]) -> Array:
+    return pieces[0] if len(pieces) == 1 else np.hstack(pieces)

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import threading
+import time
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pmt
+from gnuradio import gr
 
+from ..dsp.arrays import copy_arrays
 from ._block import Array
 from ._messages import Pmt
 
 BUFFER_BYTES = 2**21  # per port; GNU Radio's default of 64 KiB allows a tenth of the speed
 MIN_BUFFER_ITEMS = 64
 BATCH_BYTES = 2**20  # per port and call
+STEP_BYTES = 2**18  # per port; what a stage works on at a time stays in the cache
 # A vector takes several times the bytes of its slot's samples, and batches should last alike.
 VECTOR_FACTOR = 4
 
@@ -32,7 +36,7 @@ class Ports:
     vector: int = 1  # values in an item
     row: int = 1  # items that are taken together; a last, partial row is filled with zeros
     dtype: type = np.complex64
-    most_buffers: int = 1  # the usual buffers that an output may take, beside one of smaller items
+    flat: bool = False  # an output's vectors are written as single values; see `StreamBlock`
 
     @cached_property
     def item_bytes(self) -> int:
@@ -46,6 +50,10 @@ class Ports:
     def batch_rows(self) -> int:
         return max(self._items_in(BATCH_BYTES) // self.row, 1)
 
+    @cached_property
+    def step_rows(self) -> int:
+        return max(STEP_BYTES // (self.item_bytes * self.row), 1)
+
     def _items_in(self, size: int) -> int:
         return size * (VECTOR_FACTOR if self.vector > 1 else 1) // self.item_bytes
 
@@ -54,130 +62,171 @@ def each_port(groups: Iterable[Ports]) -> list[Ports]:
     return [group for group in groups for _ in range(group.count)]
 
 
-class Tag(NamedTuple):
-    """A stream tag. `port` is the input on which it came."""
+class Tag:
+    """A stream tag. `port` is the input on which it came.
 
-    offset: int
-    key: str
-    value: Pmt
-    port: int = 0
-    source: Pmt = pmt.PMT_F
+    It wraps GNU Radio's own, so that one that is merely passed on is never taken apart.
+    """
+
+    __slots__ = ("key", "offset", "port", "stock")
+
+    def __init__(self, offset: int, key: str, value: Pmt) -> None:
+        self.offset, self.key, self.port, self.stock = offset, key, 0, gr.tag_t()
+        self.stock.key, self.stock.value = _symbol(key), value
+
+    @staticmethod
+    def received(stock: Any, port: int) -> Tag:
+        tag = Tag.__new__(Tag)
+        tag.offset, tag.port, tag.stock = stock.offset, port, stock
+        try:
+            tag.key = pmt.symbol_to_string(stock.key)
+        except (ValueError, RuntimeError):  # a key need not be a symbol, nor text
+            tag.key = repr(pmt.serialize_str(stock.key))
+        return tag
+
+    @property
+    def value(self) -> Pmt:
+        return self.stock.value
 
 
 class Inbox:
     """The items and tags of inputs that move in step, on their way from one thread to another.
 
-    It holds one batch. `ended` says that no more will come.
+    Up to a batch at a time is lent to it, so that most items are copied only once, just before they
+    are used. `ended` says that no more will come.
     """
 
     def __init__(self, groups: Sequence[Ports]) -> None:
         self.groups = groups
         self.row, self.batch_rows = groups[0].row, min(group.batch_rows for group in groups)
-        self.changed = threading.Condition()
+        self.buffer_items = min(group.buffer_items for group in groups)
+        self.few_items = max(self.batch_rows // 8, 1) * self.row  # enough for any block to go on
+        self._lock = threading.Lock()
+        self._arrival, self._departure = (threading.Condition(self._lock) for _ in range(2))
         self.clear()
 
     def clear(self) -> None:
-        self._pieces: deque[list[Array]] = deque()
+        self._pieces: deque[list[Array]] = deque()  # an array (items, vector) for each port
         self._tags: deque[Tag] = deque()
-        self._items = 0
-        self.position = 0  # items taken so far
-        self.upstream = 0  # items that were waiting in the inputs, when last seen
+        self._connected = 0  # ports
+        self.position = self.arrived = 0  # items taken, and items lent, so far
+        self.lent = 0  # items that the inputs must still hold
+        self.offered, self.offered_at = (
+            0,
+            0.0,
+        )  # how many the inputs held at the last loan, and when
         self.ended = False
 
     @property
     def rows(self) -> int:
         """The rows that can be taken."""
-        with self.changed:
-            return -(-self._items // self.row) if self.ended else self._items // self.row
+        items = self.arrived - self.position
+        return -(-items // self.row) if self.ended else items // self.row
 
     @property
     def exhausted(self) -> bool:
-        return self.ended and not self._items
-
-    @property
-    def room(self) -> int:
-        """The items that would fill the batch. One that comes in a piece is not copied again."""
-        return self.batch_rows * self.row - self._items
-
-    @property
-    def arrived(self) -> int:
-        """The items put so far."""
-        with self.changed:
-            return self.position + self._items
+        return self.ended and self.arrived == self.position
 
     def wait_for_more(self, arrived: int, seconds: float) -> None:
-        with self.changed:
-            self.changed.wait_for(lambda: self.arrived > arrived, seconds)
+        with self._lock:
+            self._arrival.wait_for(lambda: self.arrived > arrived, seconds)
 
-    def put(self, arrays: list[Array], tags: Iterable[Tag]) -> None:
-        """Add an array (count, items, vector) for each connected group, and the tags on them."""
-        with self.changed:
-            self._pieces.append(arrays)
+    def borrow(self, streams: Sequence[Array], tags_on: Callable[[int], Iterable[Tag]]) -> None:
+        """Add up to a batch of the connected ports' items, with `tags_on` so many.
+
+        They must stay as they are until `give_back` has counted them.
+        """
+        self.offered, self.offered_at = min(map(len, streams)), time.monotonic()
+        self.lent = min(self.offered, self.batch_rows * self.row)
+        self._connected = len(streams)
+        tags = tags_on(self.lent)
+        with self._lock:
+            self._pieces.append([stream[: self.lent] for stream in streams])
             self._tags.extend(tags)
-            self._items += arrays[0].shape[1]
-            self.changed.notify_all()
+            self.arrived += self.lent
+            self._arrival.notify()
+
+    def give_back(self, seconds: float) -> int:
+        """Wait until few items are left, and copy those. Return how many lent ones are free."""
+        with self._lock:
+            if self.arrived - self.position > self.few_items:
+                self._departure.wait(seconds)
+            if (still_lent := self.arrived - self.position) <= self.few_items:
+                still_lent = 0
+                if self._pieces:
+                    self._pieces[-1] = [stream.copy() for stream in self._pieces[-1]]
+        free = max(self.lent - still_lent, 0)
+        self.lent -= free
+        return free
+
+    def stop_waiting(self) -> None:
+        """Cut a call of `give_back` short."""
+        with self._lock:
+            self._departure.notify()
 
     def next_tags(self, keys: Sequence[str], rows: int) -> tuple[list[Tag], int]:
         """The tags with these keys on the next row, and how many of `rows` come before another."""
         found: list[Tag] = []
-        with self.changed:
+        second_row, end = self.position + self.row, self.position + rows * self.row
+        with self._lock:
             for tag in self._tags:
-                if (row := (tag.offset - self.position) // self.row) >= rows:
+                if tag.offset >= end:
                     break
                 if tag.key in keys:
-                    if row:
-                        return found, row
+                    if tag.offset >= second_row:
+                        return found, (tag.offset - self.position) // self.row
                     found.append(tag)
         return found, rows
 
     def take(self, rows: int) -> tuple[list[Array], list[Tag]]:
         """An array (count, rows, row * vector) for each group, and tags counted from its start."""
-        first, items = self.position, rows * self.row
-        with self.changed:
-            pieces, tags = self._take_pieces(min(items, self._items)), []
+        first, items, chunks, tags = self.position, rows * self.row, [], []
+        lines: list[Array] = []
+        for group in self.groups:
+            if len(lines) < self._connected:
+                chunk: Array = np.empty((group.count, items, group.vector), group.dtype)
+                chunks.append(chunk.reshape(group.count, rows, group.row * group.vector))
+                lines.extend(chunk)
+        with self._lock:
+            self._fill(lines, items)
             while self._tags and self._tags[0].offset < first + items:
-                offset, key, value, port, source = self._tags.popleft()
-                tags.append(Tag(offset - first, key, value, port, source))
-            self.changed.notify_all()
-        chunks = []
-        for parts in zip(*pieces, strict=True):
-            chunk = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-            if missing := items - chunk.shape[1]:
-                chunk = np.pad(chunk, ((0, 0), (0, missing), (0, 0)))
-            chunks.append(chunk.reshape(len(chunk), rows, -1))
+                tags.append(tag := self._tags.popleft())
+                tag.offset -= first
+            if self.arrived - self.position <= self.few_items:
+                self._departure.notify()
         return chunks, tags
 
-    def _take_pieces(self, items: int) -> list[list[Array]]:
-        self._items -= items
-        self.position += items
-        pieces = []
-        while items:
-            piece = self._pieces.popleft()
-            if piece[0].shape[1] > items:
-                self._pieces.appendleft([array[:, items:] for array in piece])
-                piece = [array[:, :items] for array in piece]
-            pieces.append(piece)
-            items -= piece[0].shape[1]
-        return pieces
+    def _fill(self, lines: list[Array], items: int) -> None:
+        while self._pieces:
+            piece = self._pieces[0]
+            if (count := len(piece[0])) > items:
+                self._pieces[0] = [stream[items:] for stream in piece]
+                copy_arrays(lines, [stream[:items] for stream in piece])
+                self.position += items
+                return
+            copy_arrays([line[:count] for line in lines], self._pieces.popleft())
+            lines, items = [line[count:] for line in lines], items - count
+            self.position += count
+        for line in lines:
+            line[:] = 0
 
 
 class Outbox:
     """Items that wait for room in the outputs of `gateway`, from `first_port` on."""
 
     def __init__(self, gateway: Any, outputs: Sequence[Ports], first_port: int = 0) -> None:
-        self._gateway, self._first_port = gateway, first_port
-        self._ports = each_port(outputs)
+        self._add_item_tag, self._first_port = gateway.add_item_tag, first_port
+        self._vectors = [group.vector for group in each_port(outputs)]
         self._tagged_ports = outputs[0].count if outputs else 0
-        self.connected = len(self._ports)
+        self.connected = len(self._vectors)
         self.clear()
 
     def clear(self) -> None:
-        self._pieces: list[deque[Array]] = [deque() for _ in self._ports]
-        self._waiting = [0] * len(self._ports)
-        self.positions = [0] * len(self._ports)  # on each port, the items put so far
+        self._pieces: deque[list[Array]] = deque()  # an array (items, vector) for the first ports
+        self.positions = [0] * len(self._vectors)  # on each port, the items put so far
 
     def __bool__(self) -> bool:
-        return any(self._waiting)
+        return bool(self._pieces)
 
     def put(self, arrays: Iterable[Array], tags: Iterable[Tag] = ()) -> None:
         """Add an array of any shape for each port, or for the first few.
@@ -187,34 +236,38 @@ class Outbox:
         for tag in tags:
             for port in range(self._tagged_ports):
                 self.tag(port, self.positions[port] + tag.offset, tag)
+        piece, items = [], 0
         for port, array in zip(range(self.connected), arrays, strict=False):
-            if array.size:
-                items = array.reshape(-1, self._ports[port].vector)
-                self._pieces[port].append(items)
-                self._waiting[port] += len(items)
-                self.positions[port] += len(items)
+            piece.append(array.reshape(-1, self._vectors[port]))
+            self.positions[port] += (count := len(piece[port]))
+            items += count
+        if items:
+            self._pieces.append(piece)
 
     def tag(self, port: int, position: int, tag: Tag) -> None:
         """Tag the item of `port` that has, or will have, this position. It must not be written."""
         if port < self.connected:
-            self._gateway.add_item_tag(
-                self._first_port + port, position, _symbol(tag.key), tag.value, tag.source
-            )
+            tag.stock.offset = position
+            self._add_item_tag(self._first_port + port, tag.stock)
 
-    def write(self, outputs: Sequence[Array]) -> list[int]:
-        """Copy what fits into the outputs, and return how many items that was on each."""
-        # The same share of each port: a slow stream that ran ahead could fill its buffer, and so
-        # hold back the very items that its reader waits for.
-        longest = max(*self._waiting, 1)
-        share = min(len(outputs[0]), longest)
-        counts = [waiting * share // longest for waiting in self._waiting[: len(outputs)]]
-        for port, (output, count) in enumerate(zip(outputs, counts, strict=True)):
-            pieces, room = self._pieces[port], output[:count].reshape(-1, self._ports[port].vector)
-            while len(room):
-                items = pieces.popleft()
-                if len(items) > len(room):
-                    pieces.appendleft(items[len(room) :])
-                room[: len(items)] = items[: len(room)]
-                room = room[len(items) :]
-            self._waiting[port] -= count
-        return counts
+    def write(self, outputs: list[Array]) -> int:
+        """Copy what fits into the outputs, and leave in that list the room that each has left.
+
+        Each is an array (items, vector). Return how many items went to the first.
+        """
+        written = 0
+        while self._pieces and (room := min(map(len, outputs))):
+            piece = self._pieces.popleft()
+            if (longest := max(map(len, piece))) > room:
+                # The same share of each port: a slow stream that ran ahead could fill its buffer,
+                # and so hold back the very items that its reader waits for.
+                cuts = [(items, len(items) * room // longest) for items in piece]
+                self._pieces.appendleft([items[cut:] for items, cut in cuts])
+                piece = [items[:cut] for items, cut in cuts]
+            targets = []
+            for port, count in enumerate(map(len, piece)):
+                targets.append(outputs[port][:count])
+                outputs[port] = outputs[port][count:]
+            copy_arrays(targets, piece)
+            written += len(piece[0])
+        return written

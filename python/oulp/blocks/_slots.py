@@ -13,6 +13,7 @@ from typing import NamedTuple
 import pmt
 
 from ..waveform import Waveform
+from ._block import Array
 from ._messages import Pmt, to_number
 from ._queues import Ports, Tag, each_port
 from ._stream import StreamBlock
@@ -137,18 +138,28 @@ class SlotBlock(StreamBlock):
     def begin(self) -> None:
         self._start_segment()
 
-    def step(self) -> bool:
-        left = self.inbox.batch_rows
-        while left and (rows := self._next_rows(left)):
-            chunks, tags = self.inbox.take(rows)
-            results = self.process(*chunks)
-            self._pass_on(tags)
-            self.outbox.put(results)
-            self.rows_read += rows
-            left -= rows
-            if self.burst_slots and self.rows_read == self.inputs.rows_for(self.burst_slots):
-                self._end_segment()
-        return left < self.inbox.batch_rows
+    def next_rows(self, most: int) -> int:
+        """Obey the tags on the next row, and return how many rows can then be taken at once."""
+        if not (rows := super().next_rows(most)):
+            return 0
+        tags, rows = self.inbox.next_tags(self._keys, rows)
+        for tag in tags:
+            if tag.key == BURST_SLOTS:
+                self._start_burst(to_number(tag.value))
+        for tag in tags:
+            if tag.key != BURST_SLOTS:
+                self.obey(tag)
+        if self.burst_slots:
+            rows = min(rows, self.inputs.rows_for(self.burst_slots) - self.rows_read)
+        return self.allow(rows)
+
+    def work_on(self, chunks: Sequence[Array]) -> None:
+        results = self.process(*chunks)
+        self._pass_on(self.tags)
+        self.outbox.put(results)
+        self.rows_read += chunks[0].shape[1]
+        if self.burst_slots and self.rows_read == self.inputs.rows_for(self.burst_slots):
+            self._end_segment()
 
     def _start_segment(self) -> None:
         """A segment is a burst, or a part of the stream that lies in none."""
@@ -159,20 +170,6 @@ class SlotBlock(StreamBlock):
     def _end_segment(self) -> None:
         self.outbox.put(self.flush())
         self._start_segment()
-
-    def _next_rows(self, most: int) -> int:
-        """Obey the tags on the next row, and return how many rows can then be taken at once."""
-        if not (rows := min(self.inbox.rows, most)):
-            return 0
-        tags, rows = self.inbox.next_tags(self._keys, rows)
-        for tag in sorted(tags, key=lambda tag: tag.key != BURST_SLOTS):
-            if tag.key == BURST_SLOTS:
-                self._start_burst(to_number(tag.value))
-            else:
-                self.obey(tag)
-        if self.burst_slots:
-            rows = min(rows, self.inputs.rows_for(self.burst_slots) - self.rows_read)
-        return self.allow(rows)
 
     def _start_burst(self, slots: float | None) -> None:
         if not isinstance(slots, int) or slots < self.inputs.slots:

@@ -3,10 +3,10 @@
 The scheduler ends a block as soon as its input has ended, with no last call in which to give what
 it holds. So a `StreamBlock` is a sink and a source with a queue between them:
 
-    inputs → copy → intake ⇒ Inbox ⇒ worker → outputs
+    inputs → intake ⇒ Inbox ⇒ worker → outputs
 
-The stock copy block gathers a neighbour's small buffers into large ones. The intake fills the
-queue, and the worker empties it. Being a source, the worker decides for itself when it ends.
+The intake fills the queue, and the worker empties it. Being a source, the worker decides for itself
+when it ends.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ import time
 import weakref
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
@@ -23,7 +24,8 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from ._block import WORK_CALLED_PRODUCE, WORK_DONE, Array, Block, Hierarchy, size_buffers
+from . import _workarounds
+from ._block import WORK_CALLED_PRODUCE, WORK_DONE, Array, Block, Hierarchy
 from ._messages import SYSTEM, Pmt
 from ._queues import Inbox, Outbox, Ports, Tag, each_port
 
@@ -34,7 +36,8 @@ LAST_MESSAGE_GRACE_S = 0.01
 
 _WAKE = pmt.intern("wake")
 _SPARE = Ports(1, dtype=np.uint8)
-_BURST_LOCK = threading.Lock()
+# One can run Python while the other is in a kernel. A third would only queue for the GIL.
+_BURST_TURNS = threading.Semaphore(2)
 
 
 class StreamBlock(Hierarchy):
@@ -44,6 +47,11 @@ class StreamBlock(Hierarchy):
         must be connected; the default is all.
     outputs: groups of ports, each at its own pace; `required_outputs` likewise.
     side: a last input with a pace of its own, which a subclass reads from `side_inbox`.
+    throttled: the inputs are likely to come from a Throttle, which sleeps for as long as all that
+        fits its buffer lasts. A stock copy block then lets that buffer stay small.
+
+    A call can write no more items to any output than the fullest has room for. So long vectors
+    beside a stream of samples are best `flat`, and a stock block then puts them together.
     """
 
     def __init__(
@@ -55,19 +63,21 @@ class StreamBlock(Hierarchy):
         required_inputs: int | None = None,
         side: Ports | None = None,
         buffer_items: int | None = None,
+        throttled: bool = False,
     ) -> None:
         ins, outs = each_port([*inputs, side] if side else inputs), each_port(outputs)
         sizes_in, sizes_out = ([port.item_bytes for port in ports] for ports in (ins, outs))
         super().__init__(sizes_in, sizes_out)
         self.tags: list[Tag] = []  # on the chunks that `process` has been given, from their start
         self.inbox, self.side_inbox = Inbox(inputs), Inbox([side]) if side else None
-        self.worker = _Worker(self, outputs, required_outputs, buffer_items)
+        written = [Ports(1, dtype=group.dtype) if group.flat else group for group in outputs]
+        self.worker = _Worker(self, written, required_outputs, buffer_items)
         self.outbox = self.worker.outbox
-        self._connect_intake(self.inbox, 0, required_inputs)
+        self._connect_intake(self.inbox, 0, required_inputs, throttled)
         if self.side_inbox:
-            self._connect_intake(self.side_inbox, len(ins) - 1, None)
-        for port in range(len(outs)):
-            self.connect((self.worker, self.worker.spare_outputs + port), (self, port))
+            self._connect_intake(self.side_inbox, len(ins) - 1)
+        for port, group in enumerate(outs):
+            self._connect_output(port, group)
         if self.worker.spare_outputs:
             self.connect(self.worker, blocks.null_sink(_SPARE.item_bytes))
 
@@ -77,13 +87,13 @@ class StreamBlock(Hierarchy):
         return self.worker.error
 
     def work_in_turn(self) -> None:
-        """From now on, never work while another block does that has called this.
+        """From now on, work only while at most one other block does that has called this.
 
         It is for the blocks of a chain that works burst by burst. Each kernel call gives up the
         GIL, and on so few samples, handing that round a dozen threads costs more than the kernel.
         """
         for half in (self.worker, *self.worker.intakes):
-            half.lock = _BURST_LOCK
+            half.lock = _BURST_TURNS
 
     def process(self, *chunks: Array) -> Iterable[Array]:
         """Take an array (count, rows, row * vector) for each connected group of inputs.
@@ -112,19 +122,39 @@ class StreamBlock(Hierarchy):
 
     def step(self) -> bool:
         """Work on what waits in the inbox, and return whether there was anything."""
-        if rows := min(self.inbox.rows, self.inbox.batch_rows):
+        left, most = self.inbox.batch_rows, self.inbox.groups[0].step_rows
+        while left and self.worker.write() and (rows := self.next_rows(min(left, most))):
             chunks, self.tags = self.inbox.take(rows)
-            self.outbox.put(self.process(*chunks))
-        return bool(rows)
+            self.work_on(chunks)
+            left -= rows
+        return left < self.inbox.batch_rows
+
+    def next_rows(self, most: int) -> int:
+        """How many rows to take at once."""
+        return min(self.inbox.rows, most)
+
+    def work_on(self, chunks: Sequence[Array]) -> None:
+        """Turn chunks, and `tags`, into what the outbox is to hold."""
+        self.outbox.put(self.process(*chunks))
 
     def is_over(self) -> bool:
         """Whether it is time to flush and end."""
         return self.inbox.exhausted
 
-    def _connect_intake(self, inbox: Inbox, first_port: int, required: int | None) -> None:
-        intake = _Intake(self.name(), inbox, required)
-        for port in range(len(each_port(inbox.groups))):
-            through = [(intake.gatherer, port)] if port < len(intake.gathered) else []
+    def _connect_output(self, port: int, group: Ports) -> None:
+        source: object = self.worker, self.worker.spare_outputs + port
+        if group.flat:
+            vectors = blocks.stream_to_vector(group.item_bytes // group.vector, group.vector)
+            self.connect(source, vectors, blocks.null_sink(group.item_bytes))  # it may be left open
+            source = vectors
+        self.connect(source, (self, port))
+
+    def _connect_intake(
+        self, inbox: Inbox, first_port: int, required: int | None = None, throttled: bool = False
+    ) -> None:
+        intake, ports = _Intake(self.name(), inbox, required), each_port(inbox.groups)
+        for port, group in enumerate(ports):
+            through = [blocks.copy(group.item_bytes)] if throttled else []
             self.connect((self, first_port + port), *through, (intake, port))
         self.msg_connect(intake, "wake", self.worker, "wake")
         self.msg_connect(self.worker, "wake", intake, "wake")
@@ -163,14 +193,13 @@ class _Intake(_Half):
     """The sink that fills an Inbox."""
 
     def __init__(self, name: str, inbox: Inbox, required: int | None) -> None:
-        ports = each_port(inbox.groups)
-        super().__init__(f"{name}_intake", _signature(ports, required), None)
+        super().__init__(f"{name}_intake", _signature(each_port(inbox.groups), required), None)
         self.inbox, self.stopped = inbox, False
-        self.gatherer = blocks.copy(ports[0].item_bytes)
-        self.gatherer.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
-        # Vectors come from blocks of ours, whose buffers are large already.
-        self.gathered = [ports[0].buffer_items] * ports[0].count if ports[0].vector == 1 else []
-        size_buffers(self.gatherer, self.gathered)
+        _workarounds.ask_for_input_buffers(self.gateway, inbox.buffer_items)
+
+    def start(self) -> bool:
+        _workarounds.ask_for_input_buffers(self.gateway, 0)
+        return super().start()
 
     def restart(self) -> None:
         super().restart()
@@ -178,7 +207,7 @@ class _Intake(_Half):
         self.stopped = False
 
     def stop(self) -> bool:
-        size_buffers(self.gatherer, self.gathered)
+        _workarounds.ask_for_input_buffers(self.gateway, self.inbox.buffer_items)
         self.stopped = True
         self.gateway.message_port_pub(_WAKE, pmt.PMT_NIL)
         return True
@@ -190,30 +219,19 @@ class _Intake(_Half):
         inbox = self.inbox
         if self._other_has_ended:
             return WORK_DONE
-        inbox.upstream = min(map(len, inputs))
-        with inbox.changed:
-            if not inbox.room:
-                inbox.changed.wait(LONGEST_WAIT_S)
-            if not inbox.room:
-                return 0
-        with self.lock:
-            count, arrays, port = min(inbox.upstream, inbox.room), [], 0
-            inbox.upstream -= count
-            for group in inbox.groups:
-                if streams := [stream[:count] for stream in inputs[port : port + group.count]]:
-                    arrays.append(np.array(streams).reshape(len(streams), count, -1))
-                port += group.count
-            inbox.put(arrays, self._tags(len(inputs), count))
-        self.gateway.consume_each(count)
-        self.gateway.message_port_pub(_WAKE, pmt.PMT_NIL)
-        if self.gathered and inbox.upstream + count < inbox.batch_rows * inbox.row // 8:
+        if not inbox.lent:
+            with self.lock:
+                inbox.borrow(inputs, partial(self._tags, len(inputs)))
+            self.gateway.message_port_pub(_WAKE, pmt.PMT_NIL)
+        self.gateway.consume_each(inbox.give_back(LONGEST_WAIT_S))
+        if inbox.offered < inbox.few_items and not inbox.lent:
             time.sleep(NAP_S)
         return 0
 
     def _tags(self, port_count: int, count: int) -> list[Tag]:
         first = self.gateway.nitems_read(0)
         tags = [
-            Tag(tag.offset, pmt.write_string(tag.key), tag.value, port, tag.srcid)
+            Tag.received(tag, port)
             for port in range(port_count)
             for tag in self.gateway.get_tags_in_range(port, first, first + count)
         ]
@@ -235,12 +253,13 @@ class _Worker(_Half):
         ports = [_SPARE] * self.spare_outputs + each_port(outputs)
         # A call is as short as the fewest items that an output can take, whatever their size.
         most = min(max(port.buffer_items for port in ports), Ports(1).buffer_items)
-        sizes = [buffer_items or min(most, port.most_buffers * port.buffer_items) for port in ports]
+        sizes = [buffer_items or min(most, port.buffer_items) for port in ports]
         signature = _signature(ports, 1 if self.spare_outputs else required)
         super().__init__(owner.name(), None, signature, sizes)
         self.intakes: list[_Intake] = []
         self.outbox = Outbox(self.gateway, outputs, self.spare_outputs)
         self._owner: Any = weakref.proxy(owner)
+        self._room: list[Array] = []  # what is left of the outputs, within a call
         self._short = min(sizes) // 16
         self._begun = self._flushed = False
 
@@ -252,27 +271,33 @@ class _Worker(_Half):
 
     def stop(self) -> bool:
         for intake in self.intakes:
-            with intake.inbox.changed:
-                intake.inbox.changed.notify_all()
+            intake.inbox.stop_waiting()
         return super().stop()
 
     def serve(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        outbox, space = self.outbox, len(outputs[0])
-        outbox.connected = len(outputs) - self.spare_outputs
+        outbox, space, again = self.outbox, len(outputs[0]), False
+        self._room = list(outputs[self.spare_outputs :])
+        outbox.connected = len(self._room)
         if not outbox:
             if self._flushed:
                 if pmt.length(self.gateway.message_ports_out()) > 1:
                     time.sleep(LAST_MESSAGE_GRACE_S)
                 return WORK_DONE
-            if self._work(space) and not outbox:
-                self.gateway._post(_WAKE, pmt.PMT_NIL)
-        if outbox:
-            counts = outbox.write(outputs[self.spare_outputs :])
-            for port, count in enumerate(counts, self.spare_outputs):
-                self.gateway.produce(port, count)
-            if outbox and space < self._short:  # the reader is slow, and has plenty
-                time.sleep(NAP_S)
+            again = self._work(space)
+        self.write()
+        counts = [space - len(room) for room in self._room]
+        for port, count in enumerate(counts, self.spare_outputs):
+            self.gateway.produce(port, count)
+        if again and not any(counts):
+            self.gateway._post(_WAKE, pmt.PMT_NIL)
+        if outbox and space < self._short:  # the reader is slow, and has plenty
+            time.sleep(NAP_S)
         return WORK_CALLED_PRODUCE
+
+    def write(self) -> bool:
+        """Empty the outbox while its items are in the cache. Return whether all found room."""
+        self.outbox.write(self._room)
+        return not self.outbox
 
     def _work(self, space: int) -> bool:
         """Let the owner do one thing, and return whether to come back without new input."""

@@ -86,6 +86,15 @@ def forget_buffer_size(block: Any, port: int) -> None:
     block.set_max_output_buffer(port, -1)
 
 
+def ask_for_input_buffers(sink: Any, items: int) -> None:
+    """Have the blocks that feed `sink` given buffers of so many items. Its `start` must ask for 0.
+
+    Cause: a block can set the size of its outputs' buffers alone. flat_flowgraph sizes the others
+    for twice its output multiple, which would strand the end of a stream if it stayed set.
+    """
+    sink.set_output_multiple(max(items // 2 - 1, 1))
+
+
 def watch_for_new_run(block: Any) -> None:
     """Prepare for `is_new_run`."""
     block.unset_max_noutput_items()

@@ -84,7 +84,9 @@ class fading_channel(StreamBlock):
         outputs = [Ports(rx_antennas)]
         if waveform is not None:
             outputs.append(Ports(1, rx_antennas * tx_antennas * channel.tap_count))
-        super().__init__([Ports(tx_antennas)], outputs, required_outputs=rx_antennas)
+        super().__init__(
+            [Ports(tx_antennas)], outputs, required_outputs=rx_antennas, throttled=True
+        )
         self.tap_count, self.precursors = channel.tap_count, channel.precursors
         self.tx_antennas, self.rx_antennas = tx_antennas, rx_antennas
         self._channel = channel

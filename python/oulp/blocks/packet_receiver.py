@@ -174,7 +174,7 @@ class PacketInput(RadioInput):
         self._diagnose_at = self._began_at + SILENCE_S
 
     def receive(self, samples: Array) -> None:
-        spare_seconds = self._spare_seconds(samples.shape[1])
+        spare_seconds = self._spare_seconds()
         self._report(self._receiver.each_packet(samples, spare_seconds, wait=False))
 
     def idle(self, space: int) -> None:
@@ -190,18 +190,17 @@ class PacketInput(RadioInput):
         self._report(self._receiver.flush())
         return []
 
-    def _spare_seconds(self, samples: int) -> float | None:
-        """How long these samples may take: half the time in which the buffers would fill."""
+    def _spare_seconds(self) -> float | None:
+        """How long it is until the input's buffers are half full."""
         if not (self._live or (self._live is None and self.has_radio_tags)):
             return None
-        inbox, rate = self.inbox, self.timeline.sample_rate or ASSUMED_RATE
+        inbox, rate, now = self.inbox, self.timeline.sample_rate or ASSUMED_RATE, time.monotonic()
         # Generous, for a radio that started before this block, or whose clock is fast.
-        possible = 1.01 * rate * (time.monotonic() - self._began_at + 0.05) + inbox.batch_rows
-        self._is_replay |= inbox.arrived + inbox.upstream > possible
+        possible = 1.01 * rate * (now - self._began_at + 0.05) + inbox.batch_rows
+        self._is_replay |= inbox.arrived + max(inbox.offered - inbox.batch_rows, 0) > possible
         if self._is_replay and not self._live:
             return None
-        room = inbox.groups[0].buffer_items - samples - inbox.rows - inbox.upstream
-        return max(room, 0) / 2 / rate
+        return max(inbox.offered_at + (inbox.buffer_items / 2 - inbox.offered) / rate - now, 0)
 
     def _report(self, packets: Iterable[burst.Packet]) -> None:
         arrived = False

@@ -219,9 +219,9 @@ class _Transmitter(Block):
     def serve(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         written, space = 0, len(outputs[0])
         while written < space:
-            rest = [output[written:] for output in outputs]
+            rest = [output[written:, None] for output in outputs]
             if self._outbox or self._next_burst():
-                count = self._outbox.write(rest)[0]
+                count = self._outbox.write(rest)
             else:
                 count = space - written
                 for output in rest:

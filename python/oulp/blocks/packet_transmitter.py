@@ -96,8 +96,9 @@ class PduSource(Block):
     def serve(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         self._accept_waiting()  # the sender's end can overtake its last PDUs
         written, most = 0, min(len(outputs[0]), BATCH_ITEMS)
+        room = [output[:, None] for output in outputs]
         while written < most and (self.outbox or self._encode_next()):
-            written += self.outbox.write([output[written:] for output in outputs])[0]
+            written += self.outbox.write(room)
             self.stats.sent += not self.outbox
         if written:
             return written

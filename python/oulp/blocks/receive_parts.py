@@ -66,8 +66,7 @@ class burst_sync(RadioInput):
         max_carrier_offset: float | None = None,
     ) -> None:
         sync = BurstSync(fmt, rx_antennas, max_carrier_offset=max_carrier_offset)
-        # A call can write no more samples than there is room for vectors, and should write bursts.
-        taps = Ports(1, rx_antennas * fmt.tx_antennas * sync.tap_count, most_buffers=8)
+        taps = Ports(1, rx_antennas * fmt.tx_antennas * sync.tap_count, flat=True)
         super().__init__(rx_antennas, [Ports(rx_antennas), taps], rx_antennas, sample_rate)
         self.tap_count, self.precursors = sync.tap_count, sync.precursors
         self.tx_antennas, self.rx_antennas = fmt.tx_antennas, rx_antennas

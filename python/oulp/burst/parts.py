@@ -251,7 +251,9 @@ class PacketDecoder:
         if symbol_snr is None:
             return np.full(shape, 10 ** (-layout.mcs.threshold_db / 10), np.float32)
         before, weight = layout.place_among_pilots
-        snr = symbol_snr[before] + weight[:, None, None] * np.diff(symbol_snr, axis=0)[before]
+        snr = (symbol_snr[1:] - symbol_snr[:-1]).take(before, axis=0)
+        snr *= weight[:, None, None]
+        snr += symbol_snr.take(before, axis=0)
         variance: Real = 1 / (snr.reshape(shape) + np.float32(1 / ERASED)) + np.float32(self._leak)
         return variance
 

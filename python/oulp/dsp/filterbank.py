@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import complex_array, whole_number
 from ..waveform import Waveform
-from .arrays import Backlog, Complex, Real
+from .arrays import Complex, Real
 from .backend import kernel
 from .fourier import dft
 from .prototype import prototype_taps
@@ -73,18 +73,20 @@ class Analysis(SlotStage):
 
     def reset(self) -> None:
         super().reset()
-        self._samples = Backlog((self.antennas, 0), axis=1)
+        self._rest: Complex = np.zeros((self.antennas, 0), np.complex64)
 
     def process(self, samples: ArrayLike) -> Complex:
         """Analyse every slot that the samples so far complete."""
         waveform = self.waveform
-        self._samples.append(complex_array("samples", samples, antennas=self.antennas, n=None))
-        branches = analyse(self._samples.items, self._window, waveform.subchannels, self._slot)
-        self._samples.take(branches.shape[1] * waveform.slot_samples)
+        samples = complex_array("samples", samples, antennas=self.antennas, n=None)
+        if self._rest.size:
+            samples = np.concatenate([self._rest, samples], axis=1)
+        branches = analyse(samples, self._window, waveform.subchannels, self._slot)
+        self._rest = samples[:, branches.shape[1] * waveform.slot_samples :].copy()
         return self._from_branches(branches, self._count(branches))
 
     def flush(self) -> Complex:
-        if not self.waveform.slots_in(len(self._samples) + self._slack):
+        if not self.waveform.slots_in(self._rest.shape[1] + self._slack):
             return super().flush()
         last = self.process(np.zeros((self.antennas, self._slack), np.complex64))
         self.reset()

@@ -22,13 +22,13 @@ def checked_taps(
 ) -> Complex:
     """Return a channel as (rx, tx, slots or 1, taps), or say what is wrong with it."""
     shape = {"rx": None, "tx": None, "slots": None, "taps": None} | axes
-    taps = complex_array("channel", taps, **shape)
+    taps = complex_array("channel", taps, "K", **shape)
     whole_number("the channel's rx antennas", taps.shape[0], 1, MAX_ANTENNAS)
     whole_number("the channel's tx antennas", taps.shape[1], 1, MAX_ANTENNAS)
     checked_span(waveform, taps.shape[3], precursors)
     if slots is not None and taps.shape[2] not in (1, slots):
         raise ValueError(f"channel must have 1 slot or {slots}; got {taps.shape[2]}")
-    if not all_within(taps.reshape(1, -1), np.inf):
+    if not all_within(taps.ravel("K")[None], np.inf):
         raise ValueError("channel must be finite")
     return taps
 
