@@ -59,6 +59,14 @@ CHECKS = {
             top.wait()
             source.set_max_output_buffer(0, -1)
     """,
+    "call_general_work": """
+        top.connect(blocks.vector_source_c([0] * 1000), oulp.packet_rx(fmt))
+        gc.collect()
+        gc.set_debug(gc.DEBUG_SAVEALL)
+        top.run()
+        gc.collect()
+        assert not any(isinstance(garbage, type) for garbage in gc.garbage)
+    """,
     "is_new_run": """
         block = oulp.packet_tx(fmt)
         top.connect(block, sink)
@@ -79,11 +87,16 @@ CHECKS = {
 }
 
 
+# What GNU Radio does by itself, where that is more than nothing.
+STOCK = {
+    "call_general_work": "gr.basic_block.handle_general_work",
+    "logger_of": "lambda block: block.logger",
+}
+
+
 def passes(name, without):
-    removal = f"_workarounds.{name} = lambda *_: None" * without
+    removal = f"_workarounds.{name} = {STOCK.get(name, 'lambda *_: None')}" * without
     script = f"{START}{removal}\npatience = {2 if without else 60}{textwrap.dedent(CHECKS[name])}"
-    if name == "logger_of" and without:
-        script = script.replace("lambda *_: None", "lambda block: block.logger")
     done = subprocess.run([sys.executable, "-c", script], timeout=200, check=False)
     return done.returncode == 0
 

@@ -99,6 +99,19 @@ def test_the_threads_queue_is_bounded_and_keeps_the_order():
     assert most <= 11  # four wait for each of the other two, and each of the three has one
 
 
+def test_jobs_that_are_not_worth_sharing_stay_with_the_caller_while_other_threads_work():
+    def work(job):
+        time.sleep(0.001)
+        return job, threading.current_thread() is threading.main_thread()
+
+    def worth_sharing(job):
+        return job % 20 < 5
+
+    results = list(Workers(2).map(work, range(100), True, worth_sharing))
+    assert [job for job, _ in results] == list(range(100))
+    assert {worth_sharing(job) for job, by_caller in results if not by_caller} == {True}
+
+
 def test_packets_that_were_not_waited_for_come_first_in_a_later_call(traffic):
     expected = everything(burst.Receiver(DOUBLE, 2).process(traffic))
     receiver, packets = burst.Receiver(DOUBLE, 2, threads=2), []

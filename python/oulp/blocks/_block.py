@@ -96,6 +96,9 @@ class Block(gr.basic_block):
         size_buffers(self.gateway, self._buffer_items)
         return True
 
+    def handle_general_work(self, *call: Any) -> Any:
+        return _workarounds.call_general_work(self, *call)
+
     def general_work(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         # An exception that reached the scheduler would end this thread and hang all the others.
         if self.error is None:

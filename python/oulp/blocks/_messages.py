@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import struct
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,7 @@ SYSTEM = pmt.intern("system")  # the port on which every block is told of a send
 
 # PMT's wire format is a memcpy each way, where its Python functions convert byte by byte.
 _U8VECTOR_HEADER = struct.Struct(">BBIBx")
-_DOUBLE, _LONG = struct.Struct(">Bd"), struct.Struct(">Bq")
-_DICT_OF_PAIR, _NIL = b"\x09\x07", b"\x06"
+_DICT_OF_PAIR, _NIL, _DOUBLE, _INT64 = b"\x09\x07", b"\x06", b"\x04", b"\x0d"
 
 
 def make_pdu(payload: bytes, metadata: Pmt = pmt.PMT_NIL) -> Pmt:
@@ -28,27 +27,30 @@ def make_pdu(payload: bytes, metadata: Pmt = pmt.PMT_NIL) -> Pmt:
     return pmt.cons(metadata, pmt.deserialize_str(header + payload))
 
 
-def make_dict(fields: Mapping[str, int | float | str]) -> Pmt:
-    """A dictionary, also through the wire format: one call, where `dict_add` takes two a field."""
-    parts = []
-    for key, value in reversed(list(fields.items())):
-        if isinstance(value, str):
-            parts += [_entry(key), _symbol(value)]
-        elif isinstance(value, (int, np.integer)):
-            parts += [_entry(key), _LONG.pack(0x0D, value)]
-        else:
-            parts += [_entry(key), _DOUBLE.pack(0x04, value)]
+def make_dict(fields: Mapping[str, int | float | str | None]) -> Pmt:
+    """A dictionary, also through the wire format: one call, where `dict_add` takes two a field.
+
+    Fields that are None are left out.
+    """
+    parts = [
+        _entry_writer(key, type(value))(value)
+        for key, value in reversed(list(fields.items()))
+        if value is not None
+    ]
     return pmt.deserialize_str(b"".join(parts) + _NIL)
 
 
 @cache
+def _entry_writer(key: str, kind: type) -> Callable[[Any], bytes]:
+    start = _DICT_OF_PAIR + _symbol(key)
+    if issubclass(kind, str):
+        return cache(lambda text: start + _symbol(text))
+    code, form = (_INT64, "q") if issubclass(kind, (int, np.integer)) else (_DOUBLE, "d")
+    return partial(struct.Struct(f">{len(start) + 1}s{form}").pack, start + code)
+
+
 def _symbol(text: str) -> bytes:
     return bytes(pmt.serialize_str(pmt.intern(text)))
-
-
-@cache
-def _entry(key: str) -> bytes:
-    return _DICT_OF_PAIR + _symbol(key)
 
 
 def is_pdu(message: Pmt) -> bool:

@@ -5,12 +5,21 @@ tests/blocks/test_workarounds.py shows what goes wrong without each.
 
 from __future__ import annotations
 
+import ctypes
 import sys
 import weakref
+from collections.abc import Sequence
 from contextlib import suppress
+from itertools import repeat
 from typing import Any
 
+import numpy as np
 from gnuradio import gr
+
+_AnyBuffer: Any = ctypes.c_char * (2**31 - 1)
+_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
 
 
 def keep_alive(block: object) -> None:
@@ -93,6 +102,24 @@ def ask_for_input_buffers(sink: Any, items: int) -> None:
     for twice its output multiple, which would strand the end of a stream if it stayed set.
     """
     sink.set_output_multiple(max(items // 2 - 1, 1))
+
+
+def call_general_work(
+    block: Any, space: int, counts: Sequence[int], inputs: Sequence[Any], outputs: Sequence[Any]
+) -> Any:
+    """What the gateway's `handle_general_work` does: make arrays of the ports' pointers, and work.
+
+    Cause: its own defines a class for each port in each call. That takes as long as a short batch
+    does, and only the garbage collector, which stops every block, can free them.
+    """
+    return block.general_work(
+        list(map(_array_at, inputs, block.in_sig().port_types(len(inputs)), counts)),
+        list(map(_array_at, outputs, block.out_sig().port_types(len(outputs)), repeat(space))),
+    )
+
+
+def _array_at(capsule: object, item: np.dtype[Any], count: int) -> np.ndarray:
+    return np.frombuffer(_AnyBuffer.from_address(_address_in(capsule, None)), item, count)
 
 
 def watch_for_new_run(block: Any) -> None:

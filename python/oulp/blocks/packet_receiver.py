@@ -78,7 +78,7 @@ class RadioInput(StreamBlock):
         fields = {"start": start, "length": length, "carrier_offset": carrier_offset}
         if rate := self.timeline.sample_rate:
             fields["carrier_offset_hz"] = carrier_offset * rate
-        metadata = make_dict(fields | {k: value for k, value in more.items() if value is not None})
+        metadata = make_dict(fields | more)
         if (seconds := self.timeline.start_of(start, length)) is not None:
             metadata = pmt.dict_add(metadata, _key("rx_time"), from_seconds(seconds))
         return metadata

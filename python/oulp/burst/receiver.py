@@ -19,6 +19,11 @@ from .payload_decoder import PayloadDecoder
 from .synchroniser import Synchroniser
 from .workers import MAX_THREADS, Workers, default_threads
 
+# Samples times links. A shorter burst is half Python, so another thread adds far more CPU time than
+# speed, unless it needs passes. None is expected to once this many in a row have not.
+_LEAST_SHARED = 5000
+_EASY_RUN = 32
+
 
 class Receiver:
     """Finds and decodes bursts in a stream of samples from 1 to 4 antennas.
@@ -54,7 +59,7 @@ class Receiver:
         )
         self.max_carrier_offset = self._synchroniser.max_carrier_offset
         self._decoder = PayloadDecoder(fmt, self.max_passes)
-        self._workers = Workers(self.threads)
+        self._workers, self._easy_in_a_row = Workers(self.threads), 0
 
     @property
     def stats(self) -> Statistics:
@@ -106,7 +111,8 @@ class Receiver:
 
     def _decode(self, jobs: Iterator[Job], deadline: float, wait: bool) -> Iterator[Packet]:
         decode, stats = partial(self._decoder.decode, deadline=deadline), self.stats
-        for packet, cut_off, hurried in self._workers.map(decode, jobs, wait):
+        for packet, cut_off, hurried in self._workers.map(decode, jobs, wait, self._worth_sharing):
+            self._easy_in_a_row = self._easy_in_a_row + 1 if packet and not packet.passes else 0
             if packet is not None:
                 stats.packets += 1
                 yield packet
@@ -115,3 +121,7 @@ class Receiver:
             else:
                 stats.crc_failures += 1
                 stats.iterations_skipped += hurried
+
+    def _worth_sharing(self, job: Job) -> bool:
+        work = job.samples.size * self.format.tx_antennas
+        return work >= _LEAST_SHARED or self._easy_in_a_row < _EASY_RUN

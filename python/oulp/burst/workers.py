@@ -8,7 +8,7 @@ import weakref
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import groupby, islice
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple, TypeVar
 
@@ -36,11 +36,12 @@ class _Task(NamedTuple):
     job: Any
     outcome: SimpleQueue[tuple[Any, Exception | None]]
 
-    def run(self) -> None:
+    def run(self) -> _Task:
         try:
             self.outcome.put((self.work(self.job), None))
         except Exception as error:  # it is raised in the caller's thread
             self.outcome.put((None, error))
+        return self
 
 
 class Workers:
@@ -62,24 +63,31 @@ class Workers:
         return Workers, (self.threads,)
 
     def map(
-        self, work: Callable[[_Job], _Result], jobs: Iterable[_Job], wait: bool = True
+        self,
+        work: Callable[[_Job], _Result],
+        jobs: Iterable[_Job],
+        wait: bool = True,
+        worth_sharing: Callable[[_Job], bool] = lambda _: True,
     ) -> Iterator[_Result]:
         """work(job) for every job, in order. The others work on while the caller takes a result.
 
         wait: False leaves the results that are not ready to the next call.
+        worth_sharing: False leaves a job to the caller.
         """
-        if self.threads == 1:
-            jobs = iter(jobs)
-            while group := list(islice(jobs, _GROUP)):
-                yield from [work(job) for job in group]
-            return
         tasks = self._tasks
-        for job in jobs:
-            tasks.append(_Task(work, job, SimpleQueue()))
-            self._queue.put(tasks[-1])
-            self._help_beyond(_WAITING_PER_THREAD * (self.threads - 1))
-            while tasks and (len(tasks) > _MOST_UNDELIVERED or not tasks[0].outcome.empty()):
-                yield self._oldest_result()
+        for shared, run in groupby(jobs, worth_sharing) if self.threads > 1 else [(False, jobs)]:
+            each = iter(run)
+            while group := list(islice(each, 1 if shared else _GROUP)):
+                if shared:
+                    tasks.append(_Task(work, group[0], SimpleQueue()))
+                    self._queue.put(tasks[-1])
+                    self._help_beyond(_WAITING_PER_THREAD * (self.threads - 1))
+                elif tasks:
+                    tasks += [_Task(work, job, SimpleQueue()).run() for job in group]
+                else:
+                    yield from [work(job) for job in group]
+                while tasks and (len(tasks) > _MOST_UNDELIVERED or not tasks[0].outcome.empty()):
+                    yield self._oldest_result()
         while wait and tasks:
             if not (tasks[0].outcome.empty() and self._help_beyond(0)):
                 yield self._oldest_result()
