@@ -76,17 +76,14 @@ OULP_INLINE Complexes load_planes(const float* real, Index plane, Index left)
 
 BinEliminator::BinEliminator(const Equaliser::State& state, Index rx, Index tx, Index tap_count,
                              float ridge)
-    : state_(state), rx_(rx), tx_(tx), ridge_(ridge), kept_(state.size),
-      branches_(rx, Fft::batch, state.size), circles_(2 * rx * tx, state.half),
-      bins_(2 * rx * tx, state.half), spectra_(rx, Fft::batch, 2, state.half),
-      even_(tx, Fft::batch, state.half), odd_(tx, Fft::batch, state.half),
-      arrived_(rx, Fft::batch, state.half), first_(2 * Fft::batch, state.half),
-      second_(2 * Fft::batch, state.half)
+    : state_(state), rx_(rx), tx_(tx), ridge_(ridge), after_(tap_count - 1 - state.precursors),
+      own_(rx, Fft::batch, state.half), other_(rx, Fft::batch, state.half),
+      circles_(2 * rx * tx, state.half), bins_(2 * rx * tx, state.half),
+      spectra_(rx, Fft::batch, 2, state.half), even_(tx, Fft::batch, state.half),
+      odd_(tx, Fft::batch, state.half), arrived_(rx, Fft::batch, state.half),
+      first_(2 * Fft::batch, state.half), second_(2 * Fft::batch, state.half)
 {
     circles_.clear();
-    kept_.clear();
-    std::fill_n(kept_.data, 2 * (tap_count - 1 - state.precursors), 1);
-    std::fill_n(kept_.data + state.size - 2 * state.precursors, 2 * state.precursors, 1);
 }
 
 void BinEliminator::transform(View<Complex, 4> taps, Index slot, float* response)
@@ -142,6 +139,43 @@ void BinEliminator::estimate(Rx rx, Tx tx, const float* response, Index slot)
     }
 }
 
+// Column r of H⁺/L is the estimate of a spectrum that is 1 on antenna r and 0 on the others.
+void BinEliminator::hold_still(const float* response)
+{
+    const Array<Complex, 4>& weights = weights_.emplace(rx_, tx_, 2, state_.half);
+    for (Index r = 0; r < rx_; ++r) {
+        spectra_.clear();
+        std::fill_n(spectra_.row(r), state_.size, 1);
+        with_antennas(rx_, tx_, [&](auto rx, auto tx) { estimate(rx, tx, response, 0); });
+        for (Index t = 0; t < tx_; ++t) {
+            std::copy_n(even_.row(t), state_.half, weights.row(r, t, 0));
+            std::copy_n(odd_.row(t), state_.half, weights.row(r, t, 1));
+        }
+    }
+}
+
+template <typename Rx>
+void BinEliminator::estimate_still(Rx rx, Index slot)
+{
+    const Index by_rx = 2 * spectra_.strides[0];
+    const Index by_weight = 2 * weights_->strides[0];
+    for (Index t = 0; t < tx_; ++t) {
+        for (Index odd = 0; odd < 2; ++odd) {
+            const float* in = floats(spectra_.row(0, slot, odd));
+            const float* weight = floats(weights_->row(0, t, odd));
+            float* out = floats((odd != 0 ? odd_ : even_).row(t, slot));
+            for_each_vector(2 * state_.half, [=](Index n, Index left) OULP_LAMBDA {
+                Floats total = times(load(weight + n, left), load(in + n, left));
+                for (Index r = 1; r < rx; ++r) {
+                    total += times(load(weight + r * by_weight + n, left),
+                                   load(in + r * by_rx + n, left));
+                }
+                store(out + n, total, left);
+            });
+        }
+    }
+}
+
 // What arrives of the estimate's other half, on the carriers.
 template <typename Rx, typename Tx>
 void BinEliminator::arrive(Rx rx, Tx tx, const float* response, Index slot)
@@ -171,19 +205,21 @@ void BinEliminator::arrive(Rx rx, Tx tx, const float* response, Index slot)
 void BinEliminator::purify(Index rx, const Complex* factors, Span<Complex, 2> chi)
 {
     const Index count = chi.size(0);
-    const Index length = state_.size; // of a half, in floats
-    const float* kept = kept_.data;
     state_.from_bins(arrived_.row(rx), first_.data, count);
     for (Index i = 0; i < count; ++i) {
-        const float* own = floats(branches_.row(rx, i));
-        const float* echoes = floats(first_.row(i));
-        float* folded = floats(second_.row(i));
-        for_each_vector(length, [=](Index n, Index left) {
-            const Floats other = load(own + length + n, left) - load(echoes + n, left);
-            store(folded + n, load(own + n, left) + other * load(kept + n, left), left);
-        });
+        const auto fold = [&](Index first, Index branches) {
+            float* own = floats(own_.row(rx, i) + first);
+            const float* other = floats(other_.row(rx, i) + first);
+            const float* echoes = floats(first_.row(i) + first);
+            for_each_vector(2 * branches, [=](Index n, Index left) {
+                const Floats rest = load(other + n, left) - load(echoes + n, left);
+                store(own + n, load(own + n, left) + rest, left);
+            });
+        };
+        fold(0, after_);
+        fold(state_.half - state_.precursors, state_.precursors);
     }
-    state_.to_bins(second_.data, first_.data, count);
+    state_.to_bins(own_.row(rx), first_.data, count);
     for (Index i = 0; i < count; ++i) {
         state_.carriers.gather(first_.row(i), factors[i] * unitary(state_.half), chi.row(i));
     }
@@ -197,14 +233,15 @@ void BinEliminator::run(View<Complex, 2> samples, const Batch& slots, Index firs
     const Index length = 2 * half; // of a half, in floats
     const float* down = floats(state_.down.data + state_.precursors);
     for (Index rx = 0; rx < rx_; ++rx) {
+        state_.bank.analyse_batch(samples.row(rx), slots, 0, own_[rx]);
+        state_.bank.analyse_batch(samples.row(rx), slots, half, other_[rx]);
         for (Index i = 0; i < count; ++i) {
-            state_.bank.analyse(samples.row(rx) + slots[i] * half, 0, state_.size,
-                                first_slot + slots[i], branches_.row(rx, i));
-            const float* in = floats(branches_.row(rx, i));
+            const float* first_half = floats(own_.row(rx, i));
+            const float* second_half = floats(other_.row(rx, i));
             float* out = floats(first_.row(2 * i));
             for_each_vector(length, [=](Index n, Index left) {
-                const Floats own = load(in + n, left);
-                const Floats other = load(in + length + n, left);
+                const Floats own = load(first_half + n, left);
+                const Floats other = load(second_half + n, left);
                 store(out + n, own + other, left);
                 store(out + length + n, times(load(down + n, left), own - other), left);
             });
@@ -213,7 +250,7 @@ void BinEliminator::run(View<Complex, 2> samples, const Batch& slots, Index firs
     }
     with_antennas(rx_, tx_, [&](auto rx, auto tx) {
         for (Index i = 0; i < count; ++i) {
-            estimate(rx, tx, responses.row(i), i);
+            weights_ ? estimate_still(rx, i) : estimate(rx, tx, responses.row(i), i);
         }
     });
     for (Index tx = 0; tx < tx_; ++tx) {
@@ -228,8 +265,12 @@ void BinEliminator::run(View<Complex, 2> samples, const Batch& slots, Index firs
             arrive(rx, tx, responses.row(i), i);
         }
     });
+    std::array<Complex, Fft::batch> turned{};
+    for (Index i = 0; i < count; ++i) {
+        turned[i] = factors[i] * std::conj(power_of_j(first_slot + slots[i]));
+    }
     for (Index rx = 0; rx < rx_; ++rx) {
-        purify(rx, factors, chi[rx]);
+        purify(rx, turned.data(), chi[rx]);
     }
 }
 

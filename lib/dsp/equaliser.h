@@ -10,6 +10,8 @@
 
 #include <gnuradio/oulp/dsp.h>
 
+#include <optional>
+
 namespace gr::oulp {
 
 struct Equaliser::State {
@@ -40,6 +42,9 @@ public:
     // The response of one slot of (rx, tx, slots, taps).
     void transform(View<Complex, 4> taps, Index slot, float* response);
 
+    // Every slot will have this response, so eq. (27) is solved for it once.
+    void hold_still(const float* response);
+
     // Fills chi, (rx, the batch's slots, carriers), times each slot's factor.
     void run(View<Complex, 2> samples, const Batch& slots, Index first_slot,
              View<float, 2> responses, const Complex* factors, Span<Complex, 3> chi);
@@ -48,6 +53,8 @@ public:
     void gather(View<float, 2> responses, Span<Complex, 4> out) const;
 
 private:
+    template <typename Rx>
+    void estimate_still(Rx rx, Index slot);
     template <typename Rx, typename Tx>
     void estimate(Rx rx, Tx tx, const float* response, Index slot);
     template <typename Rx, typename Tx>
@@ -57,13 +64,14 @@ private:
     const Equaliser::State& state_;
     Index rx_, tx_;
     float ridge_;
-    Array<float, 1> kept_;             // 1 for each float of the other half that the fold keeps
-    Array<Complex, 3> branches_;       // (rx, batch, L)
-    Array<Complex, 2> circles_, bins_; // (2·links, M)
-    Array<Complex, 4> spectra_;        // (rx, batch, even or odd, M)
-    Array<Complex, 3> even_, odd_;     // the estimate's bins, (tx, batch, M)
-    Array<Complex, 3> arrived_;        // (rx, batch, M)
-    Array<Complex, 2> first_, second_; // scratch, (2·batch, M)
+    Index after_;                              // the taps behind the main one
+    Array<Complex, 3> own_, other_;            // the halves of the branches, (rx, batch, M)
+    Array<Complex, 2> circles_, bins_;         // (2·links, M)
+    Array<Complex, 4> spectra_;                // (rx, batch, even or odd, M)
+    Array<Complex, 3> even_, odd_;             // the estimate's bins, (tx, batch, M)
+    Array<Complex, 3> arrived_;                // (rx, batch, M)
+    Array<Complex, 2> first_, second_;         // scratch, (2·batch, M)
+    std::optional<Array<Complex, 4>> weights_; // a still channel's, (rx, tx, even or odd, M)
 };
 
 } // namespace gr::oulp

@@ -70,6 +70,32 @@ void Polyphase::analyse(const Complex* samples, Index first, Index count, Index 
                     });
 }
 
+void Polyphase::analyse_batch(const Complex* stream, const Batch& slots, Index first,
+                              Span<Complex, 2> branches) const
+{
+    std::array<const float*, Fft::batch> from{};
+    std::array<float*, Fft::batch> to{};
+    for (Index i = 0; i < Fft::batch; ++i) { // a short batch repeats its last slot
+        from[i] = floats(stream + slots[std::min(i, slots.count - 1)] * (size_ / 2));
+        to[i] = floats(branches.row(i));
+    }
+    const float* window = window_.data;
+    for_each_branch(first, branches.size(1),
+                    [=](Index branch, Index tap, Index left, auto overlap, Index step) OULP_LAMBDA {
+                        std::array<Floats, Fft::batch> totals;
+                        totals.fill(Floats(0.F));
+                        for (Index k = 0; k < overlap; ++k, tap += step) {
+                            const Floats weights = in_register(load(window + tap, left));
+                            for (Index i = 0; i < Fft::batch; ++i) {
+                                totals[i] += load(from[i] + tap, left) * weights;
+                            }
+                        }
+                        for (Index i = 0; i < Fft::batch; ++i) {
+                            store(to[i] + branch, totals[i], left);
+                        }
+                    });
+}
+
 Array<Complex, 2> synthesise(View<Complex, 3> branches, View<float, 1> window, Index first_slot)
 {
     const Index size = branches.size(2);

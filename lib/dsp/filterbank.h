@@ -1,6 +1,8 @@
 // One slot of the polyphase banks, for the kernels that fuse them with other steps.
 #pragma once
 
+#include "support/fftw.h"
+
 #include <gnuradio/oulp/array.h>
 
 namespace gr::oulp {
@@ -32,6 +34,11 @@ public:
     // The outputs of `count` branches from `first` on, given the slot's K·L samples.
     void analyse(const Complex* samples, Index first, Index count, Index slot,
                  Complex* branches) const;
+
+    // The same for a batch of a stream's slots, into (Fft::batch, count), but with no factor j^−k.
+    // The slots share each load of the window.
+    void analyse_batch(const Complex* stream, const Batch& slots, Index first,
+                       Span<Complex, 2> branches) const;
 
 private:
     template <typename Work>

@@ -242,8 +242,13 @@ OULP_INLINE Floats times_j(Floats pairs)
 // The products of two such vectors.
 OULP_INLINE Floats times(Floats a, Floats b)
 {
+#ifdef __AVX2__
+    const Floats crossed = Floats(_mm256_movehdup_ps(a)) * pick<pattern::swap_pairs>(b, b);
+    return _mm256_fmaddsub_ps(_mm256_moveldup_ps(a), b, crossed);
+#else
     return pick<pattern::first_of_pair>(a, a) * b +
            pick<pattern::second_of_pair>(a, a) * times_j(b);
+#endif
 }
 
 // A constant that multiplies such a vector.

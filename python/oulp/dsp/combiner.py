@@ -65,7 +65,7 @@ class Combiner:
             taps, waveform, self.precursors, slots, rx=len(chi), tx=self.code.antennas
         )
         if self._held is None and slots % self.code.slots == 0:
-            return self._detect(chi, taps)
+            return self.detect(chi, taps)
         held_chi, held_taps = self._held or (
             Backlog(chi[:, :0].shape, axis=1),
             Backlog(taps[:, :, :0].shape, axis=2),
@@ -74,7 +74,7 @@ class Combiner:
         held_taps.append(np.broadcast_to(taps, (*taps.shape[:2], slots, taps.shape[3])))
         whole = len(held_chi) - len(held_chi) % self.code.slots
         self._held = (held_chi, held_taps) if whole < len(held_chi) else None
-        return self._detect(held_chi.take(whole), held_taps.take(whole))
+        return self.detect(held_chi.take(whole), held_taps.take(whole))
 
     def flush(self) -> Reception:
         """End the stream."""
@@ -83,11 +83,12 @@ class Combiner:
             chi, taps = self._held
             chi.pad_to(self.code.slots)
             taps.pad_to(self.code.slots)
-            last = self._detect(chi.items, taps.items, per_slot=True)
+            last = self.detect(chi.items, taps.items, per_slot=True)
         self.reset()
         return last
 
-    def _detect(self, chi: Complex, taps: Complex, per_slot: bool = False) -> Reception:
+    def detect(self, chi: Complex, taps: Complex, per_slot: bool = False) -> Reception:
+        """`process` without its checks, for whole blocks while none is held back."""
         waveform, code = self.waveform, self.code
         if not chi.shape[1]:
             return Reception.empty(waveform.carrier_count, self.constellation)

@@ -59,4 +59,4 @@ class OnePass:
             chi = self._equaliser.process(samples, taps, ridge, first_slot)
         else:  # the purifier of eq. (19)
             chi = to_carriers(analyse_and_fold(samples, window, size, 0, 0, first_slot), bins)
-        return self._combiner.process(chi, taps)
+        return self._combiner.detect(chi, taps)

@@ -95,7 +95,7 @@ class Receiver:
 
         Samples that are not finite count as zero.
         """
-        samples = complex_array("samples", samples, rx=self.rx_antennas, n=None)
+        samples = complex_array("samples", samples, "K", rx=self.rx_antennas, n=None)
         if taps is not None:
             if self._fixed is not None:
                 raise ValueError("taps must be None for a receiver with a fixed channel")
