@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import scipy.linalg
 from air import gaussian, over_the_air
 from gnuradio.oulp import burst
 from gnuradio.oulp.burst.iterations import Iterations
@@ -68,6 +69,18 @@ def test_receivers_on_their_own_threads_share_a_format(traffic):
     with ThreadPoolExecutor(3) as pool:
         first, *others = pool.map(receive, range(3))
     assert others == [first, first]
+
+
+def test_a_prepared_receiver_designs_nothing_while_it_receives(rng, monkeypatch):
+    fmt = burst.Format(carriers=range(1, 24))  # no other test has designed for it
+    clean = burst.Transmitter(fmt).modulate(rng.bytes(300), "qam16-1/2")
+    samples = np.hstack([over_the_air(rng, clean, snr_db) for snr_db in (1, 3, 18, 28, 40)])
+    receiver = burst.Receiver(fmt)
+    receiver.prepare()
+    for design in ("eigh", "svd"):
+        monkeypatch.delattr(scipy.linalg, design)
+    assert len(receiver.process(samples) + receiver.flush()) >= 3
+    assert receiver.stats.crc_failures
 
 
 def test_jobs_own_their_samples_and_decode_in_any_order(traffic):

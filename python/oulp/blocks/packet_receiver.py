@@ -139,6 +139,7 @@ class PacketInput(RadioInput):
         if live not in (None, False, True):
             raise ValueError(f"live must be True, False or None; got {live!r}")
         super().__init__(receiver.rx_antennas, outputs, required_outputs, sample_rate)
+        receiver.prepare()
         self._receiver, self._live = receiver, live
         self._reported = _trouble_counts(self.stats)
         self._fault: str | None = None

@@ -277,6 +277,7 @@ class _Receiver(Block):
         antennas = modem.rx_antennas
         super().__init__("oulp_transceiver_receiver", [np.complex64] * antennas, None)
         self._shared, self._transmitter, self.modem = shared, transmitter, modem
+        modem.prepare()
         self._spare_s = 0.0
         self._least = min(math.ceil(BATCH_TIME_S * shared.sample_rate), _INPUT_BUFFER // 8)
         # A radio's own output buffer holds only 8191 samples, and one burst can take longer.

@@ -48,6 +48,11 @@ class ChannelEstimator:
         self.fit = cache(self._design_fit)
         self.interpolators = {name: self._design_interpolator(name) for name in _DOPPLER}
 
+    def prepare(self) -> None:
+        """Design the fit for every SNR now, and not when a burst first needs it."""
+        for edges_below in range(len(_DECADE_EDGES) + 1):
+            self.fit(edges_below + 1)
+
     def taps(self, samples: Complex, layout: Layout, snr: float) -> Complex:
         """Every slot's taps (rx, tx, slots, taps), from a job's samples and SNR."""
         starts, slots = layout.pilot_starts, np.arange(layout.slots, dtype=np.int32)

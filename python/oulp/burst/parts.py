@@ -132,6 +132,7 @@ class BurstSync:
             fmt, self.rx_antennas, max_carrier_offset=max_carrier_offset
         )
         self._estimator = demodulator_of(self._frame).estimator
+        self._estimator.prepare()
         self.precursors = self._estimator.before
         self.tap_count = self._estimator.before + 1 + self._estimator.after
         self._noise_gain = float(branch_gain(fmt.waveform).mean())

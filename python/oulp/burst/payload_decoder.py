@@ -17,6 +17,7 @@ from .demodulator import Attempt, demodulator_of
 from .format import Format, frame_for
 from .frame import CRC_BYTES, crc_holds
 from .interference import retries
+from .interference.whitening import unexplained_basis
 from .iterations import Iterations, within_reach
 from .job import Job
 from .packet import Packet
@@ -49,6 +50,11 @@ class PayloadDecoder:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return PayloadDecoder, (self._format, self._max_passes)
+
+    def prepare(self) -> None:
+        """Design now what would else be designed when a burst first needs it."""
+        self._demodulator.estimator.prepare()
+        unexplained_basis(frame_for(self._format))
 
     def decode(self, job: Job, deadline: float = math.inf) -> Verdict:
         """No attempt but the first begins after the `deadline`, on `time.monotonic`'s clock."""

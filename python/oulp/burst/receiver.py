@@ -70,6 +70,13 @@ class Receiver:
     def stats(self, stats: Statistics) -> None:
         self._synchroniser.stats = stats
 
+    def prepare(self) -> None:
+        """Design all filters now. Call it before a live stream, whose first bursts would else wait.
+
+        It takes about 10 ms at L = 128, and a second at L = 2048.
+        """
+        self._decoder.prepare()
+
     def reset(self) -> None:
         """Forget the stream so far, and the counts."""
         self._synchroniser.reset()

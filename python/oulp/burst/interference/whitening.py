@@ -58,7 +58,7 @@ class PilotResiduals:
     """
 
     def __init__(self, frame: Frame, samples: Complex, layout: Layout, snr: float) -> None:
-        waveform, basis = frame.waveform, _unexplained(frame)
+        waveform, basis = frame.waveform, unexplained_basis(frame)
         starts = waveform.lead_samples + layout.pilot_starts * waveform.slot_samples
         self._residuals = samples[:, starts[:, None] + np.arange(len(basis))] @ basis
         totals = power(self._residuals).mean(axis=2).sum(axis=0)
@@ -84,7 +84,7 @@ class PilotResiduals:
 
 
 @lru_cache(maxsize=8)
-def _unexplained(frame: Frame) -> Complex:
+def unexplained_basis(frame: Frame) -> Complex:
     """Orthogonal columns that no echo of the pilots reaches, scaled to a signal of power 1."""
     estimator, size = demodulator_of(frame).estimator, frame.waveform.slot_samples
     sent = frame.modulators[1].baseband(encode(frame.pilots, frame.space_time.dispersion))
