@@ -1,10 +1,14 @@
 """Tags through the stages and the channel, and the tags that steer them."""
 
+from itertools import pairwise
+
 import numpy as np
+import pmt
 import pytest
 from flowgraphs import run, sinks_on, source, stop, tag, tags_of, wait_for
 from gnuradio import blocks, digital, gr, oulp
 from gnuradio.oulp import Waveform, dsp, link, sim
+from gnuradio.oulp.blocks._joining import JoiningBlock
 
 WAVEFORM = Waveform(32, carriers=range(-6, 7))
 CARRIERS, NOISE = WAVEFORM.carrier_count, 1e-4
@@ -135,6 +139,98 @@ def test_a_burst_that_is_cut_short_does_not_spoil_the_next(top, capfd):
     expected = np.hstack([link.transmit(part, WAVEFORM)[0] for part in (sent[:3], sent[3:])])
     np.testing.assert_allclose(sink.data(), expected, atol=1e-5)
     assert "burst_slots" in "".join(capfd.readouterr())
+
+
+def test_bursts_that_share_a_call_come_out_as_each_does_alone(top, monkeypatch):
+    rng, noise_var, tags, expected = np.random.default_rng(0), NOISE, [], []
+    lengths = rng.choice([2, 4, 6, 10, 5], 300)
+    starts = np.cumsum([0, *lengths])
+    received, taps = (
+        rng.normal(size=(*shape, 2)).astype("f4").view("c8")[..., 0]
+        for shape in ((2, starts[-1], 32), (2, 2, starts[-1], 3))
+    )
+    marks, constellation = {}, "qam16"
+    for index, (first, stop_at) in enumerate(pairwise(starts.tolist())):
+        row = sum(len(found.symbols) for found in expected)
+        tags.append(tag(first, "burst_slots", stop_at - first))
+        if index % 7:  # the others keep the last burst's
+            tags.append(tag(first, "noise_var", noise_var := rng.uniform(0.01, 1)))
+        if index % 40 == 39:
+            constellation = "qpsk" if constellation == "qam16" else "qam16"
+            tags.append(tag(first, "constellation", constellation))
+        if index % 11 < 2:
+            tags.append(tag(first + index % 11, "mark", index))
+            marks[(row + index % 11) * CARRIERS] = index
+        own = taps[:, :, first:stop_at]
+        eliminator = dsp.InterferenceEliminator(WAVEFORM, noise_var)
+        chi = dsp.Purifier(WAVEFORM, 3).process(eliminator.process(received[:, first:stop_at], own))
+        combiner = dsp.Combiner(WAVEFORM, noise_var, "alamouti", constellation)
+        expected.append(dsp.Reception.join([combiner.process(chi, own), combiner.flush()]))
+
+    known = {"rx_antennas": 2, "tap_count": 3}
+    eliminator = oulp.interference_eliminator(WAVEFORM, NOISE, tx_antennas=2, **known)
+    combiner = oulp.alamouti_combiner(WAVEFORM, NOISE, **known)
+    chain, shared = [eliminator, oulp.purifier(WAVEFORM, 2, 3), combiner], set()
+    for antenna, slots in enumerate(received):
+        top.connect(source(slots, 32, tags=tags), (eliminator, antenna))
+    wire(top, chain, 2)
+    for block in (eliminator, combiner):
+        top.connect(source(taps.transpose(2, 0, 1, 3), 12), (block, 2))
+    sinks, work_on = sinks_on(top, combiner, "cbff"), JoiningBlock.work_on
+
+    def watched(block, chunks):
+        shared.update([type(block)] * bool(block.bursts))
+        work_on(block, chunks)
+
+    monkeypatch.setattr(JoiningBlock, "work_on", watched)
+    run(top)
+    assert shared == set(map(type, chain))
+    for sink, name in zip(sinks[::3], ("symbols", "noise_var"), strict=True):
+        wanted = np.concatenate([getattr(found, name).ravel() for found in expected])
+        np.testing.assert_allclose(sink.data(), wanted, rtol=2e-3, atol=1e-4)
+    assert tags_of(sinks[0], "mark") == tags_of(sinks[3], "mark") == marks
+    bits = np.cumsum([0] + [found.bits.size for found in expected])[:-1]
+    assert tags_of(sinks[1], "burst_slots") == dict(zip(bits, lengths, strict=True))
+
+
+@pytest.mark.parametrize("bursts", [[(2, 0.1)], [(1, 0.1), (3, 0.1)], [(2, 0.1), (2, -1)]])
+def test_stages_refuse_bursts_that_are_not_what_they_were_given(bursts):
+    taps = np.ones((1, 2, 4, 1))
+    with pytest.raises(ValueError, match=r"bursts|noise_var"):
+        dsp.InterferenceEliminator(WAVEFORM, NOISE).process(np.ones((1, 4, 32)), taps, bursts)
+    with pytest.raises(ValueError, match=r"bursts|noise_var"):
+        dsp.Combiner(WAVEFORM, NOISE, "alamouti").process(np.ones((1, 4, CARRIERS)), taps, bursts)
+
+
+def test_a_stream_and_its_tags_are_whole_behind_a_reader_that_pauses(top):
+    """The source goes round its buffer several times, past items that were only lent."""
+    sent = symbols(90_000)
+    marks = {offset: offset for offset in range(0, sent.size, 1000 * CARRIERS)}
+    encoder, sink = oulp.space_time_encoder(WAVEFORM, "none"), blocks.vector_sink_c()
+    start = source(sent, tags=[tag(offset, "mark", offset) for offset in marks])
+    top.connect(start, encoder, blocks.throttle(gr.sizeof_gr_complex, 8e5), sink)
+    run(top)
+    np.testing.assert_allclose(sink.data(), sent.ravel(), atol=1e-6)
+    assert tags_of(sink, "mark") == marks
+
+
+def test_a_tag_keeps_a_key_that_is_not_text_and_its_source(top):
+    odd = tag(0, "mark", 1)
+    odd.key, odd.srcid = pmt.deserialize_str(b"\x02\x00\x01\xff"), pmt.intern("radio")
+    encoder = oulp.space_time_encoder(WAVEFORM, "none")
+    top.connect(source(symbols(2), tags=[odd]), encoder)
+    (sink,) = sinks_on(top, encoder, "c")
+    run(top)
+    (found,) = sink.tags()
+    assert pmt.eq(found.key, odd.key)
+    assert str(found.srcid) == "radio"
+
+
+def test_a_throttle_before_the_channel_keeps_its_short_buffer(top):
+    throttle = blocks.throttle(gr.sizeof_gr_complex, 1e9)
+    top.connect(source(np.ones(10)), throttle, oulp.fading_channel(), blocks.null_sink(8))
+    run(top)
+    assert throttle.max_noutput_items() <= 8192
 
 
 def test_a_noise_var_tag_holds_from_its_slot_on(top):

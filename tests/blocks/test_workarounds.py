@@ -11,7 +11,7 @@ import pytest
 from gnuradio import gr
 
 START = """
-import gc, os, signal, time, weakref
+import gc, os, signal, threading, time, weakref
 from gnuradio import blocks, gr, oulp
 from gnuradio.oulp.blocks import _workarounds
 
@@ -54,9 +54,10 @@ CHECKS = {
         top.connect(source, oulp.packet_rx(fmt))
         for _ in range(2):
             top.start()
-            assert source.max_output_buffer(0) >= 2**18
+            assert source.max_noutput_items() >= 2**18
             top.stop()
             top.wait()
+            source.unset_max_noutput_items()
             source.set_max_output_buffer(0, -1)
     """,
     "call_general_work": """
@@ -66,6 +67,19 @@ CHECKS = {
         top.run()
         gc.collect()
         assert not any(isinstance(garbage, type) for garbage in gc.garbage)
+    """,
+    "keep_thread_state": """
+        block, own, calls = oulp.packet_rx(fmt), threading.local(), []
+        def count(_):
+            own.calls = getattr(own, "calls", 0) + 1
+            calls.append(own.calls)
+        block.idle = count
+        top.connect(blocks.null_source(8), blocks.throttle(8, 1e5), block)
+        top.start()
+        signal.alarm(60)
+        while len(calls) < 3:
+            time.sleep(0.01)
+        assert calls[:3] == [1, 2, 3]
     """,
     "is_new_run": """
         block = oulp.packet_tx(fmt)

@@ -127,7 +127,9 @@ def _(d):
 @case("eliminate", tolerance=3e-5)  # it inverts matrices
 def _(d):
     rx, slots, size = d.antennas(), d.between(1, 9), d.subchannels()
-    return d.complex(rx, slots, size), *d.channel(rx, slots, size), 0.1, d.between(0, 3)
+    taps, precursors = d.channel(rx, slots, size)
+    ridge = d.rng.uniform(0.1, 1, d.choice(1, taps.shape[2])).astype(np.float32)
+    return d.complex(rx, slots, size), taps, precursors, ridge, d.between(0, 3)
 
 
 @case("fold")

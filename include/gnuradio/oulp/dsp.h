@@ -46,7 +46,7 @@ Array<Complex, 2> propagate(View<Complex, 2> samples, View<Complex, 5> terms, In
 
 // eliminator.cpp
 Array<Complex, 3> eliminate(View<Complex, 3> received, View<Complex, 4> taps, Index precursors,
-                            float ridge, Index first_slot);
+                            View<float, 1> ridge, Index first_slot);
 
 // purifier.cpp
 Array<Complex, 3> fold(View<Complex, 3> branches, Index before, Index after, Index first_slot);

@@ -83,6 +83,7 @@ class Block(gr.basic_block):
         return self.gateway.to_basic_block()
 
     def start(self) -> bool:
+        _workarounds.keep_thread_state(True)
         if self._has_run:
             self.error = None
             try:
@@ -93,6 +94,7 @@ class Block(gr.basic_block):
         return True
 
     def stop(self) -> bool:
+        _workarounds.keep_thread_state(False)
         size_buffers(self.gateway, self._buffer_items)
         return True
 

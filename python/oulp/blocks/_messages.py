@@ -27,10 +27,10 @@ def make_pdu(payload: bytes, metadata: Pmt = pmt.PMT_NIL) -> Pmt:
     return pmt.cons(metadata, pmt.deserialize_str(header + payload))
 
 
-def make_dict(fields: Mapping[str, int | float | str | None]) -> Pmt:
+def make_dict(fields: Mapping[str, Any]) -> Pmt:
     """A dictionary, also through the wire format: one call, where `dict_add` takes two a field.
 
-    Fields that are None are left out.
+    The values are numbers or text. Fields that are None are left out.
     """
     parts = [
         _entry_writer(key, type(value))(value)

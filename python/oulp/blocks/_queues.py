@@ -16,7 +16,7 @@ from gnuradio import gr
 
 from ..dsp.arrays import copy_arrays
 from ._block import Array
-from ._messages import Pmt
+from ._messages import Pmt, text_of
 
 BUFFER_BYTES = 2**21  # per port; GNU Radio's default of 64 KiB allows a tenth of the speed
 MIN_BUFFER_ITEMS = 64
@@ -52,7 +52,8 @@ class Ports:
 
     @cached_property
     def step_rows(self) -> int:
-        return max(STEP_BYTES // (self.item_bytes * self.row), 1)
+        size = STEP_BYTES * (2 if self.vector > 1 else 1)
+        return max(size // (self.item_bytes * self.row), 1)
 
     def _items_in(self, size: int) -> int:
         return size * (VECTOR_FACTOR if self.vector > 1 else 1) // self.item_bytes
@@ -60,6 +61,11 @@ class Ports:
 
 def each_port(groups: Iterable[Ports]) -> list[Ports]:
     return [group for group in groups for _ in range(group.count)]
+
+
+@lru_cache(256)
+def _name_of(key: Pmt) -> str:
+    return text_of(key).decode(errors="backslashreplace")
 
 
 class Tag:
@@ -77,11 +83,7 @@ class Tag:
     @staticmethod
     def received(stock: Any, port: int) -> Tag:
         tag = Tag.__new__(Tag)
-        tag.offset, tag.port, tag.stock = stock.offset, port, stock
-        try:
-            tag.key = pmt.symbol_to_string(stock.key)
-        except (ValueError, RuntimeError):  # a key need not be a symbol, nor text
-            tag.key = repr(pmt.serialize_str(stock.key))
+        tag.offset, tag.key, tag.port, tag.stock = stock.offset, _name_of(stock.key), port, stock
         return tag
 
     @property
@@ -177,6 +179,16 @@ class Inbox:
                         return found, (tag.offset - self.position) // self.row
                     found.append(tag)
         return found, rows
+
+    def peek_tags(self, rows: int) -> dict[int, dict[str, Tag]]:
+        """The tags on the next `rows`, by their offset from there and by key."""
+        found: dict[int, dict[str, Tag]] = {}
+        with self._lock:
+            for tag in self._tags:
+                if (offset := tag.offset - self.position) >= rows * self.row:
+                    break
+                found.setdefault(offset, {})[tag.key] = tag
+        return found
 
     def take(self, rows: int) -> tuple[list[Array], list[Tag]]:
         """An array (count, rows, row * vector) for each group, and tags counted from its start."""

@@ -6,7 +6,7 @@ counting from slot 0, and then gives all that it holds, so that no burst waits f
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -90,8 +90,10 @@ def span_tag(tap_count: int, precursors: int, rx_antennas: int, tx_antennas: int
     return Tag(0, CHANNEL_SPAN, pmt.to_pmt(span._asdict()))
 
 
-def merged(tags: Iterable[Tag]) -> list[Tag]:
+def merged(tags: list[Tag]) -> list[Tag]:
     """The tags of all antennas, in order, with those that several have alike given once."""
+    if len({tag.port for tag in tags}) < 2:
+        return tags
     kept: list[Tag] = []
     here: list[Tag] = []  # those kept at the present offset
     for tag in tags:
@@ -155,11 +157,11 @@ class SlotBlock(StreamBlock):
 
     def work_on(self, chunks: Sequence[Array]) -> None:
         results = self.process(*chunks)
-        self._pass_on(self.tags)
+        self.pass_on(self._place_of)
         self.outbox.put(results)
         self.rows_read += chunks[0].shape[1]
         if self.burst_slots and self.rows_read == self.inputs.rows_for(self.burst_slots):
-            self._end_segment()
+            self.end_segment()
 
     def _start_segment(self) -> None:
         """A segment is a burst, or a part of the stream that lies in none."""
@@ -167,7 +169,8 @@ class SlotBlock(StreamBlock):
         self.burst_slots: int | None = None
         self._origins = list(self.outbox.positions)
 
-    def _end_segment(self) -> None:
+    def end_segment(self) -> None:
+        """Give all that the stage holds, and count from slot 0 again."""
         self.outbox.put(self.flush())
         self._start_segment()
 
@@ -178,20 +181,26 @@ class SlotBlock(StreamBlock):
         if self.rows_read:
             if self.burst_slots:
                 self.worker.warn("burst", f"a burst was shorter than its {BURST_SLOTS} tag says")
-            self._end_segment()
+            self.end_segment()
         self.burst_slots = slots
         self.work_in_turn()
 
-    def _pass_on(self, tags: list[Tag]) -> None:
-        first = self.rows_read * self.inputs.row
+    def pass_on(self, place_of: Callable[[int, int], int]) -> None:
+        """Tag the outputs with `tags`, at place_of(offset, port) from the segment's start."""
+        by_antenna, put_tag = self._by_antenna, self.outbox.tag
+        tags = self.tags if by_antenna else merged(self.tags)
+        for port in range(self.outbox.connected if tags else 0):
+            offset = position = -1
+            for tag in tags:
+                if tag.port == port or not by_antenna:
+                    if tag.offset != offset:  # a burst has several tags on one item
+                        offset = tag.offset
+                        position = self._origins[port] + place_of(offset, port)
+                    put_tag(port, position, tag)
+
+    def _place_of(self, offset: int, port: int) -> int:
+        item = self.rows_read * self.inputs.row + offset
+        if self.burst_slots and not item:  # what marks a burst stays ahead of the filter's delay
+            return 0
         last_slot = self.burst_slots and self.burst_slots - 1
-        every_port = range(self.outbox.connected)
-        for tag in tags if self._by_antenna else merged(tags):
-            item = first + tag.offset
-            for port in (tag.port,) if self._by_antenna else every_port:
-                # What marks a burst stays on its first item, ahead of the filter's delay.
-                if item or not self.burst_slots:
-                    offset = self.inputs.carry(item, self._outputs[port], last_slot)
-                else:
-                    offset = 0
-                self.outbox.tag(port, self._origins[port] + offset, tag)
+        return self.inputs.carry(item, self._outputs[port], last_slot)

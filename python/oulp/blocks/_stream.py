@@ -92,8 +92,7 @@ class StreamBlock(Hierarchy):
         It is for the blocks of a chain that works burst by burst. Each kernel call gives up the
         GIL, and on so few samples, handing that round a dozen threads costs more than the kernel.
         """
-        for half in (self.worker, *self.worker.intakes):
-            half.lock = _BURST_TURNS
+        self.worker.turn = _BURST_TURNS
 
     def process(self, *chunks: Array) -> Iterable[Array]:
         """Take an array (count, rows, row * vector) for each connected group of inputs.
@@ -172,7 +171,6 @@ class _Half(Block):
         self, name: str, in_sig: object, out_sig: object, buffer_items: Sequence[int] = ()
     ) -> None:
         super().__init__(name, in_sig, out_sig, buffer_items)
-        self.lock: AbstractContextManager[object] = nullcontext()  # never held while waiting
         self._other_has_ended = False
         self.gateway.message_port_register_out(_WAKE)
         self.listen(_WAKE, self._on_wake)
@@ -210,7 +208,7 @@ class _Intake(_Half):
         _workarounds.ask_for_input_buffers(self.gateway, self.inbox.buffer_items)
         self.stopped = True
         self.gateway.message_port_pub(_WAKE, pmt.PMT_NIL)
-        return True
+        return super().stop()
 
     def forecast(self, _: int, port_count: int) -> list[int]:
         return [1] * port_count
@@ -220,8 +218,7 @@ class _Intake(_Half):
         if self._other_has_ended:
             return WORK_DONE
         if not inbox.lent:
-            with self.lock:
-                inbox.borrow(inputs, partial(self._tags, len(inputs)))
+            inbox.borrow(inputs, partial(self._tags, len(inputs)))
             self.gateway.message_port_pub(_WAKE, pmt.PMT_NIL)
         self.gateway.consume_each(inbox.give_back(LONGEST_WAIT_S))
         if inbox.offered < inbox.few_items and not inbox.lent:
@@ -257,6 +254,7 @@ class _Worker(_Half):
         signature = _signature(ports, 1 if self.spare_outputs else required)
         super().__init__(owner.name(), None, signature, sizes)
         self.intakes: list[_Intake] = []
+        self.turn: AbstractContextManager[object] = nullcontext()  # never held while waiting
         self.outbox = Outbox(self.gateway, outputs, self.spare_outputs)
         self._owner: Any = weakref.proxy(owner)
         self._room: list[Array] = []  # what is left of the outputs, within a call
@@ -308,7 +306,7 @@ class _Worker(_Half):
         for intake in self.intakes:
             intake.inbox.ended = intake.stopped and self._other_has_ended
         arrived = owner.inbox.arrived
-        with self.lock:
+        with self.turn:
             if owner.step():
                 return True
         if owner.is_over():

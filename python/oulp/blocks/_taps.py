@@ -14,13 +14,13 @@ from ..dsp.arrays import scrubbed
 from ..dsp.stage import checked_span, checked_taps, checked_waveform
 from ..waveform import MAX_ANTENNAS, Waveform
 from ._block import Array
+from ._joining import JoiningBlock
 from ._messages import to_number
 from ._queues import Ports, Tag
 from ._slots import (
     CHANNEL_SPAN,
     NOISE_VAR,
     ChannelSpan,
-    SlotBlock,
     SlotPorts,
 )
 
@@ -74,7 +74,7 @@ def _with_slots(channel: ArrayLike) -> ArrayLike:
     return taps[:, :, None] if taps.ndim == 3 else taps
 
 
-class KnownChannelBlock(SlotBlock):
+class KnownChannelBlock(JoiningBlock):
     """Gives a stage each slot together with its taps.
 
     make_stage: a function of the noise variance and the precursors.
@@ -147,6 +147,15 @@ class KnownChannelBlock(SlotBlock):
             self.worker.warn("taps", f"the taps ended first: {count} slots were left out")
             return True
         return self.inbox.exhausted
+
+    def _noise_by_burst(self) -> list[tuple[int, float]]:
+        """`bursts`, each with the noise variance that holds in it."""
+        noise_var, bursts = self._noise_var, []
+        for slots, told in self.bursts:
+            bursts.append((slots, noise_var := noise_var if told is None else told))
+        if bursts:
+            self.set_noise_var(noise_var)
+        return bursts
 
     def _taps_for(self, rows: int) -> Array:
         """The taps of the slots that the next `rows` complete."""

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import ctypes
 import sys
+import threading
 import weakref
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+_this_thread = threading.local()
 _AnyBuffer: Any = ctypes.c_char * (2**31 - 1)
 _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
@@ -120,6 +122,18 @@ def call_general_work(
 
 def _array_at(capsule: object, item: np.dtype[Any], count: int) -> np.ndarray:
     return np.frombuffer(_AnyBuffer.from_address(_address_in(capsule, None)), item, count)
+
+
+def keep_thread_state(keep: bool) -> None:
+    """Let a block's thread stay known to Python from one call to the next, or no longer.
+
+    Cause: the gateway makes a thread state for each call and frees it again, and with it a stack
+    that the kernel must map, fault in and take from every core.
+    """
+    if keep and not hasattr(_this_thread, "claim"):
+        _this_thread.claim = ctypes.pythonapi.PyGILState_Ensure()
+    elif not keep and hasattr(_this_thread, "claim"):
+        ctypes.pythonapi.PyGILState_Release(vars(_this_thread).pop("claim"))
 
 
 def watch_for_new_run(block: Any) -> None:

@@ -60,7 +60,7 @@ class PduSink(Block):
 
     def stop(self) -> bool:
         self.take_waiting(PDUS, self._on_pdu)  # the sender's end can overtake its last PDUs
-        return True
+        return super().stop()
 
     def _on_pdu(self, pdu: Pmt) -> None:
         try:

@@ -58,7 +58,10 @@ class interference_eliminator(KnownChannelBlock):
         taps = self._taps_for(chunks[0].shape[1])
         if not self.outbox.positions[0]:  # for the purifier
             self.outbox.tag(0, 0, span_tag(*self._channel.span))
-        return list(self._stage.process(chunks[0], taps))
+        return list(self._stage.process(chunks[0], taps, self._noise_by_burst()))
+
+    def joins_multiples_of(self) -> int:
+        return 2 if self.side_inbox else 0
 
     def flush(self) -> Iterable[Array]:
         return list(self._stage.flush())
@@ -96,7 +99,10 @@ class space_time_detector(DetectorBlock):
 
     def process(self, *chunks: Array) -> Iterable[Array]:
         taps = self._taps_for(chunks[0].shape[1])
-        return self._detected(self._stage.process(chunks[0], taps), taps)
+        return self._detected(self._stage.process(chunks[0], taps, self._noise_by_burst()), taps)
+
+    def joins_multiples_of(self) -> int:
+        return self._stage.code.slots if self.side_inbox else 0
 
 
 class alamouti_combiner(space_time_detector):

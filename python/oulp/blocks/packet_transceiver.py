@@ -181,7 +181,7 @@ class _PduInput(Block):
 
     def stop(self) -> bool:
         self.take_waiting(PDUS, self._offer)  # the sender's end can overtake its last PDUs
-        return True
+        return super().stop()
 
     def _on_message(self, message: Pmt) -> None:
         self._offer(message)
@@ -286,7 +286,7 @@ class _Receiver(Block):
 
     def stop(self) -> bool:
         size_buffers(self.gatherer, self._gathered)
-        return True
+        return super().stop()
 
     def forecast(self, _: int, port_count: int) -> list[int]:
         return [self._least] * port_count

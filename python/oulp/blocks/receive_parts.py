@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 import pmt
@@ -218,12 +218,13 @@ class packet_decoder(StreamBlock):
 
     def _decode(self, gathered: Burst) -> None:
         info, arrays = gathered.tags[BURST_INFO], {}
+        header = _header(info)
         for name in (SYMBOL_SNR, NOISE_PROFILE):
             if pmt.dict_has_key(info, _key(name)):
                 arrays[name] = to_array(pmt.dict_ref(info, _key(name), pmt.PMT_NIL))
                 info = pmt.dict_delete(info, _key(name))
         rows = [chunk.reshape(-1, self._carriers) for chunk in gathered.chunks]
-        found = self._decoder.decode(_header(info), *rows, **arrays)
+        found = self._decoder.decode(header, *rows, **arrays)
         if found.crc_ok:
             self.stats.packets += 1
         elif pmt.dict_has_key(info, _key("cut_off")):
@@ -247,6 +248,7 @@ class packet_decoder(StreamBlock):
             self.worker.warn("trouble", self.summary())
 
 
+@lru_cache(1)  # it is asked for at a burst's start, and again at its end
 def _header(info: Pmt) -> Header:
     mcs, length, mobility, streams = (
         pmt.dict_ref(info, _key(name), pmt.PMT_NIL)

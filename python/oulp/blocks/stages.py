@@ -14,11 +14,11 @@ from .._checks import whole_number
 from ..dsp.stage import checked_waveform
 from ..waveform import MAX_ANTENNAS, Waveform
 from ._block import Array
+from ._joining import JoiningBlock
 from ._queues import Tag
 from ._slots import (
     CHANNEL_SPAN,
     ChannelSpan,
-    SlotBlock,
     SlotPorts,
     sample_ports,
     slot_ports,
@@ -32,7 +32,7 @@ class _Stage(Protocol):
     def reset(self) -> None: ...
 
 
-class _StageBlock(SlotBlock):
+class _StageBlock(JoiningBlock):
     """A stage as a block. `axes` picks what the stage takes from (ports, rows, values)."""
 
     def __init__(
@@ -121,6 +121,9 @@ class purifier(_StageBlock):
         stage = dsp.Purifier(waveform, *self._span)
         antennas = whole_number("antennas", antennas, 1, MAX_ANTENNAS)
         super().__init__(stage, slot_ports(waveform, antennas), symbol_ports(waveform, antennas))
+
+    def joins_multiples_of(self) -> int:
+        return 2
 
     def obey(self, tag: Tag) -> None:
         span = ChannelSpan.read(tag.value)

@@ -184,7 +184,9 @@ class BurstSync:
         response = frequency_response(
             at_pilots, self.precursors, waveform.slot_samples, waveform.carrier_bins
         )
-        snr: Real = power(response).sum(axis=0).swapaxes(0, 1)
+        parts = response.view(np.float32)
+        squares = np.einsum("rtgp,rtgp->gtp", parts, parts)
+        snr: Real = squares[..., 0::2] + squares[..., 1::2]
         if layout.streams == 1:
             return snr.sum(axis=1, keepdims=True)
         crosstalk = power((response[:, 0].conj() * response[:, 1]).sum(axis=0))

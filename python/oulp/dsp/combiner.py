@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +17,7 @@ from .fourier import frequency_response
 from .prototype import branch_gain, self_interference
 from .reception import Reception
 from .space_time import SpaceTimeCode, space_time_code
-from .stage import checked_taps, checked_waveform
+from .stage import Bursts, checked_taps, checked_waveform, noise_by_slot
 from .variance import calibrate_variance, channel_leak
 
 
@@ -56,8 +57,11 @@ class Combiner:
         self._held: tuple[Backlog, Backlog] | None = None
         self._last_taps: Complex | None = None
 
-    def process(self, chi: ArrayLike, taps: ArrayLike) -> Reception:
-        """Detect every block that is now whole, given the taps as (rx, tx, slots or 1, taps)."""
+    def process(self, chi: ArrayLike, taps: ArrayLike, bursts: Bursts = ()) -> Reception:
+        """Detect every block that is now whole, given the taps as (rx, tx, slots or 1, taps).
+
+        bursts: for several at once after a `flush`, each one's slots and its `noise_var`.
+        """
         waveform = self.waveform
         chi = complex_array("chi", chi, rx=None, slots=None, carriers=waveform.carrier_count)
         slots = chi.shape[1]
@@ -65,7 +69,9 @@ class Combiner:
             taps, waveform, self.precursors, slots, rx=len(chi), tx=self.code.antennas
         )
         if self._held is None and slots % self.code.slots == 0:
-            return self.detect(chi, taps)
+            return self.detect(chi, taps, bursts=bursts)
+        if bursts:
+            raise ValueError("bursts must be whole blocks of the code, and none may be held back")
         held_chi, held_taps = self._held or (
             Backlog(chi[:, :0].shape, axis=1),
             Backlog(taps[:, :, :0].shape, axis=2),
@@ -87,7 +93,9 @@ class Combiner:
         self.reset()
         return last
 
-    def detect(self, chi: Complex, taps: Complex, per_slot: bool = False) -> Reception:
+    def detect(
+        self, chi: Complex, taps: Complex, per_slot: bool = False, bursts: Bursts = ()
+    ) -> Reception:
         """`process` without its checks, for whole blocks while none is held back."""
         waveform, code = self.waveform, self.code
         if not chi.shape[1]:
@@ -95,11 +103,11 @@ class Combiner:
         response = frequency_response(
             taps, self.precursors, waveform.slot_samples, waveform.carrier_bins
         )
-        noise = self._disturbance(taps)
+        noise = self._disturbance(taps, bursts)
         found = separate(chi, response, noise, code, self.constellation, per_slot or self._per_slot)
         return found.with_variance(fitted_variance(found, found.noise_var + self._leak, code))
 
-    def _disturbance(self, taps: Complex) -> Real:
+    def _disturbance(self, taps: Complex, bursts: Bursts) -> Real:
         """The variance of Ψ in each block: noise, and what echoes and motion leave behind."""
         rx, tx, slots, count = taps.shape
         # The eliminator can tell no more transmitters apart than it has antennas.
@@ -108,9 +116,15 @@ class Combiner:
         before = taps[:, :, :1] if self._last_taps is None else self._last_taps
         echoes = channel_leak(taps, before, cost)
         self._last_taps = taps[:, :, -1:].copy()
+        noise_var: Real | np.float32 = np.float32(self.noise_var)
+        if bursts:
+            noise_var = noise_by_slot(bursts, taps, self.code.slots)[:: self.code.slots]
+            # Nothing moves into a burst's first slot, so each is made to follow itself.
+            starts = np.array([0, *accumulate(length for length, _ in bursts[:-1])])
+            echoes[starts] = channel_leak(taps.take(starts.repeat(2), axis=2), before, cost)[1::2]
         if slots > 1:
             echoes = echoes.reshape(-1, self.code.slots).mean(axis=1)
-        noise: Real = (self.noise_var * self._noise_gain + echoes).astype(np.float32)
+        noise: Real = (noise_var * self._noise_gain + echoes).astype(np.float32)
         return noise
 
 

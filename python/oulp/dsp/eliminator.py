@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from .._checks import complex_array, real_number, whole_number
 from ..waveform import Waveform
-from .arrays import Complex
+from .arrays import Complex, Real
 from .backend import kernel
 from .fourier import dft, frequency_response
 from .linear import product, regularised_inverse
 from .prototype import sample_power
-from .stage import SlotStage, checked_taps
+from .stage import Bursts, SlotStage, checked_taps, noise_by_slot
 
 # The least regulariser, as a share of the Gram matrix's trace, that single precision can invert.
 RIDGE_FLOOR = 1e-6
@@ -31,28 +31,33 @@ class InterferenceEliminator(SlotStage):
         self.precursors = whole_number("precursors", precursors, 0, waveform.subchannels // 4)
         self._sample_power = sample_power(waveform)
 
-    def process(self, received: ArrayLike, taps: ArrayLike) -> Complex:
-        """Clean the next slots, given their taps as (rx, tx, slots or 1, taps)."""
+    def process(self, received: ArrayLike, taps: ArrayLike, bursts: Bursts = ()) -> Complex:
+        """Clean the next slots, given their taps as (rx, tx, slots or 1, taps).
+
+        bursts: for several at once, each one's even number of slots and its `noise_var`.
+        """
         waveform = self.waveform
         received = complex_array("received", received, rx=None, slots=None, L=waveform.subchannels)
         self.antennas, slots, _ = received.shape
         taps = checked_taps(taps, waveform, self.precursors, slots, rx=self.antennas)
-        ridge = taps.shape[1] * self.noise_var / self._sample_power
+        noise_var = noise_by_slot(bursts, taps, 2) if bursts else np.full(1, self.noise_var, "f4")
+        ridge = noise_var * np.float32(taps.shape[1] / self._sample_power)
         return eliminate(received, taps, self.precursors, ridge, self._count(received))
 
 
 @kernel
 def eliminate(
-    received: Complex, taps: Complex, precursors: int, ridge: float, first_slot: int
+    received: Complex, taps: Complex, precursors: int, ridge: Real, first_slot: int
 ) -> Complex:
     """r̃ = r − H·F·Π·F†·H⁺·r, where Π keeps the half that the slot leaves empty.
 
     H⁺ = (H†H + ridge·I)⁻¹·H† is solved on each of the L bins for all antennas jointly; the ridge
-    is tx antennas / SNR. received: (rx, slots, L). taps: (rx, tx, slots or 1, taps).
+    is tx antennas / SNR: one, or one for each slot of the taps. received: (rx, slots, L).
+    taps: (rx, tx, slots or 1, taps).
     """
     size = received.shape[-1]
     response = frequency_response(taps, precursors, size, np.arange(size, dtype=np.int32))
-    estimate = dft(product(_mmse(response, ridge), received[:, None])[:, 0], True)  # (27)
+    estimate = dft(product(_mmse(response, ridge[:, None]), received[:, None])[:, 0], True)  # (27)
     even = first_slot % 2
     estimate[:, even::2, : size // 2] = 0  # (28)
     estimate[:, 1 - even :: 2, size // 2 :] = 0
@@ -60,7 +65,7 @@ def eliminate(
     return cleaned
 
 
-def _mmse(response: Complex, ridge: float) -> Complex:
+def _mmse(response: Complex, ridge: Real) -> Complex:
     """H⁺ as (tx, rx, ...), through the smaller of the two Gram matrices, which has full rank."""
     adjoint = response.conj().swapaxes(0, 1)
     tall = len(response) >= len(adjoint)

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import complex_array, whole_number
+from .._checks import complex_array, real_number, whole_number
 from ..waveform import MAX_ANTENNAS, Waveform
-from .arrays import Complex, all_within
+from .arrays import Complex, Real, all_within
+
+# Whole bursts in a row, each as its number of slots and its noise variance per sample.
+Bursts = Sequence[tuple[int, float]]
 
 
 def checked_waveform(waveform: object) -> Waveform:
@@ -31,6 +36,17 @@ def checked_taps(
     if not all_within(taps.ravel("K")[None], np.inf):
         raise ValueError("channel must be finite")
     return taps
+
+
+def noise_by_slot(bursts: Bursts, taps: Complex, multiple: int) -> Real:
+    """Each slot's noise variance, for whole bursts of a `multiple` of slots that have `taps`."""
+    lengths, noise_vars = zip(*bursts, strict=True)
+    if sum(lengths) != taps.shape[2] or any(slots < 1 or slots % multiple for slots in lengths):
+        raise ValueError(
+            f"bursts must each have a multiple of {multiple} slots, and in all the {taps.shape[2]} "
+            f"of the taps; got {lengths}"
+        )
+    return np.array([real_number("noise_var", v, 0) for v in noise_vars], "f4").repeat(lengths)
 
 
 def checked_span(waveform: Waveform, tap_count: int, precursors: int) -> None:

@@ -1,0 +1,67 @@
+"""The base of the stages that can take several bursts in one call.
+
+A burst is so short that a stage's Python takes as long as its kernel, and holds the GIL meanwhile.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+from ._block import Array
+from ._messages import to_number
+from ._queues import Tag
+from ._slots import BURST_SLOTS, NOISE_VAR, SlotBlock
+
+
+class JoiningBlock(SlotBlock):
+    """Takes whole bursts together where that changes nothing, given one row for each slot.
+
+    bursts: what `process` has been given: each burst's slots, and the noise variance that its tag
+        sets, if any. It is empty for a single burst, or a part of one.
+    """
+
+    bursts: Sequence[tuple[int, float | None]] = ()
+
+    def joins_multiples_of(self) -> int:
+        """After a multiple of so many slots the stage holds nothing. 0 joins no bursts."""
+        return 0
+
+    def next_rows(self, most: int) -> int:
+        rows, self.bursts = super().next_rows(most), ()
+        if rows == self.burst_slots and (multiple := self.joins_multiples_of()):
+            bursts = list(self._whole_bursts(self.allow(min(self.inbox.rows, most)), multiple))
+            if len(bursts) > 1:
+                self.bursts = bursts
+                return sum(slots for slots, _ in bursts)
+        return rows
+
+    def work_on(self, chunks: Sequence[Array]) -> None:
+        if not self.bursts:
+            super().work_on(chunks)
+            return
+        before, items = list(self.outbox.positions), chunks[0].shape[1] * self.inputs.row
+        self.outbox.put(self.process(*chunks))
+        made = [now - then for now, then in zip(self.outbox.positions, before, strict=True)]
+        self.pass_on(lambda item, port: item * made[port] // items)
+        self.end_segment()
+
+    def _whole_bursts(self, rows: int, multiple: int) -> Iterator[tuple[int, float | None]]:
+        """The next ones within `rows`, until one has a tag that needs a call of its own."""
+        row, start = self.inputs.row, 0
+        tagged: dict[int, dict[str, Tag]] = self.inbox.peek_tags(rows)
+        others = set(self.obeyed) - {NOISE_VAR}
+        for offset, next_tagged in pairwise([*tagged, rows * row]):
+            tags = tagged[offset]
+            if offset != start or BURST_SLOTS not in tags or (start and others & tags.keys()):
+                return
+            slots, noise_var = to_number(tags[BURST_SLOTS].value), None
+            if not isinstance(slots, int) or slots < 1 or slots % multiple:
+                return
+            if NOISE_VAR in tags and NOISE_VAR in self.obeyed:
+                noise_var = to_number(tags[NOISE_VAR].value)
+                if noise_var is None or noise_var < 0:
+                    return
+            if (start := start + slots * row) > next_tagged:
+                return
+            yield slots, noise_var
