@@ -33,7 +33,7 @@ def make_dict(fields: Mapping[str, Any]) -> Pmt:
     The values are numbers or text. Fields that are None are left out.
     """
     parts = [
-        _entry_writer(key, type(value))(value)
+        _entry_writer(key, type(value))(value)  # type: ignore[arg-type]
         for key, value in reversed(list(fields.items()))
         if value is not None
     ]
