@@ -140,8 +140,16 @@ void BinEliminator::estimate(Rx rx, Tx tx, const float* response, Index slot)
 }
 
 // Column r of H⁺/L is the estimate of a spectrum that is 1 on antenna r and 0 on the others.
-void BinEliminator::hold_still(const float* response)
+void BinEliminator::hold_still(View<Complex, 4> taps, const float* response)
 {
+    const Index count = taps.size(3);
+    if (tx_ * count * count <= 4 * state_.half && 2 * count + lanes <= state_.half) {
+        for (Index link = 0; link < rx_ * tx_; ++link) {
+            for (Index tap = 0; tap < count; ++tap) {
+                short_taps_.emplace_back(taps.row(link / tx_, link % tx_, 0)[tap]);
+            }
+        }
+    }
     const Array<Complex, 4>& weights = weights_.emplace(rx_, tx_, 2, state_.half);
     for (Index r = 0; r < rx_; ++r) {
         spectra_.clear();
@@ -201,23 +209,86 @@ void BinEliminator::arrive(Rx rx, Tx tx, const float* response, Index slot)
     });
 }
 
+void BinEliminator::arrive_on_carriers(View<float, 2> responses, Index count)
+{
+    const Index half = state_.half;
+    for (Index tx = 0; tx < tx_; ++tx) {
+        state_.from_bins(odd_.row(tx), first_.data, count);
+        for (Index i = 0; i < count; ++i) {
+            multiply(state_.up.data, first_.row(i), half, second_.row(i));
+        }
+        state_.to_bins(second_.data, odd_.row(tx), count);
+    }
+    with_antennas(rx_, tx_, [&](auto rx, auto tx) {
+        for (Index i = 0; i < count; ++i) {
+            arrive(rx, tx, responses.row(i), i);
+        }
+    });
+}
+
+// The fold keeps only what arrives within the channel's reach of a half's edge. For a short channel
+// a few sums give that, from −precursors on, in less time than one more DFT takes.
+void BinEliminator::arrive_at_edges(Index count)
+{
+    const Index half = state_.half;
+    const Index reach = state_.precursors + after_;
+    for (Index t = 0; t < tx_; ++t) {
+        state_.from_bins(even_.row(t), first_.data, count);
+        state_.from_bins(odd_.row(t), second_.data, count);
+        for (Index i = 0; i < count; ++i) {
+            float* other = floats(even_.row(t, i)); // from −reach to reach
+            for (const Index first : {half - reach, Index{0}}) {
+                const float* even = floats(first_.row(i) + first);
+                const float* odd = floats(second_.row(i) + first);
+                const float* up = floats(state_.up.data + first);
+                cover_with_vectors(2 * reach, [=](Index n, Index left) {
+                    const Floats shifted = times(load(up + n, left), load(odd + n, left));
+                    store(other + n, load(even + n, left) - shifted * static_cast<float>(half),
+                          left);
+                });
+                other += 2 * reach;
+            }
+        }
+    }
+    for (Index r = 0; r < rx_; ++r) {
+        for (Index i = 0; i < count; ++i) {
+            for (Index n = 0; n < 2 * reach; n += lanes) {
+                const Factor* tap = &short_taps_[r * tx_ * (reach + 1)];
+                Floats total(0.F);
+                for (Index t = 0; t < tx_; ++t) {
+                    const float* other = floats(even_.row(t, i) + reach) + n;
+                    for (Index delay = 0; delay <= reach; ++delay) {
+                        total += *tap++ * load(other - 2 * delay);
+                    }
+                }
+                store(floats(arrived_.row(r, i)) + n, total);
+            }
+        }
+    }
+}
+
 // Eq. (30), the fold of eq. (34) and the DFT of eq. (37), for one antenna.
 void BinEliminator::purify(Index rx, const Complex* factors, Span<Complex, 2> chi)
 {
     const Index count = chi.size(0);
-    state_.from_bins(arrived_.row(rx), first_.data, count);
+    const Index before = state_.precursors;
+    const bool at_edges = !short_taps_.empty();
+    if (!at_edges) {
+        state_.from_bins(arrived_.row(rx), first_.data, count);
+    }
     for (Index i = 0; i < count; ++i) {
-        const auto fold = [&](Index first, Index branches) {
+        const auto fold = [&](Index first, Index branches, Index from_edge) {
             float* own = floats(own_.row(rx, i) + first);
             const float* other = floats(other_.row(rx, i) + first);
-            const float* echoes = floats(first_.row(i) + first);
+            const float* echoes =
+                floats(at_edges ? arrived_.row(rx, i) + from_edge : first_.row(i) + first);
             for_each_vector(2 * branches, [=](Index n, Index left) {
                 const Floats rest = load(other + n, left) - load(echoes + n, left);
                 store(own + n, load(own + n, left) + rest, left);
             });
         };
-        fold(0, after_);
-        fold(state_.half - state_.precursors, state_.precursors);
+        fold(0, after_, before);
+        fold(state_.half - before, before, 0);
     }
     state_.to_bins(own_.row(rx), first_.data, count);
     for (Index i = 0; i < count; ++i) {
@@ -253,18 +324,7 @@ void BinEliminator::run(View<Complex, 2> samples, const Batch& slots, Index firs
             weights_ ? estimate_still(rx, i) : estimate(rx, tx, responses.row(i), i);
         }
     });
-    for (Index tx = 0; tx < tx_; ++tx) {
-        state_.from_bins(odd_.row(tx), first_.data, count);
-        for (Index i = 0; i < count; ++i) {
-            multiply(state_.up.data, first_.row(i), half, second_.row(i));
-        }
-        state_.to_bins(second_.data, odd_.row(tx), count);
-    }
-    with_antennas(rx_, tx_, [&](auto rx, auto tx) {
-        for (Index i = 0; i < count; ++i) {
-            arrive(rx, tx, responses.row(i), i);
-        }
-    });
+    short_taps_.empty() ? arrive_on_carriers(responses, count) : arrive_at_edges(count);
     std::array<Complex, Fft::batch> turned{};
     for (Index i = 0; i < count; ++i) {
         turned[i] = factors[i] * std::conj(power_of_j(first_slot + slots[i]));

@@ -51,7 +51,7 @@ Array<Complex, 3> Equaliser::process(View<Complex, 2> samples, View<Complex, 4> 
     const bool moving = taps.size(2) != 1;
     if (!moving) {
         eliminator.transform(taps, 0, responses.data);
-        eliminator.hold_still(responses.data);
+        eliminator.hold_still(taps, responses.data);
         responses.strides[0] = 0;
     }
     constexpr std::array<Complex, Fft::batch> unrotated{1, 1, 1, 1};

@@ -11,6 +11,7 @@
 #include <gnuradio/oulp/dsp.h>
 
 #include <optional>
+#include <vector>
 
 namespace gr::oulp {
 
@@ -42,8 +43,8 @@ public:
     // The response of one slot of (rx, tx, slots, taps).
     void transform(View<Complex, 4> taps, Index slot, float* response);
 
-    // Every slot will have this response, so eq. (27) is solved for it once.
-    void hold_still(const float* response);
+    // Every slot will have these taps and their response, so eq. (27) is solved for it once.
+    void hold_still(View<Complex, 4> taps, const float* response);
 
     // Fills chi, (rx, the batch's slots, carriers), times each slot's factor.
     void run(View<Complex, 2> samples, const Batch& slots, Index first_slot,
@@ -59,6 +60,8 @@ private:
     void estimate(Rx rx, Tx tx, const float* response, Index slot);
     template <typename Rx, typename Tx>
     void arrive(Rx rx, Tx tx, const float* response, Index slot);
+    void arrive_on_carriers(View<float, 2> responses, Index count);
+    void arrive_at_edges(Index count);
     void purify(Index rx, const Complex* factors, Span<Complex, 2> chi);
 
     const Equaliser::State& state_;
@@ -72,6 +75,7 @@ private:
     Array<Complex, 3> arrived_;                // (rx, batch, M)
     Array<Complex, 2> first_, second_;         // scratch, (2·batch, M)
     std::optional<Array<Complex, 4>> weights_; // a still channel's, (rx, tx, even or odd, M)
+    std::vector<Factor> short_taps_;           // its (rx, tx, taps), if those are few
 };
 
 } // namespace gr::oulp

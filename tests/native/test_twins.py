@@ -12,6 +12,7 @@ import pytest
 from draws import Draw
 from gnuradio import oulp
 from gnuradio.oulp.dsp.backend import numpy_kernels
+from gnuradio.oulp.dsp.filterbank import polyphase_window
 from kernel_cases import CASES, TOLERANCES, kernel_of
 
 SEEDS = range(40)
@@ -52,6 +53,19 @@ def test_kernel_agrees_with_its_twin(extension, name):
         found = kernel_of(vars(extension), name)(*arguments)
         expected = kernel_of(numpy_kernels, name)(*arguments)
         assert_same(found, expected, TOLERANCES[name])
+
+
+@pytest.mark.parametrize("subchannels", [32, 128, 512])
+@pytest.mark.parametrize(("rx", "tx"), [(1, 1), (2, 2), (1, 2), (4, 3)])
+def test_a_still_channel_gives_what_its_taps_do_in_every_slot(extension, subchannels, rx, tx):
+    """Short and long still channels each take a way of their own."""
+    waveform, draw = oulp.Waveform(subchannels), Draw(0)
+    settings = {"window": polyphase_window(waveform), "bins": waveform.carrier_bins}
+    for count, precursors in (1, 0), (2, 1), (3, 0), (4, 3), (6, 2), (15, 3):
+        equaliser = extension.Equaliser(subchannels=subchannels, precursors=precursors, **settings)
+        samples, taps = draw.complex(rx, waveform.samples_for(7)), draw.complex(rx, tx, 1, count)
+        moving = equaliser.process(samples, taps.repeat(7, axis=2), 0.1, 1)
+        assert_same(equaliser.process(samples, taps, 0.1, 1), moving, 1e-5)
 
 
 def test_threads_share_more_fft_sizes_than_the_cache_holds(extension):
