@@ -30,8 +30,12 @@ CASES = [("qam16-1/2", 1, 13), ("qam16-1/2", 2, 6), ("ldpc-qam16-1/2", 2, 3.5)]
 HOPELESS_DB = 5  # below the marginal SNR
 
 
-def play(pipe, samples, rate, repeats, overflows):
-    """Write (antennas, n) samples `repeats` times in real time, and drop what finds no room."""
+def play(pipe, samples, rate, repeats, overflows, latest):
+    """Write (antennas, n) samples `repeats` times in real time, and drop what finds no room.
+
+    latest: the most seconds by which this process was itself late. It then writes all that is due
+    at once, so a pause of the whole machine overflows the radio whatever reads it.
+    """
 
     def waiting():
         return int.from_bytes(fcntl.ioctl(pipe, termios.FIONREAD, bytes(4)), sys.byteorder)
@@ -45,6 +49,7 @@ def play(pipe, samples, rate, repeats, overflows):
     for piece in pieces * repeats:
         due += len(piece) / rate
         time.sleep(max(due - time.monotonic(), 0))
+        latest.value = max(latest.value, time.monotonic() - due)
         if waiting() + piece.nbytes > size:
             overflows.value += 1
         else:
@@ -52,13 +57,14 @@ def play(pipe, samples, rate, repeats, overflows):
 
 
 def connect_radio(top, receiver, samples, rate, repeats):
-    """A radio that waits for nobody, and its count of overflows.
+    """A radio that waits for nobody, its count of overflows, and how late it ever was.
 
     It is a process behind stock blocks, since a real one does not wait for Python's lock either.
     """
     antennas, (outlet, inlet), overflows = len(samples), os.pipe(), multiprocessing.Value("i")
     fcntl.fcntl(inlet, fcntl.F_SETPIPE_SZ, FIFO_SAMPLES * 8 * antennas)
-    multiprocessing.Process(target=play, args=(inlet, samples, rate, repeats, overflows)).start()
+    counters = overflows, multiprocessing.Value("d")
+    multiprocessing.Process(target=play, args=(inlet, samples, rate, repeats, *counters)).start()
     os.close(inlet)
     split = blocks.vector_to_streams(8, antennas)
     top.connect(blocks.file_descriptor_source(8 * antennas, outlet), split)
@@ -66,7 +72,7 @@ def connect_radio(top, receiver, samples, rate, repeats):
     top.connect(split, blocks.stream_to_tagged_stream(8, 1, int(rate), "rx_rate"), receiver)
     for antenna in range(1, antennas):
         top.connect((split, antenna), (receiver, antenna))
-    return overflows
+    return counters
 
 
 def traffic(mcs, antennas, weak_db, pairs):
@@ -89,7 +95,7 @@ def main(rate=5e6, seconds=3):
             repeats = max(round(seconds * rate / samples.shape[1]), 1)
             top, receiver = gr.top_block(), oulp.packet_rx(burst.Format(antennas), antennas)
             receiver.worker.set_log_level("error")
-            overflows = connect_radio(top, receiver, samples, rate, repeats)
+            overflows, latest = connect_radio(top, receiver, samples, rate, repeats)
             store = store_from(top, receiver)
             run(top)
             arrived, stats = sum(map(set(good).__contains__, payloads(store))), receiver.stats
@@ -98,7 +104,8 @@ def main(rate=5e6, seconds=3):
                 f"{mcs}, {antennas}x{antennas}, weak bursts at {weak_db} dB: {overflows.value} "
                 f"overflows, {arrived} of {repeats * len(good)} good packets; of the weak, "
                 f"{stats.packets - arrived} arrived and {stats.crc_failures} failed, "
-                f"{stats.iterations_skipped} of them with passes given up"
+                f"{stats.iterations_skipped} of them with passes given up; the radio was up to "
+                f"{latest.value * 1e3:.1f} ms late"
             )
     return holds
 
