@@ -1,6 +1,7 @@
 """Two transceivers wired as a user would, with the real modem between them."""
 
 import ast
+import os
 import re
 import threading
 from dataclasses import fields
@@ -117,14 +118,14 @@ def test_the_link_carries_on_after_a_stop_and_a_start(top):
     assert payloads(store) == [b"\1" * 9000, b"\2" * 9000]
 
 
-def test_two_ends_left_at_the_same_address_are_told_so(top, capfd):
+@pytest.mark.usefixtures("capfd")
+def test_two_ends_left_at_the_same_address_are_told_so(top):
     (a, _), _ = wire(top, ends=((1, 2), (1, 2)), profile="awgn", snr_db=20)
     top.start()
-    log = []
 
     def logged(text):
-        log.extend(capfd.readouterr())
-        return text in "".join(log)
+        # `readouterr` reads and then truncates, which loses a line that is written in between.
+        return any(text.encode() in os.pread(descriptor, 2**20, 0) for descriptor in (1, 2))
 
     wait_for(lambda: logged("address and peer exchanged") and logged("from 1 to 2 is down"))
     assert a.counters.foreign
