@@ -15,12 +15,13 @@ import pytest
 TESTS = Path(__file__).parent
 
 RUN = """
-import time
+import sys, time
+sys.path.append({helpers!r})
 from gnuradio import blocks
-from PyQt5 import Qt
+from plots import qt_application
 from {name} import {name}
 
-application = Qt.QApplication([])
+application = qt_application()
 top = {name}()
 
 def run_until(condition):
@@ -106,4 +107,5 @@ def test_a_released_flowgraph_compiles_and_runs(name, home, tmp_path):
         "QT_QPA_PLATFORM": "offscreen",
     }
     python(shutil.which("grcc"), "-o", tmp_path, TESTS / f"released/{name}.grc", env=environment)
-    python("-c", RUN.format(name=name) + CHECKS[name], cwd=tmp_path, env=environment)
+    script = RUN.format(name=name, helpers=str(TESTS / "blocks")) + CHECKS[name]
+    python("-c", script, cwd=tmp_path, env=environment)

@@ -17,6 +17,7 @@ import numpy as np
 from flowgraphs import metadata, payloads, run, sinks_on, stop, store_from
 from gnuradio.oulp import burst
 from mock_radios import BurstSink, Ether, Source
+from plots import qt_application
 from PyQt5 import Qt
 
 RATE = 2_000_000
@@ -138,7 +139,7 @@ def plots_are_in_view(module, top):
 def main(folder, name):
     replace_radios(2 if name.endswith("2x2") else 1)
     sys.path.insert(0, folder)
-    application = Qt.QApplication([])
+    application = qt_application()
     checks = {
         "paper": paper,
         "live": live,

@@ -10,7 +10,7 @@ import numpy as np
 from flowgraphs import metadata, store_from
 from gnuradio.oulp import burst
 from gnuradio.oulp.burst.error_rate import known_payload
-from PyQt5 import Qt
+from plots import qt_application
 from run_example import replace_radios, run_until
 
 
@@ -42,7 +42,7 @@ def receiver(top):
 def main(folder, name):
     replace_radios(2)
     sys.path.insert(0, folder)
-    application = Qt.QApplication([])
+    application = qt_application()
     check = {"stages_usrp_tx": transmitter, "stages_usrp_rx": receiver}.get(name, simulated)
     check(getattr(importlib.import_module(name), name)())
     application.quit()

@@ -151,10 +151,10 @@ def refusals():
 
 def examples(folder, *pairs):
     """Each pair, as TRANSMITTER:RECEIVER, runs as it was compiled."""
-    from PyQt5 import Qt
+    from plots import qt_application
 
     sys.path.insert(0, folder)
-    application = Qt.QApplication([])
+    application = qt_application()
     for pair in pairs:
         print(pair, flush=True)
         run_pair(application, *pair.split(":"))

@@ -116,14 +116,14 @@ def tun_link(make, run_until):
 
 
 def main(folder, name):
-    from PyQt5 import Qt
+    from plots import qt_application
     from run_example import run_until
 
     for module, stand_in in (("uhd", mock.Mock()), ("network", mock.Mock(tuntap_pdu=Interface))):
         sys.modules[f"gnuradio.{module}"] = stand_in
         setattr(gnuradio, module, stand_in)
     sys.path.insert(0, folder)
-    application = Qt.QApplication([])
+    application = qt_application()
     globals()[name](getattr(importlib.import_module(name), name), run_until)
     application.quit()
 
