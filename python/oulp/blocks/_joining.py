@@ -10,8 +10,7 @@ from itertools import pairwise
 
 from ._block import Array
 from ._messages import to_number
-from ._queues import Tag
-from ._slots import BURST_SLOTS, NOISE_VAR, SlotBlock
+from ._slots import BURST_SLOTS, NOISE_VAR, SlotBlock, noise_var_in
 
 
 class JoiningBlock(SlotBlock):
@@ -40,16 +39,16 @@ class JoiningBlock(SlotBlock):
         if not self.bursts:
             super().work_on(chunks)
             return
-        before, items = list(self.outbox.positions), chunks[0].shape[1] * self.inputs.row
+        items = chunks[0].shape[1] * self.inputs.row
         self.outbox.put(self.process(*chunks))
-        made = [now - then for now, then in zip(self.outbox.positions, before, strict=True)]
+        made = [now - then for now, then in zip(self.outbox.positions, self.origins, strict=True)]
         self.pass_on(lambda item, port: item * made[port] // items)
         self.end_segment()
 
     def _whole_bursts(self, rows: int, multiple: int) -> Iterator[tuple[int, float | None]]:
         """The next ones within `rows`, until one has a tag that needs a call of its own."""
         row, start = self.inputs.row, 0
-        tagged: dict[int, dict[str, Tag]] = self.inbox.peek_tags(rows)
+        tagged = self.inbox.peek_tags(rows)
         others = set(self.obeyed) - {NOISE_VAR}
         for offset, next_tagged in pairwise([*tagged, rows * row]):
             tags = tagged[offset]
@@ -59,8 +58,8 @@ class JoiningBlock(SlotBlock):
             if not isinstance(slots, int) or slots < 1 or slots % multiple:
                 return
             if NOISE_VAR in tags and NOISE_VAR in self.obeyed:
-                noise_var = to_number(tags[NOISE_VAR].value)
-                if noise_var is None or noise_var < 0:
+                noise_var = noise_var_in(tags[NOISE_VAR])
+                if noise_var is None:
                     return
             if (start := start + slots * row) > next_tagged:
                 return

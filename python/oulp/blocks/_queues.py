@@ -113,10 +113,8 @@ class Inbox:
         self._connected = 0  # ports
         self.position = self.arrived = 0  # items taken, and items lent, so far
         self.lent = 0  # items that the inputs must still hold
-        self.offered, self.offered_at = (
-            0,
-            0.0,
-        )  # how many the inputs held at the last loan, and when
+        self.offered = 0  # items that the inputs held at the last loan
+        self.offered_at = 0.0  # when that was
         self.ended = False
 
     @property

@@ -90,6 +90,12 @@ def span_tag(tap_count: int, precursors: int, rx_antennas: int, tx_antennas: int
     return Tag(0, CHANNEL_SPAN, pmt.to_pmt(span._asdict()))
 
 
+def noise_var_in(tag: Tag) -> float | None:
+    """The value of a `noise_var` tag, or None if it is not a number from 0 up."""
+    noise_var = to_number(tag.value)
+    return None if noise_var is None or noise_var < 0 else noise_var
+
+
 def merged(tags: list[Tag]) -> list[Tag]:
     """The tags of all antennas, in order, with those that several have alike given once."""
     if len({tag.port for tag in tags}) < 2:
@@ -167,7 +173,7 @@ class SlotBlock(StreamBlock):
         """A segment is a burst, or a part of the stream that lies in none."""
         self.rows_read = 0
         self.burst_slots: int | None = None
-        self._origins = list(self.outbox.positions)
+        self.origins = list(self.outbox.positions)
 
     def end_segment(self) -> None:
         """Give all that the stage holds, and count from slot 0 again."""
@@ -195,7 +201,7 @@ class SlotBlock(StreamBlock):
                 if tag.port == port or not by_antenna:
                     if tag.offset != offset:  # a burst has several tags on one item
                         offset = tag.offset
-                        position = self._origins[port] + place_of(offset, port)
+                        position = self.origins[port] + place_of(offset, port)
                     put_tag(port, position, tag)
 
     def _place_of(self, offset: int, port: int) -> int:

@@ -15,13 +15,13 @@ from ..dsp.stage import checked_span, checked_taps, checked_waveform
 from ..waveform import MAX_ANTENNAS, Waveform
 from ._block import Array
 from ._joining import JoiningBlock
-from ._messages import to_number
 from ._queues import Ports, Tag
 from ._slots import (
     CHANNEL_SPAN,
     NOISE_VAR,
     ChannelSpan,
     SlotPorts,
+    noise_var_in,
 )
 
 Stage = dsp.InterferenceEliminator | dsp.Combiner | link.Receiver
@@ -105,8 +105,8 @@ class KnownChannelBlock(JoiningBlock):
             self._stage.noise_var = self._noise_var
 
     def obey(self, tag: Tag) -> None:
-        noise_var = to_number(tag.value)
-        if noise_var is None or noise_var < 0:
+        noise_var = noise_var_in(tag)
+        if noise_var is None:
             self.worker.warn("noise", f"ignoring a {NOISE_VAR} tag that is not a number from 0 up")
         elif noise_var != self._noise_var:
             self.set_noise_var(noise_var)
