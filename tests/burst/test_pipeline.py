@@ -125,6 +125,27 @@ def test_jobs_that_are_not_worth_sharing_stay_with_the_caller_while_other_thread
     assert {worth_sharing(job) for job, by_caller in results if not by_caller} == {True}
 
 
+@pytest.mark.parametrize(
+    ("cores", "spare_seconds", "shared"),
+    [(2, 1000, False), (2, 0, True), (2, None, True), (4, 1000, True)],
+    ids=["in time", "behind", "a file", "more cores"],
+)
+def test_a_live_stream_leaves_one_of_two_cores_to_the_radio_until_it_is_behind(
+    cores, spare_seconds, shared, traffic, monkeypatch
+):
+    threads, decode = set(), PayloadDecoder.decode
+
+    def decode_and_note(*arguments, **keywords):
+        threads.add(threading.current_thread())
+        time.sleep(0.01)  # so that another thread has time to take a job
+        return decode(*arguments, **keywords)
+
+    monkeypatch.setattr("gnuradio.oulp.burst.receiver.usable_cores", lambda: cores)
+    monkeypatch.setattr(PayloadDecoder, "decode", decode_and_note)
+    assert burst.Receiver(DOUBLE, 2, threads=2).process(traffic, spare_seconds)
+    assert (threads != {threading.current_thread()}) == shared
+
+
 def test_packets_that_were_not_waited_for_come_first_in_a_later_call(traffic):
     expected = everything(burst.Receiver(DOUBLE, 2).process(traffic))
     receiver, packets = burst.Receiver(DOUBLE, 2, threads=2), []

@@ -17,7 +17,7 @@ from .job import Job
 from .packet import Packet, Statistics
 from .payload_decoder import PayloadDecoder
 from .synchroniser import Synchroniser
-from .workers import MAX_THREADS, Workers, default_threads
+from .workers import MAX_THREADS, Workers, default_threads, usable_cores
 
 # Samples times links. A shorter burst is half Python, so another thread adds far more CPU time than
 # speed, unless it needs passes. None is expected to once this many in a row have not.
@@ -60,6 +60,7 @@ class Receiver:
         self.max_carrier_offset = self._synchroniser.max_carrier_offset
         self._decoder = PayloadDecoder(fmt, self.max_passes)
         self._workers, self._easy_in_a_row = Workers(self.threads), 0
+        self._few_cores = usable_cores() <= 2
 
     @property
     def stats(self) -> Statistics:
@@ -86,7 +87,8 @@ class Receiver:
         """Take (rx antennas, any n) samples; return the packets that they complete.
 
         spare_seconds: for a live stream. Once the call has lasted this long, each burst gets only
-        its first attempt, and `stats.iterations_skipped` counts the packets lost that way.
+        its first attempt, and `stats.iterations_skipped` counts the packets lost that way. Until
+        then, a machine with two cores decodes on one, and leaves the other to the radio.
         """
         return list(self.each_packet(samples, spare_seconds))
 
@@ -118,7 +120,8 @@ class Receiver:
 
     def _decode(self, jobs: Iterator[Job], deadline: float, wait: bool) -> Iterator[Packet]:
         decode, stats = partial(self._decoder.decode, deadline=deadline), self.stats
-        for packet, cut_off, hurried in self._workers.map(decode, jobs, wait, self._worth_sharing):
+        worth_sharing = partial(self._worth_sharing, deadline=deadline)
+        for packet, cut_off, hurried in self._workers.map(decode, jobs, wait, worth_sharing):
             self._easy_in_a_row = self._easy_in_a_row + 1 if packet and not packet.passes else 0
             if packet is not None:
                 stats.packets += 1
@@ -129,6 +132,9 @@ class Receiver:
                 stats.crc_failures += 1
                 stats.iterations_skipped += hurried
 
-    def _worth_sharing(self, job: Job) -> bool:
+    def _worth_sharing(self, job: Job, deadline: float) -> bool:
+        # Passes on both cores starve a radio's threads, and it overflows with our buffer empty.
+        if self._few_cores and time.monotonic() < deadline < math.inf:
+            return False
         work = job.samples.size * self.format.tx_antennas
         return work >= _LEAST_SHARED or self._easy_in_a_row < _EASY_RUN

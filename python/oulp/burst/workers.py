@@ -23,10 +23,15 @@ _MOST_UNDELIVERED = 2 * MAX_THREADS  # behind one slow job
 _GROUP = 12
 
 
-def default_threads() -> int:
-    """As many as this process may run at once, up to four."""
+def usable_cores() -> int:
+    """How many threads this process may run at once."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_USEFUL)
+    return cores or 1
+
+
+def default_threads() -> int:
+    """One for each core, up to four."""
+    return min(usable_cores(), _MOST_USEFUL)
 
 
 class _Task(NamedTuple):
