@@ -9,8 +9,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from ._block import Array
-from ._messages import to_number
-from ._slots import BURST_SLOTS, NOISE_VAR, SlotBlock, noise_var_in
+from ._slots import BURST_SLOTS, NOISE_VAR, SlotBlock, noise_var_in, slot_count
 
 
 class JoiningBlock(SlotBlock):
@@ -54,8 +53,8 @@ class JoiningBlock(SlotBlock):
             tags = tagged[offset]
             if offset != start or BURST_SLOTS not in tags or (start and others & tags.keys()):
                 return
-            slots, noise_var = to_number(tags[BURST_SLOTS].value), None
-            if not isinstance(slots, int) or slots < 1 or slots % multiple:
+            slots, noise_var = slot_count(tags[BURST_SLOTS].value), None
+            if not slots or slots % multiple:
                 return
             if NOISE_VAR in tags and NOISE_VAR in self.obeyed:
                 noise_var = noise_var_in(tags[NOISE_VAR])

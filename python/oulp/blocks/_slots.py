@@ -90,6 +90,12 @@ def span_tag(tap_count: int, precursors: int, rx_antennas: int, tx_antennas: int
     return Tag(0, CHANNEL_SPAN, pmt.to_pmt(span._asdict()))
 
 
+def slot_count(value: Pmt) -> int:
+    """The value of a `burst_slots` tag, or 0 if it is not a count."""
+    slots = to_number(value)
+    return max(slots, 0) if isinstance(slots, int) else 0
+
+
 def noise_var_in(tag: Tag) -> float | None:
     """The value of a `noise_var` tag, or None if it is not a number from 0 up."""
     noise_var = to_number(tag.value)
@@ -153,7 +159,7 @@ class SlotBlock(StreamBlock):
         tags, rows = self.inbox.next_tags(self._keys, rows)
         for tag in tags:
             if tag.key == BURST_SLOTS:
-                self._start_burst(to_number(tag.value))
+                self._start_burst(slot_count(tag.value))
         for tag in tags:
             if tag.key != BURST_SLOTS:
                 self.obey(tag)
@@ -180,8 +186,8 @@ class SlotBlock(StreamBlock):
         self.outbox.put(self.flush())
         self._start_segment()
 
-    def _start_burst(self, slots: float | None) -> None:
-        if not isinstance(slots, int) or slots < self.inputs.slots:
+    def _start_burst(self, slots: int) -> None:
+        if slots < self.inputs.slots:
             self.worker.warn("burst", f"ignoring a {BURST_SLOTS} tag that is not a count of slots")
             return
         if self.rows_read:

@@ -16,10 +16,10 @@ from ..dsp.arrays import scrubbed
 from ..waveform import Waveform
 from ._block import Array
 from ._bursts import TX_TIME, BurstGatherer
-from ._messages import Pmt, to_number
+from ._messages import Pmt
 from ._queues import Ports, Tag
 from ._radio import BurstBlock, RadioOptions
-from ._slots import BURST_SLOTS
+from ._slots import BURST_SLOTS, slot_count
 from .packet_transmitter import PduSource, TransmitStats, streams_in
 
 _SYMBOL_BUFFER_ITEMS = 2**17
@@ -130,7 +130,7 @@ class burst_shaper(BurstBlock):
 
 
 def _samples_for(waveform: Waveform, tags: dict[str, Pmt]) -> int:
-    slots = to_number(tags[BURST_SLOTS])
-    if isinstance(slots, int) and 0 < slots * waveform.slot_samples <= MAX_BURST_SAMPLES:
+    slots = slot_count(tags[BURST_SLOTS])
+    if 0 < slots * waveform.slot_samples <= MAX_BURST_SAMPLES:
         return waveform.samples_for(slots)
     return 0
