@@ -143,6 +143,7 @@ void BinEliminator::estimate(Rx rx, Tx tx, const float* response, Index slot)
 void BinEliminator::hold_still(View<Complex, 4> taps, const float* response)
 {
     const Index count = taps.size(3);
+    // The edges cost about tx·count² products, and need a vector of room after 2·count values.
     if (tx_ * count * count <= 4 * state_.half && 2 * count + lanes <= state_.half) {
         for (Index link = 0; link < rx_ * tx_; ++link) {
             for (Index tap = 0; tap < count; ++tap) {
@@ -324,7 +325,11 @@ void BinEliminator::run(View<Complex, 2> samples, const Batch& slots, Index firs
             weights_ ? estimate_still(rx, i) : estimate(rx, tx, responses.row(i), i);
         }
     });
-    short_taps_.empty() ? arrive_on_carriers(responses, count) : arrive_at_edges(count);
+    if (short_taps_.empty()) {
+        arrive_on_carriers(responses, count);
+    } else {
+        arrive_at_edges(count);
+    }
     std::array<Complex, Fft::batch> turned{};
     for (Index i = 0; i < count; ++i) {
         turned[i] = factors[i] * std::conj(power_of_j(first_slot + slots[i]));

@@ -24,6 +24,7 @@ BATCH_BYTES = 2**20  # per port and call
 STEP_BYTES = 2**18  # per port; what a stage works on at a time stays in the cache
 # A vector takes several times the bytes of its slot's samples, and batches should last alike.
 VECTOR_FACTOR = 4
+VECTOR_STEP_FACTOR = 2  # less for a step, which must still fit the cache
 
 _symbol = lru_cache(256)(pmt.intern)
 
@@ -52,7 +53,7 @@ class Ports:
 
     @cached_property
     def step_rows(self) -> int:
-        size = STEP_BYTES * (2 if self.vector > 1 else 1)
+        size = STEP_BYTES * (VECTOR_STEP_FACTOR if self.vector > 1 else 1)
         return max(size // (self.item_bytes * self.row), 1)
 
     def _items_in(self, size: int) -> int:

@@ -184,6 +184,7 @@ class BurstSync:
         response = frequency_response(
             at_pilots, self.precursors, waveform.slot_samples, waveform.carrier_bins
         )
+        # `power(response)` summed over the rx antennas, with no array of that size in between.
         parts = response.view(np.float32)
         squares = np.einsum("rtgp,rtgp->gtp", parts, parts)
         snr: Real = squares[..., 0::2] + squares[..., 1::2]
