@@ -141,6 +141,18 @@ def test_a_burst_that_is_cut_short_does_not_spoil_the_next(top, capfd):
     assert "burst_slots" in "".join(capfd.readouterr())
 
 
+def watch_joining(monkeypatch):
+    """A set that gathers the kinds of block that take several bursts in one call."""
+    shared, work_on = set(), JoiningBlock.work_on
+
+    def watched(block, chunks):
+        shared.update([type(block)] * bool(block.bursts))
+        work_on(block, chunks)
+
+    monkeypatch.setattr(JoiningBlock, "work_on", watched)
+    return shared
+
+
 def test_bursts_that_share_a_call_come_out_as_each_does_alone(top, monkeypatch):
     rng, noise_var, tags, expected = np.random.default_rng(0), NOISE, [], []
     lengths = rng.choice([2, 4, 6, 10, 5], 300)
@@ -170,19 +182,13 @@ def test_bursts_that_share_a_call_come_out_as_each_does_alone(top, monkeypatch):
     known = {"rx_antennas": 2, "tap_count": 3}
     eliminator = oulp.interference_eliminator(WAVEFORM, NOISE, tx_antennas=2, **known)
     combiner = oulp.alamouti_combiner(WAVEFORM, NOISE, **known)
-    chain, shared = [eliminator, oulp.purifier(WAVEFORM, 2, 3), combiner], set()
+    chain = [eliminator, oulp.purifier(WAVEFORM, 2, 3), combiner]
     for antenna, slots in enumerate(received):
         top.connect(source(slots, 32, tags=tags), (eliminator, antenna))
     wire(top, chain, 2)
     for block in (eliminator, combiner):
         top.connect(source(taps.transpose(2, 0, 1, 3), 12), (block, 2))
-    sinks, work_on = sinks_on(top, combiner, "cbff"), JoiningBlock.work_on
-
-    def watched(block, chunks):
-        shared.update([type(block)] * bool(block.bursts))
-        work_on(block, chunks)
-
-    monkeypatch.setattr(JoiningBlock, "work_on", watched)
+    sinks, shared = sinks_on(top, combiner, "cbff"), watch_joining(monkeypatch)
     run(top)
     assert shared == set(map(type, chain))
     for sink, name in zip(sinks[::3], ("symbols", "noise_var"), strict=True):
@@ -191,6 +197,53 @@ def test_bursts_that_share_a_call_come_out_as_each_does_alone(top, monkeypatch):
     assert tags_of(sinks[0], "mark") == tags_of(sinks[3], "mark") == marks
     bits = np.cumsum([0] + [found.bits.size for found in expected])[:-1]
     assert tags_of(sinks[1], "burst_slots") == dict(zip(bits, lengths, strict=True))
+
+
+@pytest.mark.parametrize("waveform", [WAVEFORM, Waveform(20, overlap=3)])
+def test_the_analysis_gives_bursts_that_share_a_call_as_it_gives_each_alone(
+    top, monkeypatch, waveform
+):
+    rng, tags, marks = np.random.default_rng(0), [], {}
+    lengths = rng.choice([1, 2, 3, 4, 7], 200).tolist()
+    bursts = [rng.normal(size=(2, 2 * waveform.samples_for(n))).view(complex) for n in lengths]
+    starts, first = np.cumsum([0, *lengths[:-1]]), 0
+    for index, samples in enumerate(bursts):
+        tags.append(tag(first, "burst_slots", lengths[index]))
+        if index % 11 < 2:  # on the burst's first sample, or on that of its last slot
+            slot = index % 11 * (lengths[index] - 1)
+            offset = index % 11 * (waveform.lead_samples + slot * waveform.slot_samples)
+            tags.append(tag(first + offset, "mark", index))
+            marks[starts[index] + slot] = index
+        first += samples.shape[1]
+    block, shared = oulp.analysis(waveform, 2), watch_joining(monkeypatch)
+    for antenna, samples in enumerate(np.hstack(bursts)):
+        top.connect(source(samples, tags=[] if antenna else tags), (block, antenna))
+    sinks = sinks_on(top, block, "cc")
+    run(top)
+    assert shared == {oulp.analysis}
+    expected = np.hstack([dsp.Analysis(waveform, 2).process(samples) for samples in bursts])
+    np.testing.assert_allclose([sink.data() for sink in sinks], expected.reshape(2, -1), atol=1e-4)
+    assert tags_of(sinks[0], "burst_slots") == dict(zip(starts, lengths, strict=True))
+    assert [tags_of(sink, "mark") for sink in sinks] == [marks, {}]
+
+
+@pytest.mark.parametrize(
+    ("code", "per_slot"), [("alamouti", False), ("alamouti", True), ("multiplex2", False)]
+)
+def test_a_detectors_symbols_do_not_depend_on_which_outputs_are_connected(top, code, per_slot):
+    rng, sinks = np.random.default_rng(0), []
+    chi, taps = (rng.normal(size=shape).view(complex) for shape in ((2, 80 * CARRIERS), (40, 24)))
+    taps[10:14] = 0
+    for outputs in ("c", "cbff"):
+        block = oulp.space_time_detector(
+            WAVEFORM, 0.1, code, rx_antennas=2, tap_count=3, per_slot=per_slot
+        )
+        for port, start in enumerate([source(chi[0]), source(chi[1]), source(taps, 12)]):
+            top.connect(start, (block, port))
+        sinks.append(sinks_on(top, block, outputs)[0])
+    run(top)
+    assert np.count_nonzero(sinks[0].data()) >= 36 * CARRIERS
+    np.testing.assert_allclose(sinks[0].data(), sinks[1].data(), rtol=1e-5)
 
 
 @pytest.mark.parametrize("bursts", [[(2, 0.1)], [(1, 0.1), (3, 0.1)], [(2, 0.1), (2, -1)]])

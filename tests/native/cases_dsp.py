@@ -105,6 +105,14 @@ def _(d):
     return d.complex(d.antennas(), d.between(1, 9), size), d.window(size), d.between(0, 3)
 
 
+@case("analyse_bursts")
+def _(d):
+    size, slots = d.subchannels(), 1 + d.integers(9, d.between(1, 4), np.int32)
+    window = d.window(size)
+    count = ((slots - 1) * size // 2 + len(window)).sum()
+    return d.complex(d.antennas(), count), window, size, slots
+
+
 @case("analyse")
 def _(d):
     return *d.stream(d.between(0, 9)), d.between(0, 3)

@@ -13,7 +13,7 @@ from ._slots import BURST_SLOTS, NOISE_VAR, SlotBlock, noise_var_in, slot_count
 
 
 class JoiningBlock(SlotBlock):
-    """Takes whole bursts together where that changes nothing, given one row for each slot.
+    """Takes whole bursts together where that changes nothing. Its outputs must have no tail.
 
     bursts: what `process` has been given: each burst's slots, and the noise variance that its tag
         sets, if any. It is empty for a single burst, or a part of one.
@@ -27,21 +27,25 @@ class JoiningBlock(SlotBlock):
 
     def next_rows(self, most: int) -> int:
         rows, self.bursts = super().next_rows(most), ()
-        if rows == self.burst_slots and (multiple := self.joins_multiples_of()):
+        is_whole = self.burst_slots and rows == self.inputs.rows_for(self.burst_slots)
+        if is_whole and (multiple := self.joins_multiples_of()):
             bursts = list(self._whole_bursts(self.allow(min(self.inbox.rows, most)), multiple))
             if len(bursts) > 1:
                 self.bursts = bursts
-                return sum(slots for slots, _ in bursts)
+                return sum(self.inputs.rows_for(slots) for slots, _ in bursts)
         return rows
 
     def work_on(self, chunks: Sequence[Array]) -> None:
         if not self.bursts:
             super().work_on(chunks)
             return
-        items = chunks[0].shape[1] * self.inputs.row
         self.outbox.put(self.process(*chunks))
         made = [now - then for now, then in zip(self.outbox.positions, self.origins, strict=True)]
-        self.pass_on(lambda item, port: item * made[port] // items)
+        slots_before, item, total = {}, 0, 0
+        for slots, _ in self.bursts:
+            slots_before[item] = total
+            item, total = item + self.inputs.rows_for(slots) * self.inputs.row, total + slots
+        self.pass_on(lambda item, port: slots_before[item] * made[port] // total)
         self.end_segment()
 
     def _whole_bursts(self, rows: int, multiple: int) -> Iterator[tuple[int, float | None]]:
@@ -60,6 +64,6 @@ class JoiningBlock(SlotBlock):
                 noise_var = noise_var_in(tags[NOISE_VAR])
                 if noise_var is None:
                     return
-            if (start := start + slots * row) > next_tagged:
+            if (start := start + self.inputs.rows_for(slots) * row) > next_tagged:
                 return
             yield slots, noise_var

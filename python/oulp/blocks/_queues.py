@@ -266,7 +266,7 @@ class Outbox:
 
         Each is an array (items, vector). Return how many items went to the first.
         """
-        written = 0
+        written, targets, sources = 0, [], []
         while self._pieces and (room := min(map(len, outputs))):
             piece = self._pieces.popleft()
             if (longest := max(map(len, piece))) > room:
@@ -275,10 +275,11 @@ class Outbox:
                 cuts = [(items, len(items) * room // longest) for items in piece]
                 self._pieces.appendleft([items[cut:] for items, cut in cuts])
                 piece = [items[:cut] for items, cut in cuts]
-            targets = []
             for port, count in enumerate(map(len, piece)):
                 targets.append(outputs[port][:count])
                 outputs[port] = outputs[port][count:]
-            copy_arrays(targets, piece)
+            sources += piece
             written += len(piece[0])
+        if targets:
+            copy_arrays(targets, sources)
         return written

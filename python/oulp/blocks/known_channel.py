@@ -99,6 +99,7 @@ class space_time_detector(DetectorBlock):
 
     def process(self, *chunks: Array) -> Iterable[Array]:
         taps = self._taps_for(chunks[0].shape[1])
+        self._stage.calibrated = self.outbox.connected > 1  # or only the symbols are wanted
         return self._detected(self._stage.process(chunks[0], taps, self._noise_by_burst()), taps)
 
     def joins_multiples_of(self) -> int:

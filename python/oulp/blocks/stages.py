@@ -9,8 +9,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Protocol
 
+import numpy as np
+
 from .. import dsp, link
 from .._checks import whole_number
+from ..dsp.filterbank import analyse_bursts, polyphase_window
 from ..dsp.stage import checked_waveform
 from ..waveform import MAX_ANTENNAS, Waveform
 from ._block import Array
@@ -101,6 +104,16 @@ class analysis(_StageBlock):
         stage = dsp.Analysis(waveform, antennas)
         inputs, outputs = sample_ports(waveform, antennas), slot_ports(waveform, antennas)
         super().__init__(stage, inputs, outputs, axes=(..., 0))
+        self._window, self._subchannels = polyphase_window(waveform), waveform.subchannels
+
+    def process(self, *chunks: Array) -> Sequence[Array]:
+        if not self.bursts:
+            return super().process(*chunks)
+        lengths = np.array([slots for slots, _ in self.bursts], np.int32)
+        return list(analyse_bursts(chunks[0][..., 0], self._window, self._subchannels, lengths))
+
+    def joins_multiples_of(self) -> int:
+        return 1
 
 
 class purifier(_StageBlock):

@@ -27,6 +27,7 @@ class Combiner:
     noise_var: per sample. precursors: how many of the taps lie at negative delays.
     per_slot: allow for a channel that moves within a block; the paper takes it to stand still.
     eliminated: whether χ has been through the interference eliminator; it sets the variances.
+    calibrated: False is quicker and gives the same symbols, but its variances are only rough.
 
     It holds back the slots of an unfinished block; `flush` treats the missing ones as lost.
     """
@@ -41,6 +42,7 @@ class Combiner:
         *,
         per_slot: bool = False,
         eliminated: bool = True,
+        calibrated: bool = True,
     ) -> None:
         self.waveform = checked_waveform(waveform)
         self.noise_var = real_number("noise_var", noise_var, 0)
@@ -48,6 +50,7 @@ class Combiner:
         self.constellation = qam.constellation(constellation)
         self.precursors = whole_number("precursors", precursors, 0, waveform.subchannels // 4)
         self._per_slot, self._eliminated = per_slot, eliminated
+        self.calibrated = calibrated
         self._noise_gain = float(branch_gain(waveform).mean())
         self._leak = self_interference(waveform)
         self.reset()
@@ -103,8 +106,15 @@ class Combiner:
         response = frequency_response(
             taps, self.precursors, waveform.slot_samples, waveform.carrier_bins
         )
-        noise = self._disturbance(taps, bursts)
-        found = separate(chi, response, noise, code, self.constellation, per_slot or self._per_slot)
+        per_slot |= self._per_slot
+        # A matched filter needs the noise only to tell a dead channel.
+        if self.calibrated or per_slot or code.rate > 1:
+            noise = self._disturbance(taps, bursts)
+        else:
+            noise = np.full(1, self.noise_var * self._noise_gain, np.float32)
+        found = separate(chi, response, noise, code, self.constellation, per_slot)
+        if not self.calibrated:
+            return found
         return found.with_variance(fitted_variance(found, found.noise_var + self._leak, code))
 
     def _disturbance(self, taps: Complex, bursts: Bursts) -> Real:
@@ -121,7 +131,7 @@ class Combiner:
             noise_var = noise_by_slot(bursts, taps, self.code.slots)[:: self.code.slots]
             # Nothing moves into a burst's first slot, so each is made to follow itself.
             starts = np.array([0, *accumulate(length for length, _ in bursts[:-1])])
-            echoes[starts] = channel_leak(taps.take(starts.repeat(2), axis=2), before, cost)[1::2]
+            echoes[starts] = channel_leak(taps[:, :, starts.repeat(2)], before, cost)[1::2]
         if slots > 1:
             echoes = echoes.reshape(-1, self.code.slots).mean(axis=1)
         noise: Real = (noise_var * self._noise_gain + echoes).astype(np.float32)
