@@ -65,6 +65,13 @@ public:
     std::shared_ptr<const State> state;
 };
 
+// symbol_snr.cpp
+Array<float, 3> combined_snr(View<Complex, 4> taps, View<Bin, 1> slots, Index precursors,
+                             Index size, View<Bin, 1> bins, float noise_var, Index streams);
+Array<float, 2> variance_between(View<float, 2> snr, View<Bin, 1> before, View<float, 1> weight,
+                                 float leak);
+Estimates erase_unusable(View<Complex, 2> symbols, View<float, 2> variance);
+
 // demodulator.cpp
 class SymbolChain {
 public:

@@ -7,6 +7,10 @@ namespace gr::oulp {
 const Bindings burst_bindings([](const Binder& bind) {
     bind.kernel("decimate", decimate, "samples", "taps", "factor");
     bind.kernel("shape", shape, "samples", "taps", "factor", "peak");
+    bind.short_kernel("combined_snr", combined_snr, "taps", "slots", "precursors", "size", "bins",
+                      "noise_var", "streams");
+    bind.short_kernel("erase_unusable", erase_unusable, "symbols", "variance");
+    bind.short_kernel("variance_between", variance_between, "snr", "before", "weight", "leak");
     using Samples = View<Complex, 2>;
     using Slots = View<Complex, 3>;
     using Reals = View<float, 1>;

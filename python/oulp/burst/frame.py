@@ -74,10 +74,14 @@ class Layout:
         return slots_between(self.pilot_starts[self.first_group :], self.group_slots)
 
     @cached_property
+    def pilot_middles(self) -> Bins:
+        """The middle slot of every group of pilots."""
+        return self.pilot_starts + self.group_slots // 2
+
+    @cached_property
     def place_among_pilots(self) -> tuple[Bins, Real]:
         """For each data slot, the group of pilots before it and its share of the way onward."""
-        middles = self.pilot_starts + self.group_slots // 2
-        place = np.interp(self.data_slots, middles, range(len(middles)))
+        place = np.interp(self.data_slots, self.pilot_middles, range(len(self.pilot_middles)))
         before = place.astype(np.int32)
         return before, (place - before).astype(np.float32)
 

@@ -16,10 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import complex_array, whole_number
-from ..dsp.arrays import Complex, Real, all_within, power
-from ..dsp.fourier import frequency_response
+from ..dsp.arrays import Complex, Real
 from ..dsp.prototype import branch_gain, self_interference
-from ..dsp.reception import ERASED
 from ..dsp.variance import calibrate_variance, mean_distance
 from ..waveform import MAX_ANTENNAS
 from .demodulator import demodulator_of, profile_by_row
@@ -30,6 +28,7 @@ from .job import Job
 from .modulator import slots_between
 from .packet import Statistics
 from .sfo import MAX_SFO, estimate_sfo, resample
+from .symbol_snr import combined_snr, erase_unusable, variance_between
 from .synchroniser import Synchroniser
 from .transmitter import Transmitter
 
@@ -178,20 +177,15 @@ class BurstSync:
 
     def _symbol_snr(self, taps: Complex, layout: Layout, noise_var: float) -> Real:
         waveform = self._frame.waveform
-        at_pilots = taps.take(layout.pilot_starts + layout.group_slots // 2, axis=2)
-        # The transmit antennas share the power.
-        at_pilots /= (taps.shape[1] * noise_var * self._noise_gain) ** 0.5
-        response = frequency_response(
-            at_pilots, self.precursors, waveform.slot_samples, waveform.carrier_bins
+        return combined_snr(
+            taps,
+            layout.pilot_middles,
+            self.precursors,
+            waveform.slot_samples,
+            waveform.carrier_bins,
+            taps.shape[1] * noise_var * self._noise_gain,  # the transmit antennas share the power
+            layout.streams,
         )
-        # `power(response)` summed over the rx antennas, with no array of that size in between.
-        parts = response.view(np.float32)
-        squares = np.einsum("rtgp,rtgp->gtp", parts, parts)
-        snr: Real = squares[..., 0::2] + squares[..., 1::2]
-        if layout.streams == 1:
-            return snr.sum(axis=1, keepdims=True)
-        crosstalk = power((response[:, 0].conj() * response[:, 1]).sum(axis=0))
-        return np.maximum(snr - crosstalk[:, None] / (snr[:, ::-1] + 1), 0)
 
 
 class Payload(NamedTuple):
@@ -238,7 +232,7 @@ class PacketDecoder:
             variance = self._predicted(symbol_snr, layout)
         if noise_profile is not None:
             variance = variance * profile_by_row(noise_profile, layout)
-        symbols, variance = _erase_unusable(symbols, variance)
+        symbols, variance = erase_unusable(symbols, variance)
         if noise_var is None:
             fitted = calibrate_variance(
                 symbols, variance, grid.bits_per_symbol, layout.space_time.rows
@@ -254,12 +248,8 @@ class PacketDecoder:
         shape = layout.grid.rows, layout.grid.carriers
         if symbol_snr is None:
             return np.full(shape, 10 ** (-layout.mcs.threshold_db / 10), np.float32)
-        before, weight = layout.place_among_pilots
-        snr = (symbol_snr[1:] - symbol_snr[:-1]).take(before, axis=0)
-        snr *= weight[:, None, None]
-        snr += symbol_snr.take(before, axis=0)
-        variance: Real = 1 / (snr.reshape(shape) + np.float32(1 / ERASED)) + np.float32(self._leak)
-        return variance
+        by_group = symbol_snr.reshape(len(symbol_snr), -1)
+        return variance_between(by_group, *layout.place_among_pilots, self._leak).reshape(shape)
 
 
 def _payload_rows(name: str, values: np.ndarray, layout: Layout) -> np.ndarray:
@@ -268,13 +258,3 @@ def _payload_rows(name: str, values: np.ndarray, layout: Layout) -> np.ndarray:
         raise ValueError(f"{name} must have the shape {shape} for this burst; got {values.shape}")
     slots = values.reshape(layout.slots, -1).take(layout.data_slots, axis=0)
     return slots.reshape(layout.grid.rows, -1)
-
-
-def _erase_unusable(symbols: Complex, variance: Real) -> tuple[Complex, Real]:
-    """A user's stage may divide by a dead channel. What that gives tells nothing."""
-    if all_within(symbols, ERASED / 2) and variance.min() >= 0 and variance.max() <= ERASED:
-        return symbols, variance
-    usable = (abs(symbols) < ERASED) & (variance >= 0) & (variance <= ERASED)
-    return np.where(usable, symbols, np.complex64(0)), np.where(
-        usable, variance, np.float32(ERASED)
-    )
