@@ -380,5 +380,7 @@ def test_metadata_is_the_dictionary_that_pmt_would_build():
     expected = pmt.make_dict()
     for key, value in fields.items():
         expected = pmt.dict_add(expected, pmt.intern(key), pmt.to_pmt(value))
+    fields["data"] = b"\0\xff\7"
+    expected = pmt.dict_add(expected, pmt.intern("data"), pmt.init_u8vector(3, [0, 255, 7]))
     assert pmt.serialize_str(make_dict(fields)) == pmt.serialize_str(expected)
     assert pmt.is_dict(make_dict(fields))

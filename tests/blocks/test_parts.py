@@ -14,6 +14,7 @@ from flowgraphs import (
     source,
     stop,
     store_from,
+    tag,
     wait_for,
 )
 from gnuradio import blocks, gr, oulp
@@ -174,7 +175,7 @@ def test_a_strong_tone_in_the_band_is_rejected_and_reported():
     store, _, _ = heard(fmt, received + 0.4 * np.exp(0.7j * np.arange(received.shape[1])))
     assert payloads(store) == SENT[3:]
     assert metadata(store)[0]["interference_db"] == pytest.approx(6, abs=2)
-    assert not metadata(store)[0].keys() & {"symbol_snr", "noise_profile"}
+    assert "for_decoder" not in metadata(store)[0]
 
 
 @pytest.mark.parametrize("kind", ["stages", "paper", "iterative"])
@@ -282,6 +283,14 @@ def test_symbols_that_are_no_numbers_count_as_erased(top):
     run(top)
     assert payloads(store) == SENT[1:]
     assert np.isfinite(plot.data()).all()
+
+
+def test_a_burst_info_tag_that_a_stage_has_rewritten_stops_the_decoder_with_the_cause(top):
+    tags = [tag(0, "burst_slots", 20), tag(0, "burst_info", {"mcs": "qpsk"})]
+    decoder = oulp.packet_decoder(TWO)
+    top.connect(source(np.ones(100), tags=tags), decoder)
+    run(top)
+    assert "pass on the tag burst_info as burst_sync made it" in str(decoder.error)
 
 
 def test_what_lies_in_no_whole_burst_is_dropped_aloud(top, capfd):

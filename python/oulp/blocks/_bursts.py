@@ -6,35 +6,18 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pmt
 
 from ._block import Array
-from ._messages import Pmt, make_pdu, payload_of
 from ._queues import Tag
 from ._slots import BURST_SLOTS
 
 TX_TIME = "tx_time"
-BURST_INFO = "burst_info"
-SYMBOL_SNR = "symbol_snr"
-NOISE_PROFILE = "noise_profile"
-
-
-def from_array(values: Array) -> Pmt:
-    """An array of floats as a tag's value: a pair of its shape and its bytes."""
-    shape = pmt.init_s32vector(values.ndim, values.shape)
-    return make_pdu(values.astype(np.float32).tobytes(), shape)
-
-
-def to_array(value: Pmt) -> Array:
-    """The array that `from_array` was given."""
-    values = np.frombuffer(payload_of(value), np.float32)
-    return values.reshape(pmt.s32vector_elements(pmt.car(value)))
 
 
 class Burst(NamedTuple):
     """tags: those on its first item, by key. chunks: an array (ports, items) for each group."""
 
-    tags: dict[str, Pmt]
+    tags: dict[str, Tag]
     chunks: list[Array]
 
 
@@ -46,21 +29,21 @@ class BurstGatherer:
     items that belonged to no burst. Both are dropped.
     """
 
-    def __init__(self, items_for: Callable[[dict[str, Pmt]], int]) -> None:
+    def __init__(self, items_for: Callable[[dict[str, Tag]], int]) -> None:
         self._items_for = items_for
         self.short = self.stray = self._missing = 0
-        self._tags: dict[str, Pmt] = {}
+        self._tags: dict[str, Tag] = {}
         self._pieces: list[list[Array]] = []
 
     def add(self, chunks: Sequence[Array], tags: Sequence[Tag]) -> Iterator[Burst]:
         """The bursts that a StreamBlock's next chunks complete."""
         streams = [chunk.reshape(len(chunk), -1) for chunk in chunks]
-        starts: dict[int, dict[str, Pmt]] = {
+        starts: dict[int, dict[str, Tag]] = {
             tag.offset: {} for tag in tags if tag.key == BURST_SLOTS
         }
         for tag in tags:
             if tag.offset in starts:
-                starts[tag.offset].setdefault(tag.key, tag.value)
+                starts[tag.offset].setdefault(tag.key, tag)
         first = 0
         for offset, marks in starts.items():
             yield from self._take(streams, first, offset)

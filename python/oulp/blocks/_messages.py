@@ -23,14 +23,13 @@ _DICT_OF_PAIR, _NIL, _DOUBLE, _INT64 = b"\x09\x07", b"\x06", b"\x04", b"\x0d"
 
 
 def make_pdu(payload: bytes, metadata: Pmt = pmt.PMT_NIL) -> Pmt:
-    header = _U8VECTOR_HEADER.pack(0x0A, 0, len(payload), 1)
-    return pmt.cons(metadata, pmt.deserialize_str(header + payload))
+    return pmt.cons(metadata, pmt.deserialize_str(_u8vector(payload)))
 
 
 def make_dict(fields: Mapping[str, Any]) -> Pmt:
     """A dictionary, also through the wire format: one call, where `dict_add` takes two a field.
 
-    The values are numbers or text. Fields that are None are left out.
+    The values are numbers, text or bytes. Fields that are None are left out.
     """
     parts = [
         _entry_writer(key, type(value))(value)  # type: ignore[arg-type]
@@ -45,12 +44,18 @@ def _entry_writer(key: str, kind: type) -> Callable[[Any], bytes]:
     start = _DICT_OF_PAIR + _symbol(key)
     if issubclass(kind, str):
         return cache(lambda text: start + _symbol(text))
+    if issubclass(kind, bytes):
+        return lambda data: start + _u8vector(data)
     code, form = (_INT64, "q") if issubclass(kind, (int, np.integer)) else (_DOUBLE, "d")
     return partial(struct.Struct(f">{len(start) + 1}s{form}").pack, start + code)
 
 
 def _symbol(text: str) -> bytes:
     return bytes(pmt.serialize_str(pmt.intern(text)))
+
+
+def _u8vector(data: bytes) -> bytes:
+    return _U8VECTOR_HEADER.pack(0x0A, 0, len(data), 1) + data
 
 
 def is_pdu(message: Pmt) -> bool:
@@ -61,7 +66,11 @@ def is_pdu(message: Pmt) -> bool:
 
 
 def payload_of(pdu: Pmt) -> bytes:
-    return bytes(pmt.serialize_str(pmt.cdr(pdu))[_U8VECTOR_HEADER.size :])
+    return bytes_of(pmt.cdr(pdu))
+
+
+def bytes_of(u8vector: Pmt) -> bytes:
+    return bytes(pmt.serialize_str(u8vector)[_U8VECTOR_HEADER.size :])
 
 
 def to_seconds(stamp: Pmt) -> Fraction | None:

@@ -48,10 +48,11 @@ class RadioInput(StreamBlock):
         outputs: Sequence[Ports],
         required_outputs: int | None,
         sample_rate: float | None,
+        buffer_items: int | None = None,
     ) -> None:
         if sample_rate is not None:
             sample_rate = real_number("sample_rate", sample_rate, 1, 1e12)
-        super().__init__([Ports(rx_antennas)], outputs, required_outputs)
+        super().__init__([Ports(rx_antennas)], outputs, required_outputs, buffer_items=buffer_items)
         self.timeline = Timeline(sample_rate)
         self.has_radio_tags = False
         self._position = self.overflows = self.lost_samples = 0

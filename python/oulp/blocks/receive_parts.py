@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 
 import numpy as np
 import pmt
@@ -14,18 +14,10 @@ import pmt
 from .. import burst
 from ..burst.format import frame_for
 from ..burst.frame import Frame
-from ..burst.header import Header
 from ..burst.parts import AlignedBurst, BurstSync, PacketDecoder
 from ._block import Array
-from ._bursts import (
-    BURST_INFO,
-    NOISE_PROFILE,
-    SYMBOL_SNR,
-    Burst,
-    BurstGatherer,
-    from_array,
-    to_array,
-)
+from ._burst_info import BURST_INFO, for_decoder, read_info
+from ._bursts import Burst, BurstGatherer
 from ._messages import PDUS, Pmt, make_pdu
 from ._queues import Ports, Tag
 from ._slots import BURST_SLOTS, CODE, CONSTELLATION, NOISE_VAR, span_tag
@@ -67,7 +59,9 @@ class burst_sync(RadioInput):
     ) -> None:
         sync = BurstSync(fmt, rx_antennas, max_carrier_offset=max_carrier_offset)
         taps = Ports(1, rx_antennas * fmt.tx_antennas * sync.tap_count, flat=True)
-        super().__init__(rx_antennas, [Ports(rx_antennas), taps], rx_antennas, sample_rate)
+        # A call gets half a buffer, and the bursts of one batch should fit that with their tails.
+        room = 2 * Ports(1).buffer_items
+        super().__init__(rx_antennas, [Ports(rx_antennas), taps], rx_antennas, sample_rate, room)
         self.tap_count, self.precursors = sync.tap_count, sync.precursors
         self.tx_antennas, self.rx_antennas = fmt.tx_antennas, rx_antennas
         self.work_in_turn()
@@ -112,7 +106,7 @@ class burst_sync(RadioInput):
 
     def _give(self, bursts: Iterator[AlignedBurst]) -> None:
         now, fault = time.monotonic(), self._fault
-        for aligned in bursts:
+        for aligned in list(bursts):  # all found first: each loop's code then stays in the cache
             for key, value in self._tags(aligned).items():
                 self.outbox.tag(0, self.outbox.positions[0], Tag(0, key, value))
             self.outbox.put([*aligned.job.samples, aligned.taps.transpose(2, 0, 1, 3)])
@@ -155,15 +149,9 @@ class burst_sync(RadioInput):
             mcs=job.header.mcs,
             payload_bytes=job.header.length,
             snr_db=snr_db,
+            for_decoder=for_decoder(aligned),
         )
-        fields = {SYMBOL_SNR: from_array(aligned.symbol_snr)}
-        if job.cut_off:
-            fields["cut_off"] = pmt.PMT_T
-        if job.noise_profile is not None:
-            fields[NOISE_PROFILE] = from_array(job.noise_profile)
-        for name, value in fields.items():
-            info = pmt.dict_add(info, _key(name), value)
-        return info
+        return pmt.dict_add(info, _key("cut_off"), pmt.PMT_T) if job.cut_off else info
 
 
 @dataclass
@@ -217,14 +205,9 @@ class packet_decoder(StreamBlock):
         self._report()
 
     def _decode(self, gathered: Burst) -> None:
-        info, arrays = gathered.tags[BURST_INFO], {}
-        header = _header(info)
-        for name in (SYMBOL_SNR, NOISE_PROFILE):
-            if pmt.dict_has_key(info, _key(name)):
-                arrays[name] = to_array(pmt.dict_ref(info, _key(name), pmt.PMT_NIL))
-                info = pmt.dict_delete(info, _key(name))
+        info, header, symbol_snr, profile = read_info(gathered.tags[BURST_INFO].value)
         rows = [chunk.reshape(-1, self._carriers) for chunk in gathered.chunks]
-        found = self._decoder.decode(header, *rows, **arrays)
+        found = self._decoder.decode(header, *rows, symbol_snr=symbol_snr, noise_profile=profile)
         if found.crc_ok:
             self.stats.packets += 1
         elif pmt.dict_has_key(info, _key("cut_off")):
@@ -248,20 +231,10 @@ class packet_decoder(StreamBlock):
             self.worker.warn("trouble", self.summary())
 
 
-@lru_cache(1)  # it is asked for at a burst's start, and again at its end
-def _header(info: Pmt) -> Header:
-    mcs, length, mobility, streams = (
-        pmt.dict_ref(info, _key(name), pmt.PMT_NIL)
-        for name in ("mcs", "payload_bytes", "mobility", "streams")
-    )
-    text = pmt.symbol_to_string
-    return Header(text(mcs), pmt.to_long(length), text(mobility), pmt.to_long(streams))
-
-
-def _symbols_for(frame: Frame, tags: dict[str, Pmt]) -> int:
+def _symbols_for(frame: Frame, tags: dict[str, Tag]) -> int:
     if BURST_INFO not in tags:
         return 0
-    layout = frame.layout(_header(tags[BURST_INFO]))
-    if layout.slots != pmt.to_long(tags[BURST_SLOTS]):
+    layout = frame.layout(read_info(tags[BURST_INFO].value).header)
+    if layout.slots != pmt.to_long(tags[BURST_SLOTS].value):
         raise ValueError("packet_decoder and burst_sync must have the same format")
     return layout.slots * layout.streams * layout.grid.carriers

@@ -95,7 +95,8 @@ class burst_shaper(BurstBlock):
             if bad:
                 self.worker.warn("bad", "sending zeros in place of samples that are not finite")
             try:
-                self.send(self._shaper.shape(samples), tags.get(TX_TIME))
+                tx_time = tags[TX_TIME].value if TX_TIME in tags else None
+                self.send(self._shaper.shape(samples), tx_time)
             except ValueError as error:
                 self.stats.refused += 1
                 self.worker.warn("refused", f"burst refused ({self.stats.refused} so far): {error}")
@@ -129,8 +130,8 @@ class burst_shaper(BurstBlock):
             )
 
 
-def _samples_for(waveform: Waveform, tags: dict[str, Pmt]) -> int:
-    slots = slot_count(tags[BURST_SLOTS])
+def _samples_for(waveform: Waveform, tags: dict[str, Tag]) -> int:
+    slots = slot_count(tags[BURST_SLOTS].value)
     if 0 < slots * waveform.slot_samples <= MAX_BURST_SAMPLES:
         return waveform.samples_for(slots)
     return 0
