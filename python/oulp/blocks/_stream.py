@@ -11,11 +11,10 @@ when it ends.
 
 from __future__ import annotations
 
-import threading
 import time
 import weakref
 from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from functools import partial
 from operator import attrgetter
 from typing import Any
@@ -28,16 +27,17 @@ from . import _workarounds
 from ._block import WORK_CALLED_PRODUCE, WORK_DONE, Array, Block, Hierarchy
 from ._messages import SYSTEM, Pmt
 from ._queues import Inbox, Outbox, Ports, Tag, each_port
+from ._turns import turn
 
 NAP_S = 0.001  # after a short batch, so that a trickle does not cost a whole core
 LONGEST_WAIT_S = 0.05  # within one call, which the scheduler cannot interrupt
 # A block downstream that is told of our end while it takes the last messages may leave them unread.
 LAST_MESSAGE_GRACE_S = 0.01
+# Bursts cost more in Python than in cache misses, so a block takes several steps of them at once.
+BURST_STEPS = 4
 
 _WAKE = pmt.intern("wake")
 _SPARE = Ports(1, dtype=np.uint8)
-# One can run Python while the other is in a kernel. A third would only queue for the GIL.
-_BURST_TURNS = threading.Semaphore(2)
 
 
 class StreamBlock(Hierarchy):
@@ -70,6 +70,7 @@ class StreamBlock(Hierarchy):
         super().__init__(sizes_in, sizes_out)
         self.tags: list[Tag] = []  # on the chunks that `process` has been given, from their start
         self.inbox, self.side_inbox = Inbox(inputs), Inbox([side]) if side else None
+        self._step_rows = inputs[0].step_rows
         written = [Ports(1, dtype=group.dtype) if group.flat else group for group in outputs]
         self.worker = _Worker(self, written, required_outputs, buffer_items)
         self.outbox = self.worker.outbox
@@ -87,12 +88,9 @@ class StreamBlock(Hierarchy):
         return self.worker.error
 
     def work_in_turn(self) -> None:
-        """From now on, work only while at most one other block does that has called this.
-
-        It is for the blocks of a chain that works burst by burst. Each kernel call gives up the
-        GIL, and on so few samples, handing that round a dozen threads costs more than the kernel.
-        """
-        self.worker.turn = _BURST_TURNS
+        """From now on, work as a part of a chain that goes burst by burst; see `_turns`."""
+        self.worker.takes_turns = True
+        self._step_rows = BURST_STEPS * self.inbox.groups[0].step_rows
 
     def process(self, *chunks: Array) -> Iterable[Array]:
         """Take an array (count, rows, row * vector) for each connected group of inputs.
@@ -121,7 +119,7 @@ class StreamBlock(Hierarchy):
 
     def step(self) -> bool:
         """Work on what waits in the inbox, and return whether there was anything."""
-        left, most = self.inbox.batch_rows, self.inbox.groups[0].step_rows
+        left, most = self.inbox.batch_rows, self._step_rows
         while left and self.worker.write() and (rows := self.next_rows(min(left, most))):
             chunks, self.tags = self.inbox.take(rows)
             self.work_on(chunks)
@@ -254,7 +252,7 @@ class _Worker(_Half):
         signature = _signature(ports, 1 if self.spare_outputs else required)
         super().__init__(owner.name(), None, signature, sizes)
         self.intakes: list[_Intake] = []
-        self.turn: AbstractContextManager[object] = nullcontext()  # never held while waiting
+        self.takes_turns = False
         self.outbox = Outbox(self.gateway, outputs, self.spare_outputs)
         self._owner: Any = weakref.proxy(owner)
         self._room: list[Array] = []  # what is left of the outputs, within a call
@@ -306,7 +304,7 @@ class _Worker(_Half):
         for intake in self.intakes:
             intake.inbox.ended = intake.stopped and self._other_has_ended
         arrived = owner.inbox.arrived
-        with self.turn:
+        with turn() if self.takes_turns and owner.inbox.rows else nullcontext():
             if owner.step():
                 return True
         if owner.is_over():
