@@ -9,7 +9,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
-from gnuradio.oulp import burst, link  # noqa: F401 (they define the kernels)
+from gnuradio.oulp import link  # noqa: F401 (it defines kernels)
+from gnuradio.oulp.burst import parts  # noqa: F401 (it brings in all those of the bursts)
 from gnuradio.oulp.dsp.backend import numpy_kernels
 
 CASES = {}
