@@ -70,7 +70,6 @@ class StreamBlock(Hierarchy):
         super().__init__(sizes_in, sizes_out)
         self.tags: list[Tag] = []  # on the chunks that `process` has been given, from their start
         self.inbox, self.side_inbox = Inbox(inputs), Inbox([side]) if side else None
-        self._step_rows = inputs[0].step_rows
         written = [Ports(1, dtype=group.dtype) if group.flat else group for group in outputs]
         self.worker = _Worker(self, written, required_outputs, buffer_items)
         self.outbox = self.worker.outbox
@@ -90,7 +89,6 @@ class StreamBlock(Hierarchy):
     def work_in_turn(self) -> None:
         """From now on, work as a part of a chain that goes burst by burst; see `_turns`."""
         self.worker.takes_turns = True
-        self._step_rows = BURST_STEPS * self.inbox.groups[0].step_rows
 
     def process(self, *chunks: Array) -> Iterable[Array]:
         """Take an array (count, rows, row * vector) for each connected group of inputs.
@@ -119,7 +117,8 @@ class StreamBlock(Hierarchy):
 
     def step(self) -> bool:
         """Work on what waits in the inbox, and return whether there was anything."""
-        left, most = self.inbox.batch_rows, self._step_rows
+        steps = BURST_STEPS if self.worker.takes_turns else 1
+        left, most = self.inbox.batch_rows, steps * self.inbox.groups[0].step_rows
         while left and self.worker.write() and (rows := self.next_rows(min(left, most))):
             chunks, self.tags = self.inbox.take(rows)
             self.work_on(chunks)

@@ -27,7 +27,6 @@ class Combiner:
     noise_var: per sample. precursors: how many of the taps lie at negative delays.
     per_slot: allow for a channel that moves within a block; the paper takes it to stand still.
     eliminated: whether χ has been through the interference eliminator; it sets the variances.
-    calibrated: False is quicker and gives the same symbols, but its variances are only rough.
 
     It holds back the slots of an unfinished block; `flush` treats the missing ones as lost.
     """
@@ -42,7 +41,6 @@ class Combiner:
         *,
         per_slot: bool = False,
         eliminated: bool = True,
-        calibrated: bool = True,
     ) -> None:
         self.waveform = checked_waveform(waveform)
         self.noise_var = real_number("noise_var", noise_var, 0)
@@ -50,7 +48,7 @@ class Combiner:
         self.constellation = qam.constellation(constellation)
         self.precursors = whole_number("precursors", precursors, 0, waveform.subchannels // 4)
         self._per_slot, self._eliminated = per_slot, eliminated
-        self.calibrated = calibrated
+        self.calibrated = True  # False is quicker: the same symbols, with only rough variances
         self._noise_gain = float(branch_gain(waveform).mean())
         self._leak = self_interference(waveform)
         self.reset()
