@@ -209,6 +209,8 @@ def run_pair(application, tx_name, rx_name):
         bars = top.top_scroll.horizontalScrollBar(), top.top_scroll.verticalScrollBar()
         assert [bar.maximum() for bar in bars] == [0, 0], "a plot is out of view"
         top.hide()
+        # GRC's probe never stops, and would write to its label after Qt has deleted that at exit.
+        top.set_counters = lambda _: None
 
 
 if __name__ == "__main__":
