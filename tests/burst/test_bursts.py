@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +59,16 @@ def test_bursts_of_earlier_versions_decode(entry):
     assert found == entry["packets"]
 
 
+def test_replace_changes_the_pilots_by_either_name():
+    dense = burst.Format(pilot_spacing=2)
+    assert (dense.pilot_spacing, dense.mobility) == (2, "high")
+    assert burst.Format.from_dict(dense.to_dict()) == dense != burst.Format(mobility="high")
+    assert replace(dense, oversampling=2).pilot_spacing == 2
+    assert replace(dense, pilot_spacing=16) == burst.Format()
+    assert replace(burst.Format(), mobility="high") == burst.Format(pilot_spacing=6)
+    assert replace(burst.Format(pilot_spacing=6), mobility="low") == burst.Format()
+
+
 def test_a_packet_survives_pickling_and_holds_little_but_its_symbols():
     fmt = burst.Format(2)
     receiver = burst.Receiver(fmt, 2)
@@ -80,7 +91,8 @@ def test_a_format_survives_json():
         ({"oversampling": 3}, "oversampling.*1, 2 or 4"),
         ({"carriers": range(64)}, "carriers.*-26 to 26"),
         ({"carriers": [1, 2]}, "carriers.*at least 6"),
-        ({"version": 2}, "version"),
+        ({"version": 3}, "version"),
+        ({"pilot_spacing": 4}, "16, 6, 3, 2 or 1"),
         ({"colour": 1}, "field.*colour"),
     ],
 )

@@ -83,8 +83,10 @@ def rows_of(data, mcs, carriers, antennas, copies=1):
     return symbols_of(grid.ravel() ^ P[: grid.size], width).reshape(count, carriers)
 
 
-def header_of(mcs, mobility, streams, length):
-    text = f"0001{list(RATES).index(mcs):06b}{mobility == 'high':d}{streams - 1}{length - 1:012b}"
+def header_of(mcs, spacing, streams, length):
+    number = list(RATES).index(mcs)
+    mode = f"0001{number:06b}{spacing == 6:d}" if spacing > 3 else f"0010{number:05b}{spacing:02b}"
+    text = f"{mode}{streams - 1}{length - 1:012b}"
     crc = 0xFFFF
     for bit in text:
         crc = (crc << 1 & 0xFFFF) ^ (0x1021 if crc >> 15 != int(bit) else 0)
@@ -121,13 +123,16 @@ def burst_of(payload, mcs, streams=1, tx_antennas=1, mobility="low", subchannels
     waveform, count = Waveform(subchannels, carriers=carriers), len(carriers)
     unit = math.ceil(56 / size)
     pilots = symbols_of(P[30240 : 30240 + 2 * unit * tx_antennas * count], 2).reshape(-1, count)
-    header = header_of(mcs, mobility, streams, len(payload))
+    spacing = others.get("pilot_spacing", {"low": 16, "high": 6}[mobility])
+    header = header_of(mcs, spacing, streams, len(payload))
     header = rows_of(header, "bpsk-1/2", count, tx_antennas, 2)
     data = rows_of(payload + zlib.crc32(payload).to_bytes(4, "little"), mcs, count, tx_antennas)
     pilots, header = slots_of(pilots, tx_antennas), slots_of(header, tx_antennas)
     data = slots_of(data, tx_antennas, streams)
     rows = list(pilots)
-    for part, run in ((header, 6 * unit), (data, {"low": 16, "high": 6}[mobility] * unit)):
+    for part, units in ((header, 6 if spacing > 3 else 1), (data, spacing)):
+        alamouti = tx_antennas == 2 and (part is header or streams == 1)
+        run = units * unit + (units * unit % 2 if alamouti else 0)
         for first in range(0, len(part), run):
             rows += [*part[first : first + run], *pilots]
     stream = np.vstack([link.transmit(own, waveform, "none") for own in np.swapaxes(rows, 0, 1)])
@@ -151,6 +156,11 @@ def burst_of(payload, mcs, streams=1, tx_antennas=1, mobility="low", subchannels
         ("qam64-2/3", {"subchannels": 100, "oversampling": 4}),
         ("qam16-1/2", {"subchannels": 1024}),
         ("qpsk-3/4", {"carriers": [9, 3, -7, 4, 5, 6, 20]}),
+    ]
+    + [
+        ("ldpc-qam16-1/2", {"pilot_spacing": spacing, "tx_antennas": tx, "subchannels": size})
+        for spacing in (3, 2, 1)
+        for tx, size in ((1, 128), (2, 128), (2, 16), (1, 512))
     ],
 )
 def test_the_documented_burst_is_ours(mcs, settings):
@@ -163,7 +173,9 @@ def test_the_documented_burst_is_ours(mcs, settings):
 
 
 @pytest.mark.parametrize("mcs", ["qpsk-1/2", "qam16", "ldpc-qam16-1/2", "ldpc-qam64-3/4"])
-@pytest.mark.parametrize("settings", [{}, {"mobility": "high"}, {"subchannels": 36}])
+@pytest.mark.parametrize(
+    "settings", [{}, {"mobility": "high"}, {"subchannels": 36}, {"pilot_spacing": 3}]
+)
 def test_the_documented_burst_of_two_streams_is_ours(mcs, settings):
     payload, fmt = np.random.default_rng(0).bytes(1301), burst.Format(2, **settings)
     expected = burst_of(payload, mcs, 2, 2, **settings)

@@ -32,7 +32,7 @@ def silence(count):
 def with_header(data):
     """A short burst that carries these three bytes as its header, with a good CRC."""
     frame = frame_for(FORMAT)
-    header, layout = frame.header_layout, frame.layout(Header("qpsk", 1, "low"))
+    header, layout = frame.header_layout, frame.layout(Header("qpsk", 1, 16))
     packed = data + crc_hqx(data, 0xFFFF).to_bytes(2, "big")
     rows = header.mcs.code.modulate(packed, header.grid)
     return frame.modulators[1].modulate(rows, np.zeros(layout.grid[:2], "c8"), layout.pilot_starts)
@@ -135,7 +135,7 @@ def test_the_counts_tell_failures_apart(rng):
     no_header, no_payload = modulate(rng.bytes(500)), modulate(rng.bytes(500))
     no_header[:, 380:800] = no_payload[:, 1000:3000] = 0
     receiver = burst.Receiver(FORMAT)
-    later_version = with_header(b"\x20\x00\x00")
+    later_version = with_header(b"\x30\x00\x00")
     received(np.hstack([no_header, no_payload, later_version, modulate(b"good")]), receiver)
     assert receiver.stats == burst.Statistics(
         detections=4, packets=1, header_failures=1, unsupported=1, crc_failures=1

@@ -18,7 +18,8 @@ def _(d):
 
 
 def acquirer(d, spectra):
-    return spectra, d.between(0, 16), d.between(0, 30), 3.0, 0.25, d.choice(10.0, 1e9), 1.6, 1e5
+    timing = d.between(0, 16), d.between(0, 30), 3.0, 7.0, d.positive(spectra.shape[1])
+    return spectra, *timing, d.choice(10.0, 1e9), 1.6, 1e5
 
 
 @case("Acquirer.match")

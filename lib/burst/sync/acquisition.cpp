@@ -260,16 +260,23 @@ struct Phasors {
 
 } // namespace
 
-Acquirer::Acquirer(View<Complex, 2> spectra, Index before, Index after, float ceiling, float strong,
-                   double sure, double steady, double highest_snr)
+Acquirer::Acquirer(View<Complex, 2> spectra, Index before, Index after, float ceiling,
+                   float path_margin, View<float, 1> delay_cost, double sure, double steady,
+                   double highest_snr)
 {
     const Index period = spectra.size(1);
     check_preamble(spectra, period);
     require(before >= 0 && before < period && after >= 0 && after < period - before,
             "before and after must leave some of a period clean");
-    state = std::make_shared<const State>(
-        State{copy_of(spectra), period, before, after, ceiling, strong, sure, steady, highest_snr,
-              Fft(period, Direction::forward), Fft(period, Direction::inverse)});
+    require(delay_cost.size() == period, "delay_cost must have a period's values");
+    Array<float, 1> reversed_cost(2 * period);
+    for (Index i = 0; i < 2 * period; ++i) {
+        reversed_cost[i] = delay_cost[modulo(-i, period)];
+    }
+    state = std::make_shared<const State>(State{copy_of(spectra), period, before, after, ceiling,
+                                                path_margin, std::move(reversed_cost), sure, steady,
+                                                highest_snr, Fft(period, Direction::forward),
+                                                Fft(period, Direction::inverse)});
 }
 
 Acquirer::Measures Acquirer::measure(View<Complex, 2> samples, Index start, double cfo) const

@@ -83,17 +83,42 @@ std::pair<double, double> moments(const float* profile, Index period)
     return {total, double{total} * total * sum(squares)};
 }
 
-Index first_strong_path(const float* profile, Index period, Index look_back, float strong)
+// What a profile holds where there is no path, times the margin. It leaves the highest peak.
+float path_floor(const float* profile, Index period, float margin)
 {
-    const Index highest = std::max_element(profile, profile + period) - profile;
-    const auto at = [=](Index delay) {
-        return profile[delay < 0 ? delay + period : delay];
-    };
-    Index delay = highest - look_back;
-    while (delay < highest && !(at(delay) >= strong * at(highest) && at(delay) >= at(delay + 1))) {
-        ++delay;
+    Floats total(0.F);
+    Floats highest(0.F);
+    for (Index i = 0; i < period; i += lanes) {
+        total += load(profile + i);
+        highest = max(highest, load(profile + i));
     }
-    return modulo(delay + period / 2, period) - period / 2;
+    const Floats mean(sum(total) / static_cast<float>(period));
+    Floats empty(0.F);
+    Floats count(0.F);
+    for (Index i = 0; i < period; i += lanes) {
+        const Mask below = load(profile + i) <= mean;
+        empty += select(below, load(profile + i), Floats(0.F));
+        count += select(below, Floats(1.F), Floats(0.F));
+    }
+    return std::min(margin * sum(empty) / std::max(sum(count), 1.F), largest(highest) / 2);
+}
+
+Index cheapest_start(const float* profile, const Acquirer::State& state)
+{
+    const Index period = state.period;
+    const float floor = path_floor(profile, period, state.path_margin);
+    Array<float, 1> costs(period);
+    costs.clear();
+    for (Index delay = 0; delay < period; ++delay) {
+        if (const float path = profile[delay] - floor; path > 0) {
+            const float* by_start = &state.reversed_cost[period - delay];
+            for (Index i = 0; i < period; i += lanes) {
+                store(&costs[i], load(&costs[i]) + load(by_start + i) * path);
+            }
+        }
+    }
+    const Index start = std::min_element(costs.data, costs.data + period) - costs.data;
+    return modulo(start + period / 2, period) - period / 2;
 }
 
 } // namespace
@@ -144,7 +169,7 @@ std::tuple<Index, double, double> Acquirer::match(View<Complex, 2> samples, Inde
         }
     }
     const double tone_spacing = 2 * M_PI / static_cast<double>(period);
-    return {guess + first_strong_path(best_profile, period, state->after / 2, state->strong),
+    return {guess + cheapest_start(best_profile, *state),
             cfo + tone_spacing * static_cast<double>(best), sharpness};
 }
 

@@ -16,7 +16,8 @@ constexpr Index unsettled_periods = 2;
 struct Acquirer::State {
     Array<Complex, 2> spectra;
     Index period, before, after;
-    float ceiling, strong;
+    float ceiling, path_margin;
+    Array<float, 1> reversed_cost; // of the delays 0, −1, −2 …, for two periods
     double sure, steady, highest_snr;
     Fft forward, inverse;
 };

@@ -4,7 +4,7 @@ docs/frame.md specifies the burst.
 """
 
 from .format import Format
-from .header import FORMAT_VERSION, MAX_PAYLOAD_BYTES
+from .header import FORMAT_VERSION, MAX_PAYLOAD_BYTES, PILOT_SPACINGS
 from .mcs import MCS_TABLE, RATES, Mcs
 from .packet import Packet, Statistics
 from .receiver import Receiver
@@ -14,6 +14,7 @@ __all__ = [
     "FORMAT_VERSION",
     "MAX_PAYLOAD_BYTES",
     "MCS_TABLE",
+    "PILOT_SPACINGS",
     "RATES",
     "Format",
     "Mcs",

@@ -18,7 +18,8 @@ UNSETTLED_PERIODS = 2
 # never as the second. A preamble's match is 40 on a flat channel and about 6 on the paper's.
 CLEAR_SHARPNESS, _SURE_SHARPNESS = 4.0, 10.0
 _CEILING = 3.0
-_STRONG_PATH = 0.25
+# A delay holds a path if it has this many times the power of the empty ones.
+_PATH_MARGIN = 9.0
 _STEADY = 1.6
 _HIGHEST_SNR = 1e5
 # White noise passes each of these in fewer than one preamble of 1000.
@@ -31,7 +32,7 @@ _LIMIT = 1000
 class SyncEstimate(NamedTuple):
     """A burst's preamble, measured.
 
-    start: its first sample, on the first strong path. cfo: in radians per sample. dc: of each
+    start: its first sample, at the delay 0 of the taps. cfo: in radians per sample. dc: of each
     antenna. scale: of each antenna; it gives all the same noise, and the signal a mean power of 1.
     snr: the mean over the antennas, as a ratio. colour: the noise's largest squared correlation
     coefficient between two antennas or neighbouring samples. crest: peak over mean power.
@@ -59,19 +60,34 @@ class SyncEstimate(NamedTuple):
 Measures = tuple[int, float, Complex, Real, float, float, float]
 
 
-def acquirer_for(preamble: Preamble, before: int, after: int) -> Acquirer:
+def acquirer_for(preamble: Preamble, slot_samples: int, before: int, after: int) -> Acquirer:
     """For a channel with so many taps around its main one."""
     return Acquirer(
         spectra=preamble.spectra,
         before=before,
         after=after,
         ceiling=_CEILING,
-        strong=_STRONG_PATH,
+        path_margin=_PATH_MARGIN,
+        delay_cost=_delay_cost(preamble.period, slot_samples, before, after),
         # The chance peaks of two antennas' periods do not coincide.
         sure=2 + (_SURE_SHARPNESS - 2) / len(preamble.spectra),
         steady=_STEADY,
         highest_snr=_HIGHEST_SNR,
     )
+
+
+def _delay_cost(period: int, slot_samples: int, before: int, after: int) -> Real:
+    """The share of a path's power that the receiver loses, for the delays 0, 1, … modulo a period.
+
+    All is lost outside the window of taps. Inside, a path near an end loses its side lobes, and
+    one far from delay 0 is less well estimated and leaks more between slots.
+    """
+    delays = np.arange(-before, after + 1)
+    far = np.maximum(delays / after, -delays / (2 * before))
+    from_end = np.minimum(delays + before, after - delays)
+    cost = np.ones(period, np.float32)
+    cost[delays] = 0.1 / 3.0**from_end + 0.01 * far + 0.2 * (delays / slot_samples) ** 2
+    return cost
 
 
 @kernel
@@ -88,14 +104,16 @@ class Acquirer:
         before: int,
         after: int,
         ceiling: float,
-        strong: float,
+        path_margin: float,
+        delay_cost: Real,
         sure: float,
         steady: float,
         highest_snr: float,
     ) -> None:
         self._spectra, self._period = spectra, spectra.shape[1]
         self._before, self._after = before, after
-        self._ceiling, self._strong, self._sure = ceiling, strong, sure
+        self._ceiling, self._sure = ceiling, sure
+        self._path_margin, self._delay_cost = path_margin, delay_cost
         self._steady, self._highest_snr = steady, highest_snr
 
     def match(
@@ -107,8 +125,8 @@ class Acquirer:
         five periods are added up and correlated with each antenna's period, shifted by 0, −1, 1,
         −2 … ±reach tones. That gives a delay profile p, whose sharpness is mean(p²) / mean(p)²:
         about 2 for noise. The shift with the largest Σp² wins, at once if it is sharper than
-        `sure`. The start is on the earliest peak with the share `strong` of the highest, up to
-        after / 2 samples before that.
+        `sure`. The paths are what p has above `path_margin` times the mean of its values
+        below the mean. The start is where their power, weighed by `delay_cost`, adds up to least.
         """
         spectra, period = self._spectra, self._period
         periods = segment(samples, guess, len(SIGNS) * period).reshape(len(samples), -1, period)
@@ -129,11 +147,12 @@ class Acquirer:
         certain = (sharpness > self._sure) & (squares == np.maximum.accumulate(squares))
         best = int(certain.argmax() if certain.any() else squares.argmax())
         profile = profiles[best]
-        highest = int(profile.argmax())
-        delays = np.arange(highest - self._after // 2, highest + 1)
-        level = profile[delays % period]
-        peaks = (level >= self._strong * level[-1]) & (level >= profile[(delays + 1) % period])
-        first = int(delays[peaks.argmax()])
+        floor = self._path_margin * profile[profile <= max(profile.mean(), profile.min())].mean()
+        paths = np.maximum(profile - min(floor, profile.max() / 2), 0)
+        delays = np.flatnonzero(paths)
+        first = int(
+            (paths[delays] @ self._delay_cost[delays[:, None] - np.arange(period)]).argmin()
+        )
         start = guess + (first + period // 2) % period - period // 2
         return start, cfo + math.tau * int(offsets[best]) / period, float(sharpness[best])
 

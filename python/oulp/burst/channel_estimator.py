@@ -17,11 +17,12 @@ from ..dsp.backend import kernel
 from ..dsp.filterbank import POWERS_OF_J
 from ..dsp.prototype import own_branches
 from ..dsp.space_time import encode
-from .frame import RUN_UNITS, Frame, Layout
+from .frame import Frame, Layout
 from .interpolator import Interpolator
 
-# The Doppler shift that the interpolation is made for, in cycles per unit of the frame.
-_DOPPLER = {"low": 0.012, "high": 0.04}
+# The Doppler shift that the interpolation is made for: in cycles per unit of the frame for each
+# sparse spacing, and else in cycles from one group of pilots to the next.
+_SPARSE_DOPPLER, _DENSE_DOPPLER = {16: 0.012, 6: 0.04}, 0.4
 _NEAREST_GROUPS = 6
 _INTERPOLATION_NOISE = 3e-3
 # The groups on each side that make a coordinate's mean.
@@ -38,7 +39,7 @@ def snr_decades(snr: float) -> int:
 
 
 class ChannelEstimator:
-    """Fits `before` taps ahead of the first strong path and `after` behind it."""
+    """Fits `before` taps ahead of delay 0 and `after` behind it."""
 
     def __init__(self, frame: Frame) -> None:
         self._frame = frame
@@ -46,7 +47,7 @@ class ChannelEstimator:
         self.before = min(max(size // 8, min(8, size // 2)), 16)
         self.after = min(max(size * 11 // 32, min(22, 2 * size - 1 - self.before)), 112)
         self.fit = cache(self._design_fit)
-        self.interpolators = {name: self._design_interpolator(name) for name in _DOPPLER}
+        self.interpolator = cache(self._design_interpolator)
 
     def prepare(self) -> None:
         """Design the fit for every SNR now, and not when a burst first needs it."""
@@ -57,7 +58,8 @@ class ChannelEstimator:
         """Every slot's taps (rx, tx, slots, taps), from a job's samples and SNR."""
         starts, slots = layout.pilot_starts, np.arange(layout.slots, dtype=np.int32)
         estimates, phase_step = self.fit(snr_decades(snr)).process(samples, starts, 1 / snr)
-        return self.interpolators[layout.mobility].taps(estimates, starts, phase_step, slots)
+        interpolator = self.interpolator(layout.pilot_spacing, layout.pilot_period)
+        return interpolator.taps(estimates, starts, phase_step, slots)
 
     def _design_fit(self, decades: int) -> PilotFit:
         """Weighted, regularised least squares, split as taps = colouring·(projector·samples)."""
@@ -94,13 +96,14 @@ class ChannelEstimator:
             motion_margin=_MOTION_MARGIN,
         )
 
-    def _design_interpolator(self, mobility: str) -> Interpolator:
+    def _design_interpolator(self, spacing: int, period: int) -> Interpolator:
         """For a flat Doppler spectrum."""
         frame = self._frame
-        longest_lag = _NEAREST_GROUPS * (max(RUN_UNITS.values()) * frame.unit + frame.group_slots)
-        lags = np.arange(2 * longest_lag) / 2
+        sparse = _SPARSE_DOPPLER.get(spacing)
+        doppler = sparse / frame.unit if sparse else _DENSE_DOPPLER / period
+        lags = np.arange(2 * _NEAREST_GROUPS * period) / 2
         return Interpolator(
-            correlation=np.sinc(2 * _DOPPLER[mobility] / frame.unit * lags).astype(np.float32),
+            correlation=np.sinc(2 * doppler * lags).astype(np.float32),
             group_slots=frame.group_slots,
             nearest=_NEAREST_GROUPS,
             noise=_INTERPOLATION_NOISE,

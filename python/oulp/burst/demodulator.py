@@ -83,7 +83,7 @@ class Demodulator:
         noise_profile: Real | None = None,
     ) -> Attempt:
         """The field that `layout` describes, from a job's samples, SNR and noise profile."""
-        chain = self._chain(snr_decades(snr), layout.mobility, layout.streams)
+        chain = self._chain(snr_decades(snr), *_pilots_and_streams(layout))
         symbols, predicted, taps, phase_step = chain.process(
             samples, layout.pilot_starts, layout.first_group, 1 / snr
         )
@@ -98,23 +98,28 @@ class Demodulator:
         decoding = code.demodulate(symbols, variance, byte_count, grid, soft)
         return Attempt(decoding, symbols, variance, taps, phase_step, predicted)
 
-    def read_header(self, samples: Complex, snr: float, noise_profile: Real | None) -> bytes:
+    def read_header(
+        self, samples: Complex, layout: Layout, snr: float, noise_profile: Real | None
+    ) -> bytes:
         """The bytes that `read` would find in the header, in one call of a kernel."""
         profile = _NO_PROFILE
         if noise_profile is not None:
-            layout = self._frame.header_layout
             profile = np.broadcast_to(profile_by_row(noise_profile, layout), layout.grid[:2])
-        return self._header_chain(snr_decades(snr)).process(samples, 1 / snr, profile).tobytes()
+        return (
+            self._header_chain(snr_decades(snr), layout)
+            .process(samples, 1 / snr, profile)
+            .tobytes()
+        )
 
     def noise_alone(self, attempt: Attempt, snr: float) -> Real:
         """The variances that an attempt of `read` would have with no interference left."""
         variance: Real = (attempt.predicted_var - self._leak) / (1 + _MODEL_ERROR * snr)
         return variance
 
-    def _make_chain(self, decades: int, mobility: str, streams: int) -> SymbolChain:
+    def _make_chain(self, decades: int, spacing: int, period: int, streams: int) -> SymbolChain:
         return SymbolChain(
             fit=self.estimator.fit(decades),
-            interpolator=self.estimator.interpolators[mobility],
+            interpolator=self.estimator.interpolator(spacing, period),
             equaliser=self._equaliser,
             dispersion=self._frame.space_time_codes[streams].dispersion,
             model_error=_MODEL_ERROR,
@@ -122,10 +127,9 @@ class Demodulator:
             leak=self._leak,
         )
 
-    def _make_header_chain(self, decades: int) -> HeaderChain:
-        layout = self._frame.header_layout
+    def _make_header_chain(self, decades: int, layout: Layout) -> HeaderChain:
         return HeaderChain(
-            symbol_chain=self._chain(decades, layout.mobility, layout.streams),
+            symbol_chain=self._chain(decades, *_pilots_and_streams(layout)),
             variance_fit=VARIANCE_FIT,
             codec=self._frame.header_codec,
             pilot_starts=layout.pilot_starts,
@@ -133,6 +137,10 @@ class Demodulator:
             margin=CALIBRATION_MARGIN,
             byte_count=HEADER_BYTES,
         )
+
+
+def _pilots_and_streams(layout: Layout) -> tuple[int, int, int]:
+    return layout.pilot_spacing, layout.pilot_period, layout.streams
 
 
 @lru_cache(maxsize=8)

@@ -12,7 +12,16 @@ from numpy.typing import ArrayLike
 from .._checks import one_of, whole_number
 from ..waveform import Waveform
 from .frame import Frame, frame_of
-from .header import FORMAT_VERSION, MAX_PAYLOAD_BYTES, MOBILITIES, Header
+from .header import (
+    DENSE_SPACINGS,
+    FORMAT_VERSION,
+    MAX_PAYLOAD_BYTES,
+    MOBILITIES,
+    PILOT_SPACINGS,
+    SPACING_OF_MOBILITY,
+    Header,
+    mobility_of,
+)
 from .mcs import MCS_TABLE
 from .shaping import BAND_EDGE, SHAPING_DELAY
 
@@ -34,6 +43,8 @@ class Format:
 
     tx_antennas: 1, or 2 with Alamouti.
     mobility: "low", or "high", which spends more on pilots. The header tells the receiver.
+    pilot_spacing: in place of `mobility`, the units of data between groups of pilots: 16 ("low"),
+        6 ("high"), 3, 2 or 1. A unit is one slot, or as many as last 56 samples.
     subchannels, prototype, overlap: as in `Waveform`.
     carriers: the active ones, within ±0.42 of the sample rate. None is those within ±13/32 but
         for DC: 52 of the default 64.
@@ -49,6 +60,8 @@ class Format:
     carriers: tuple[int, ...] | None = field(repr=False, compare=False)
     prototype: str | tuple[float, ...] = field(repr=False, compare=False)
     overlap: int = field(repr=False, compare=False)
+    # Only a spacing that no mobility names is a field, so that `replace` can change either.
+    _dense_spacing: int | None
 
     def __init__(
         self,
@@ -60,20 +73,35 @@ class Format:
         prototype: str | ArrayLike = "iota",
         overlap: int = 4,
         oversampling: int = 1,
+        pilot_spacing: int | None = None,
+        _dense_spacing: int | None = None,
     ) -> None:
         if not isinstance(oversampling, (int, np.integer)) or oversampling not in (1, 2, 4):
             raise ValueError(f"oversampling must be 1, 2 or 4; got {oversampling!r}")
         waveform = _guarded(Waveform(subchannels, prototype, overlap, carriers))
+        spacing = checked_spacing(
+            mobility, _dense_spacing if pilot_spacing is None else pilot_spacing
+        )
         vars(self).update(
             tx_antennas=whole_number("tx_antennas", tx_antennas, 1, 2),
-            mobility=one_of("mobility", mobility, MOBILITIES),
+            mobility=mobility_of(spacing),
             waveform=waveform,
             oversampling=int(oversampling),
             subchannels=waveform.subchannels,
             carriers=None if carriers is None else waveform.carriers,
             prototype=waveform.prototype,
             overlap=waveform.overlap,
+            _dense_spacing=spacing if spacing in DENSE_SPACINGS else None,
         )
+
+    def __repr__(self) -> str:
+        shown = "tx_antennas", "pilot_spacing", "waveform", "oversampling"
+        return f"Format({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+
+    @property
+    def pilot_spacing(self) -> int:
+        """The units of data between groups of pilots, unless a burst is given its own."""
+        return self._dense_spacing or SPACING_OF_MOBILITY[self.mobility]
 
     def burst_samples(
         self,
@@ -81,18 +109,21 @@ class Format:
         mcs: str = "qam16-1/2",
         streams: int = 1,
         mobility: str | None = None,
+        pilot_spacing: int | None = None,
     ) -> int:
         """The length on each antenna of the burst that `Transmitter.modulate` would make."""
         length = whole_number("payload_bytes", payload_bytes, 1, MAX_PAYLOAD_BYTES)
-        layout = frame_for(self).layout(header_for(self, length, mcs, streams, mobility))
+        header = header_for(self, length, mcs, streams, mobility, pilot_spacing)
+        layout = frame_for(self).layout(header)
         return (layout.samples + 2 * SHAPING_DELAY) * self.oversampling
 
     def to_dict(self) -> dict[str, Any]:
-        """The format as plain values that JSON can store, with the format's version."""
+        """The format as plain values that JSON can store, with the least version that has it."""
         values = vars(self) | vars(self.waveform)
         plain = {name: values[name] for name in _FIELDS}
         lists = {name: list(value) for name, value in plain.items() if isinstance(value, tuple)}
-        return {"version": FORMAT_VERSION} | plain | lists
+        dense = {"version": 2, "pilot_spacing": self._dense_spacing} if self._dense_spacing else {}
+        return {"version": 1} | plain | lists | dense
 
     @staticmethod
     def from_dict(values: Mapping[str, Any]) -> Format:
@@ -102,7 +133,7 @@ class Format:
         fields = dict(values)
         whole_number("the burst format's version", fields.pop("version", 1), 1, FORMAT_VERSION)
         for name in fields:
-            one_of("each field of a burst format", name, _FIELDS)
+            one_of("each field of a burst format", name, (*_FIELDS, "pilot_spacing"))
         return Format(**fields)
 
 
@@ -113,14 +144,27 @@ def frame_for(fmt: Format) -> Frame:
     return frame_of(fmt.waveform, fmt.tx_antennas)
 
 
-def header_for(fmt: Format, length: int, mcs: str, streams: int, mobility: str | None) -> Header:
+def header_for(
+    fmt: Format, length: int, mcs: str, streams: int, mobility: str | None, spacing: int | None
+) -> Header:
     """The header for a user's choices, once they are checked."""
+    if mobility is None and spacing is None:
+        spacing = fmt.pilot_spacing
+    else:
+        spacing = checked_spacing(fmt.mobility if mobility is None else mobility, spacing)
     return Header(
-        one_of("mcs", mcs, MCS_TABLE),
-        length,
-        fmt.mobility if mobility is None else one_of("mobility", mobility, MOBILITIES),
-        whole_number("streams", streams, 1, 2),
+        one_of("mcs", mcs, MCS_TABLE), length, spacing, whole_number("streams", streams, 1, 2)
     )
+
+
+def checked_spacing(mobility: str, pilot_spacing: int | None) -> int:
+    """The spacing that is given, or else the mobility's."""
+    one_of("mobility", mobility, MOBILITIES)
+    if pilot_spacing is None:
+        return SPACING_OF_MOBILITY[mobility]
+    if whole_number("pilot_spacing", pilot_spacing, 1, max(PILOT_SPACINGS)) not in PILOT_SPACINGS:
+        raise ValueError(f"pilot_spacing must be 16, 6, 3, 2 or 1; got {pilot_spacing}")
+    return int(pilot_spacing)
 
 
 def _guarded(waveform: Waveform) -> Waveform:

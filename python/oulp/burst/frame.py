@@ -21,7 +21,7 @@ from ..dsp.space_time import encode
 from ..fec import Convolutional, Grid
 from ..fec.scrambler import random_symbols
 from ..waveform import Waveform
-from .header import HEADER_BYTES, Header
+from .header import DENSE_SPACINGS, HEADER_BYTES, Header
 from .mcs import MCS_TABLE, Mcs
 from .modulator import Modulator, slots_between
 from .preamble import Preamble
@@ -29,8 +29,6 @@ from .preamble import Preamble
 CRC_BYTES = 4
 # The CRC-32 of any bytes followed by their own CRC-32.
 _CRC_RESIDUE = 0x2144DF1C
-# Units of data between pilots. A unit is one slot, or as many as last 56 samples.
-RUN_UNITS = {"low": 16, "high": 6}
 # Only a few carriers of a large L can get here, and a receiver holds a whole burst.
 MAX_BURST_SAMPLES = 2**20
 # Offset of the pilots in the sequence, chosen from 1500 for low estimation error and low peaks.
@@ -52,6 +50,7 @@ class Layout:
     """One field of a burst, the header or the payload, and the burst up to that field's end.
 
     grid: the field's symbols, which `space_time` turns into slots.
+    pilot_spacing: the field's longest run in units. pilot_period: that and a group, in slots.
     pilot_starts: the first slot of every group of pilots from the burst's start.
     first_group: the group after which the field begins. It fills all the gaps from there on.
     slots: up to the last pilots' end. samples: from the preamble to the tail, before shaping.
@@ -60,7 +59,8 @@ class Layout:
     mcs: Mcs
     grid: Grid
     space_time: dsp.SpaceTimeCode
-    mobility: str
+    pilot_spacing: int
+    pilot_period: int
     streams: int
     pilot_starts: Bins
     first_group: int
@@ -92,6 +92,7 @@ class Frame:
     space_time: the code of the pilots, the header and a payload of one stream.
     space_time_codes, modulators: for a payload of each number of streams.
     pilots: the rows of one group, which lasts `group_slots`.
+    header_layout, dense_header_layout: the header of a burst with sparse pilots, and with dense.
     """
 
     def __init__(self, waveform: Waveform, tx_antennas: int) -> None:
@@ -131,7 +132,8 @@ class Frame:
         blocks = math.ceil(2 * mcs.code.coded_bits(HEADER_BYTES) / block_bits)  # sent twice
         assert isinstance(mcs.code, Convolutional)
         self.header_codec = mcs.code.codec
-        self.header_layout = self._append([0], mcs, blocks, "high", 1)
+        self.header_layout = self._append([0], mcs, blocks, 6, 1)
+        self.dense_header_layout = self._append([0], mcs, blocks, 1, 1)
         self._payload_layout = lru_cache(maxsize=1024)(self._after_header)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -139,12 +141,12 @@ class Frame:
 
     def layout(self, header: Header) -> Layout:
         """The layout of the payload that a header announces; a ValueError if there is none."""
-        name, length, mobility, streams = header
+        name, length, spacing, streams = header
         if streams > self.tx_antennas:
             raise ValueError("two streams need a format with tx_antennas=2")
         mcs, block_bits = self._modes[name, streams]
         blocks = -(-mcs.code.coded_bits(length + CRC_BYTES) // block_bits)
-        layout = self._payload_layout(mcs, blocks, mobility, streams)
+        layout = self._payload_layout(mcs, blocks, spacing, streams)
         if layout.samples > MAX_BURST_SAMPLES:
             raise ValueError(
                 f"a burst may have {MAX_BURST_SAMPLES} samples, and {length} bytes at "
@@ -157,16 +159,17 @@ class Frame:
         layout = self.header_layout
         return layout.mcs.code.modulate(header.pack(), layout.grid)
 
-    def _after_header(self, mcs: Mcs, blocks: int, mobility: str, streams: int) -> Layout:
-        starts = self.header_layout.pilot_starts.tolist()
-        return self._append(starts, mcs, blocks, mobility, streams)
+    def _after_header(self, mcs: Mcs, blocks: int, spacing: int, streams: int) -> Layout:
+        header = self.dense_header_layout if spacing in DENSE_SPACINGS else self.header_layout
+        return self._append(header.pilot_starts.tolist(), mcs, blocks, spacing, streams)
 
     def _append(
-        self, pilot_starts: list[int], mcs: Mcs, blocks: int, mobility: str, streams: int
+        self, pilot_starts: list[int], mcs: Mcs, blocks: int, spacing: int, streams: int
     ) -> Layout:
         """Add a field after the last pilots, in runs that each end with pilots."""
         code, group = self.space_time_codes[streams], self.group_slots
-        run, count = RUN_UNITS[mobility] * self.unit, blocks * code.slots
+        run = -(-spacing * self.unit // code.slots) * code.slots  # pilots never split a block
+        count = blocks * code.slots
         last = pilot_starts[-1] + count + -(-count // run) * group
         starts = [*pilot_starts, *range(pilot_starts[-1] + group + run, last, group + run), last]
         slots = last + group
@@ -174,7 +177,8 @@ class Frame:
             mcs,
             Grid(blocks * code.rows, self.pilots.shape[1], mcs.bits_per_symbol),
             code,
-            mobility,
+            spacing,
+            group + run,
             streams,
             np.array(starts, np.int32),
             len(pilot_starts) - 1,

@@ -37,11 +37,11 @@ class HeaderReader:
         self._frame, waveform = frame, frame.waveform
         self._demodulator = demodulator_of(frame)
         self._taps = self._demodulator.estimator.before, self._demodulator.estimator.after
-        self._acquirer = acquirer_for(frame.preamble, *self._taps)
+        self._acquirer = acquirer_for(frame.preamble, waveform.slot_samples, *self._taps)
         self._period, self._level = frame.preamble.period, frame.sample_power**0.5
         self._to_slots = frame.preamble.length - waveform.lead_samples
         self._slot_samples, self._one_slot = waveform.slot_samples, waveform.samples_for(1)
-        self._header_samples = waveform.samples_for(frame.header_layout.slots)
+        self._header_samples = waveform.samples_for(frame.dense_header_layout.slots)
 
     def reach(self, max_cfo: float) -> int:
         """The tones to search on each side for a CFO of up to so many cycles per sample."""
@@ -77,10 +77,15 @@ class HeaderReader:
         return derotate(samples, start + self._to_slots, count, cfo, dc, scale, self._level)
 
     def read(
-        self, slots: Complex, first: int, sync: SyncEstimate, noise_profile: Real | None = None
+        self,
+        slots: Complex,
+        layout: Layout,
+        first: int,
+        sync: SyncEstimate,
+        noise_profile: Real | None = None,
     ) -> Detection:
-        """What the header's slots hold."""
-        data = self._demodulator.read_header(slots, sync.snr, noise_profile)
+        """What the slots hold, if they are a header of that layout."""
+        data = self._demodulator.read_header(slots, layout, sync.snr, noise_profile)
         try:
             header = Header.unpack(data)
             if header is None:

@@ -18,7 +18,7 @@ class Packet:
     evm_db: the payload's mean squared error, against the symbols that were sent.
     passes: of the iterative receiver; 0 if the cheap one was enough.
     symbols: the payload's equalised symbols, in a row.
-    streams, mobility: the number of spatial streams and the pilots' density, as the header told.
+    streams, pilot_spacing, mobility: the spatial streams and the pilots, as the header told.
     interference_db: the level of the interference that was rejected, against the signal; None if
         there was none.
     """
@@ -36,6 +36,7 @@ class Packet:
     streams: int = 1
     mobility: str = "low"
     interference_db: float | None = None
+    pilot_spacing: int = 16
 
     @property
     def channel(self) -> Complex:

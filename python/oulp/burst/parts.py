@@ -57,13 +57,16 @@ class PacketEncoder:
         mcs: str = "qam16-1/2",
         streams: int | None = None,
         mobility: str | None = None,
+        pilot_spacing: int | None = None,
     ) -> Complex:
         """The symbols (rows, carriers), of which each slot takes `self.streams` rows.
 
         streams: this burst's, if fewer than the encoder's. The rest is as for a `Transmitter`.
         """
         frame, streams = self._frame, self.streams if streams is None else streams
-        header, layout, payload_rows = self._transmitter.encode(payload, mcs, streams, mobility)
+        header, layout, payload_rows = self._transmitter.encode(
+            payload, mcs, streams, mobility, pilot_spacing
+        )
         if layout.streams > self.streams:
             raise ValueError("two streams need streams=2 here, and the code multiplex2 after it")
         starts, fields = layout.pilot_starts, (frame.header_rows(header), payload_rows)

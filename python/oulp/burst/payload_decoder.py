@@ -88,6 +88,7 @@ class PayloadDecoder:
             header.streams,
             header.mobility,
             job.interference_db,
+            header.pilot_spacing,
         )
 
     def _first_attempt(self, job: Job) -> Attempt:

@@ -117,15 +117,17 @@ class Recovery:
             position = max(position + step, skip)
 
     def _read(self, cleaned: Cleaned, first: int, start: int, cfo: float) -> Detection:
-        layout = self._frame.header_layout
         samples, sync, _ = self._measure(cleaned.samples, start, cfo)
-        profile = self._profile(cleaned, sync, layout)
-        slots = self._reader.slots(samples, sync, layout)
-        detection = self._reader.read(slots, first, sync, profile)
-        if not detection.valid and len(slots) > 1:  # an interferer may start after the preamble
-            rejecter = PilotResiduals(self._frame, slots, layout, sync.snr).rejecter()
-            if rejecter:
-                detection = self._reader.read(rejecter[0] @ slots, first, sync, profile)
+        for layout in (self._frame.header_layout, self._frame.dense_header_layout):
+            profile = self._profile(cleaned, sync, layout)
+            slots = self._reader.slots(samples, sync, layout)
+            detection = self._reader.read(slots, layout, first, sync, profile)
+            if not detection.valid and len(slots) > 1:  # an interferer may start after the preamble
+                rejecter = PilotResiduals(self._frame, slots, layout, sync.snr).rejecter()
+                if rejecter:
+                    detection = self._reader.read(rejecter[0] @ slots, layout, first, sync, profile)
+            if detection.valid:
+                break
         return detection._replace(cleaned=True)
 
     def _measure(

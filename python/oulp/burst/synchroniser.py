@@ -66,7 +66,8 @@ class Synchroniser:
         # The tail's second half adds nothing worth waiting for.
         self._spare = frame.tail_samples // 2
         self._header_span = frame.header_layout.samples - self._spare
-        self._header_blocks = -(self._header_span // BLOCK_SAMPLES * BLOCK_SAMPLES)
+        self._dense_span = frame.dense_header_layout.samples - self._spare
+        self._header_blocks = -(self._dense_span // BLOCK_SAMPLES * BLOCK_SAMPLES)
         self._segment = _SEGMENT_PERIODS * self._period
         # Excision is at its best this far inside a segment.
         self._margin = WINDOW_PERIODS * self._period // 2
@@ -178,7 +179,9 @@ class Synchroniser:
             if not search_waits:
                 return False
             end = self._position - self._period
-        stop = end + self._period + self._header_span
+        stop = end + self._period + self._dense_span
+        if self._coarse_cfo is not None:  # which may be a burst too short to wait for
+            stop = min(stop, self._position + self._header_span)
         if stop > self._buffer.end < self._stream_end:
             return False
         # The interferer may have begun late in a preamble.
@@ -210,9 +213,15 @@ class Synchroniser:
         sync, sharpness, slots = self._reader.acquire(
             samples, guess - first, coarse_cfo, self._reach
         )
-        detection = self._reader.read(slots, first, sync)
+        # The shortest bursts end before a header with dense pilots would, so that is tried second.
+        frame, dense = self._frame, self._wanted > guess + self._header_span
+        layout = frame.dense_header_layout if dense else frame.header_layout
+        detection = self._reader.read(slots, layout, first, sync)
+        if not detection.valid and self._wanted < guess + self._dense_span:
+            self._wanted = guess + self._dense_span
+            return
         if sync.disturbed() or (not detection.valid and self._may_hide_header(samples)):
-            for cleaned in self._recover(first, guess + self._period, self._wanted):
+            for cleaned in self._recover(first, guess + self._period // 2, self._wanted):
                 if cleaned.valid and _preferable(cleaned, detection):
                     detection = cleaned
         if not detection.valid:

@@ -49,24 +49,30 @@ class Transmitter:
         mcs: str = "qam16-1/2",
         streams: int = 1,
         mobility: str | None = None,
+        pilot_spacing: int | None = None,
     ) -> Complex:
         """The burst (tx antennas, n) for 1 to 4096 bytes, at one of `RATES`.
 
         streams: 2 sends a spatial stream from each of two antennas, in place of Alamouti's code.
-        mobility: the density of this burst's pilots, if it is not to be the format's.
+        mobility, pilot_spacing: this burst's pilots, if they are not to be the format's.
         """
-        header, layout, rows = self.encode(payload, mcs, streams, mobility)
+        header, layout, rows = self.encode(payload, mcs, streams, mobility, pilot_spacing)
         octets = np.frombuffer(header.pack(), np.uint8)
         return self._chains[layout.streams].process(octets, rows, layout.pilot_starts)
 
     def encode(
-        self, payload: bytes | bytearray | memoryview, mcs: str, streams: int, mobility: str | None
+        self,
+        payload: bytes | bytearray | memoryview,
+        mcs: str,
+        streams: int,
+        mobility: str | None,
+        pilot_spacing: int | None = None,
     ) -> tuple[Header, Layout, Complex]:
         """The first step: the header and layout of a payload's burst, and its symbols."""
         data = payload if type(payload) is bytes else _as_bytes(payload)
         if not 1 <= len(data) <= MAX_PAYLOAD_BYTES:
             raise ValueError(f"payload must have 1 to {MAX_PAYLOAD_BYTES} bytes; got {len(data)}")
-        header = header_for(self.format, len(data), mcs, streams, mobility)
+        header = header_for(self.format, len(data), mcs, streams, mobility, pilot_spacing)
         layout = self._frame.layout(header)
         return header, layout, layout.mcs.code.modulate(with_crc(data), layout.grid)
 
