@@ -13,8 +13,8 @@ parameters:
     label: Profile
     dtype: raw
     default: "'paper'"
-    options: ["'paper'", "'awgn'", "'flat'", "'pedestrian-a'", "'pedestrian-b'", "'vehicular-a'", "'vehicular-b'", "'epa'", "'eva'", "'etu'"]
-    option_labels: [Paper, AWGN, Flat, Pedestrian A, Pedestrian B, Vehicular A, Vehicular B, EPA, EVA, ETU]
+    options: ["'paper'", "'awgn'", "'flat'", "'pedestrian-a'", "'pedestrian-b'", "'vehicular-a'", "'vehicular-b'", "'epa'", "'eva'", "'etu'", "'tdl-a'", "'tdl-b'", "'tdl-c'", "'tdl-d'", "'tdl-e'", "'tdla30'", "'tdlb100'", "'tdlc300'", "'v2v-rural-los'", "'v2v-urban-approaching-los'", "'v2v-urban-crossing-nlos'", "'v2v-highway-los'", "'v2v-highway-nlos'"]
+    option_labels: [Paper, AWGN, Flat, Pedestrian A, Pedestrian B, Vehicular A, Vehicular B, EPA, EVA, ETU, TDL-A, TDL-B, TDL-C, TDL-D, TDL-E, TDLA30, TDLB100, TDLC300, V2V Rural LOS, V2V Urban Approaching LOS, V2V Urban Crossing NLOS, V2V Highway LOS, V2V Highway NLOS]
 -   id: tx_antennas
     label: TX Antennas
     dtype: int
@@ -31,6 +31,7 @@ parameters:
     label: Doppler (Hz)
     dtype: real
     default: '0'
+    hide: ${ 'none' if speed_kmh is None else 'all' }
 -   id: noise_var
     label: Noise Variance
     dtype: real
@@ -71,6 +72,28 @@ parameters:
     dtype: real
     default: '0'
     hide: ${ 'none' if clock_offset_ppm else 'part' }
+-   id: delay_spread
+    label: Delay Spread (s)
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if delay_spread is None else 'none' }
+-   id: correlation
+    label: Correlation
+    dtype: raw
+    default: "'low'"
+    options: ["'low'", "'medium'", "'high'"]
+    option_labels: [Low, Medium, High]
+    hide: ${ 'part' if correlation == 'low' else 'none' }
+-   id: speed_kmh
+    label: Speed (km/h)
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if speed_kmh is None else 'none' }
+-   id: carrier_frequency_hz
+    label: Carrier Frequency (Hz)
+    dtype: real
+    default: 2.45e9
+    hide: ${ 'part' if speed_kmh is None else 'none' }
 
 inputs:
 -   label: in
@@ -86,16 +109,19 @@ outputs:
 -   label: taps
     domain: stream
     dtype: complex
-    vlen: ${ rx_antennas * tx_antennas * oulp.fading_channel.span(profile, sample_rate).tap_count }
+    vlen: ${ rx_antennas * tx_antennas * oulp.fading_channel.span(profile, sample_rate, delay_spread).tap_count }
     optional: true
     hide: ${ waveform is None }
 
 asserts:
 - ${ waveform is None or isinstance(waveform, oulp.Waveform) }
-- ${ waveform is None or oulp.fading_channel.span(profile, sample_rate).tap_count >= 1 }
+- ${ waveform is None or oulp.fading_channel.span(profile, sample_rate, delay_spread).tap_count >= 1 }
 - ${ 1 <= tx_antennas <= 4 }
 - ${ 1 <= rx_antennas <= 4 }
 - ${ 0 <= doppler_hz <= 0.05 * sample_rate }
+- ${ speed_kmh is None or 0 <= speed_kmh * carrier_frequency_hz / 1.08e9 <= 0.05 * sample_rate }
+- ${ delay_spread is None or oulp.fading_channel.span(profile, sample_rate, delay_spread).tap_count >= 1 }
+- ${ correlation in (None, 'low', 'medium', 'high') or (len(correlation) == 2 and 0 <= min(correlation) <= max(correlation) <= 1) }
 - ${ noise_var >= 0 }
 - ${ seed >= 0 }
 - ${ snr_db is None or -100 <= snr_db <= 300 }
@@ -114,7 +140,14 @@ templates:
             ${tx_antennas},
             ${rx_antennas},
             ${sample_rate},
-            doppler_hz=${doppler_hz},
+        % if speed_kmh() is None:
+            doppler_hz=${doppler_hz} or None,
+        % else:
+            speed_kmh=${speed_kmh},
+            carrier_frequency_hz=${carrier_frequency_hz},
+        % endif
+            delay_spread=${delay_spread},
+            correlation=${correlation},
         % if snr_db() is None:
             noise_var=${noise_var},
         % else:
@@ -128,22 +161,22 @@ templates:
             clock_offset_ppm=${clock_offset_ppm},
         )
     callbacks:
-    - set_doppler(${doppler_hz})
+    - ${ f'set_doppler({doppler_hz} or None)' if speed_kmh() is None else f'set_speed({speed_kmh}, {carrier_frequency_hz})' }
     - ${ f'set_noise_var({noise_var})' if snr_db() is None else f'set_snr({snr_db})' }
     - set_carrier_offset(${carrier_offset_hz})
 
 documentation: |-
-    Multipath with Jakes fading, independent on every link, and white noise. Each link has a mean gain of 1. With a delay and offsets it stands in for two radios. Doppler, noise and carrier offset can change while the flowgraph runs.
+    Multipath with fading, and white noise. Each link has a mean gain of 1. With a delay and offsets it stands in for two radios. Doppler, speed, noise and carrier offset can change while the flowgraph runs.
 
     Waveform: with an OULP Waveform, the block has a taps output. None suits the packet modem.
 
-    Profile: a preset, the full path, in quotes, of a CSV file of delay and power, or a pair (delays in seconds, powers in dB).
+    Profile: a preset, the full path, in quotes, of a CSV file of delay and power, or a pair (delays in seconds, powers in dB). A file may also give each path a K factor, a Doppler shift and a spectrum.
 
     TX Antennas, RX Antennas: 1 to 4 each.
 
-    Sample Rate: by default the variable samp_rate. With the profile, it sets the number of taps, which is oulp.fading_channel.span(profile, samp_rate).tap_count.
+    Sample Rate: by default the variable samp_rate. With the profile and the delay spread, it sets the number of taps, which is oulp.fading_channel.span(profile, samp_rate, delay_spread).tap_count.
 
-    Doppler (Hz): the largest Doppler shift, which is 0.423 over the coherence time. At 0 the channel keeps its first realisation.
+    Doppler (Hz): the largest Doppler shift, which is 0.423 over the coherence time. At 0 the channel keeps its first realisation, unless the profile has Doppler shifts of its own, as the V2V ones do. Any other value scales those.
 
     Noise Variance: per sample and RX antenna.
 
@@ -153,9 +186,15 @@ documentation: |-
 
     Signal Power: the power sent from all antennas together, to which the SNR refers. None is that of the packet modem or, with a Waveform, of OULP Transmitter. The block warns if its input is far from it.
 
-    K Factor (dB): the power of a fixed line-of-sight ray over that of all the others. None is Rayleigh fading.
+    K Factor (dB): the power of a fixed line-of-sight ray over that of all the others. None leaves the profile as it is. One with a direct ray of its own, such as TDL-D, takes no other.
 
     Delay (samples), Carrier Offset (Hz), Clock Offset (ppm): of the transmitter against the receiver. The delay may be a fraction. The taps output includes the carrier offset but not the other two, which need a receiver that synchronises.
+
+    Delay Spread (s): multiplies the normalised delays of TDL-A to TDL-E, for which None is 100e-9, or those of a file. Other profiles take None.
+
+    Correlation: between the antennas. Low is none. Medium is (0.3, 0.9) and High is (0.9, 0.9), as in 3GPP's uplink. You can type any such pair (transmit, receive).
+
+    Speed (km/h), Carrier Frequency (Hz): a speed takes the place of the Doppler shift, which is then the frequency times the speed over that of light.
 
     Inputs: the samples of each TX antenna.
 

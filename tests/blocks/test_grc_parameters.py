@@ -214,3 +214,22 @@ def test_a_profile_may_be_a_file(platform, tmp_path):
     block, complaints = placed(platform, "oulp_fading_channel", parameters)
     assert complaints == []
     assert build(block).tap_count == 4
+
+
+@pytest.mark.parametrize(
+    ("parameters", "doppler_hz", "tap_count"),
+    [
+        ({}, 0, 14),
+        ({"profile": "'v2v-highway-nlos'"}, 886, 16),
+        ({"profile": "'v2v-highway-nlos'", "doppler_hz": "100 + 20"}, 120, 16),
+        ({"speed_kmh": "150", "correlation": "(0.3, 0.9)"}, 340.5, 14),
+        ({"profile": "'tdl-c'", "delay_spread": "1e-6"}, 0, 100),
+    ],
+)
+def test_the_channel_takes_a_standard_profile(platform, parameters, doppler_hz, tap_count):
+    block, complaints = placed(
+        platform, "oulp_fading_channel", {"waveform": "waveform"} | parameters
+    )
+    assert complaints == []
+    channel = build(block)
+    assert (round(channel.doppler_hz, 1), channel.tap_count) == (doppler_hz, tap_count)

@@ -138,6 +138,9 @@ def test_ranges_include_their_end(oulp, tmp_path, text, expected):
         ("ber --out ber.png --plot ./ber.png", "different files"),
         ("ber --out -", "must name a file"),
         ("ber --coherence-time 40us:200us", "needs a step"),
+        ("ber --speed 100", "--speed and --frequency go together"),
+        ("ber --doppler 100 --coherence-time 1ms", "only one of"),
+        ("ber --correlation 0.3", "TRANSMIT,RECEIVE"),
         ("ber --scheduler tcp://127.0.0.1:1", "not both"),
         ("ber --streams 2", "only to --scheme packet"),
         ("ber --scheme packet --streams 3", "--streams"),
@@ -208,3 +211,23 @@ def test_each_of_the_papers_sweeps_runs_and_is_drawn(oulp, tmp_path, monkeypatch
     assert oulp(f"paper out --only {name}")[0] == 0
     assert len(rows(tmp_path / f"out/{name}.csv")) == len(few)
     assert (tmp_path / f"out/{name}.png").stat().st_size > 5000
+
+
+@pytest.mark.parametrize(
+    ("motion", "label", "dopplers"),
+    [
+        ("--doppler 0:40k:20k", "Doppler shift (Hz)", [0, 20e3, 40e3]),
+        ("--speed 0,360,720km/h --frequency 59.9584916G", "Speed (km/h)", [0, 20e3, 40e3]),
+    ],
+)
+def test_doppler_is_an_axis(oulp, tmp_path, motion, label, dopplers):
+    status, table, _ = oulp(
+        f"ber --scheme ofdm --channel tdl-c --delay-spread 30ns --antennas 1x2 --snr 30 {motion} "
+        "--correlation medium --max-draws 4 --out ber.csv --plot ber.svg"
+    )
+    found = rows(tmp_path / "ber.csv")
+    assert (status, "spread ns" in table) == (0, True)
+    assert [float(row["doppler_hz"]) for row in found] == pytest.approx(dopplers)
+    assert {(row["delay_spread"], row["correlation"]) for row in found} == {("3e-08", "0.3 0.9")}
+    assert float(found[0]["ber"]) < float(found[1]["ber"]) < float(found[2]["ber"])
+    assert label in (tmp_path / "ber.svg").read_text()

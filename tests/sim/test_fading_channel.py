@@ -67,7 +67,7 @@ def test_links_are_independent_and_paths_follow_the_profile():
 @pytest.mark.parametrize("rate", [1.92e6, 10e6, 30.72e6])
 def test_static_output_is_the_convolution_with_the_reported_taps(profile, rate):
     w = Waveform(32)
-    channel = sim.FadingChannel(w, profile, 2, 3, sample_rate=rate, seed=3)
+    channel = sim.FadingChannel(w, profile, 2, 3, sample_rate=rate, doppler_hz=0, seed=3)
     sent = noise((2, w.samples_for(50)))
     received, taps = channel.apply(sent)
     assert taps.shape == (3, 2, 50, channel.tap_count)

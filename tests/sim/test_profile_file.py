@@ -134,3 +134,65 @@ def test_fuzzed_files_give_a_profile_or_a_clear_refusal(read):
 )
 def test_presets_have_their_known_delay_spreads(name, spread_ns):
     assert sim.delay_profile(name).delay_spread_s * 1e9 == pytest.approx(spread_ns, abs=1)
+
+
+MOVING = sim.DelayProfile(
+    (0, 120e-9, 410e-9),
+    (0, -3.5, -12),
+    k_factors_db=(10, None, None),
+    dopplers_hz=(None, None, -300),
+    spectra=("jakes", "flat", "half-bathtub"),
+)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "delay_ns,power_db,k_factor_db,doppler_hz,spectrum\n"
+        "0,0,10,,rice\n120,-3.5,,,flat\n410,-12,,-300,half-bathtub\n",
+        "Delay (ns);Power (dB);K (linear);Doppler [kHz];Doppler spectrum\n"
+        "0;0;10;-;Classical\n120;-3,5;0;n/a;FLAT\n410;-12;0;-0,3;Half BT\n",
+        "delay,delay_unit,power_db,LOS,KFactorDb,type,doppler\n"
+        "0,ns,0,yes,10\n0.12,us,-3.5,no,0,uniform\n410,ns,-12,no,-Inf,half_bathtub,-300 Hz\n",
+    ],
+)
+def test_a_file_gives_each_path_its_own_fading(read, text):
+    assert read(text) == MOVING
+
+
+@pytest.mark.parametrize(
+    ("header", "direct", "other"),
+    [("Fading distribution", "LOS path", "Rayleigh"), ("is_los", 1, 0), ("note", "LOS", "")],
+)
+def test_normalised_delays_and_a_row_for_the_direct_ray(tmp_path, header, direct, other):
+    path = tmp_path / "tdl-d.csv"
+    rows = f"1,0,-0.2,{direct}\n,0,-13.5,{other}\n2,0.035,-18.8,{other}\n"
+    path.write_text(f"Tap #,Normalized Delay,Power in [dB],{header}\n{rows}")
+    assert sim.delay_profile(path, 200e-9) == sim.DelayProfile(
+        (0, 0, 7e-9), (-0.2, -13.5, -18.8), spectra=("los", "jakes", "jakes")
+    )
+    with pytest.raises(ValueError, match="line 1: the delays are normalised, so give"):
+        sim.delay_profile(path)
+
+
+def test_a_column_k_that_counts_the_paths_is_no_k_factor(read):
+    assert read("k,delay_ns,power_db\n1,0,0\n2,312.5,-1.5\n3,1300,-20\n") == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "message"),
+    [
+        ("k", "7", "line 1: the K factors could be dB or linear"),
+        ("k_db", "big", "line 2: the K factor 'big' is not a number"),
+        ("k_db,k_linear", "3,2", "line 1: 2 columns could be the K factor"),
+        ("spectrum", "rice", "line 2: a Rician path needs its K factor"),
+        ("spectrum", "gaus1", "line 2: the fading 'gaus1' is not one of jakes"),
+        ("los", "maybe", "line 2: the fading 'maybe' is not one of yes, no"),
+        ("los,k_db", "no,6", "line 2: a path cannot be rayleigh and a K factor"),
+        ("doppler", "0.7", "line 1: the Doppler shifts need a unit"),
+        ("profile", "a\n0,0,b", "line 3: a second profile"),
+    ],
+)
+def test_doubtful_fading_is_refused(read, columns, cells, message):
+    with pytest.raises(ValueError, match=message):
+        read(f"delay_ns,power_db,{columns}\n0,0,{cells}\n")

@@ -12,6 +12,7 @@ from .. import burst, dsp
 from .._checks import real_number
 from ..dsp.arrays import power
 from ..sim import FadingChannel
+from ..sim.channel import CorrelationLike, doppler_at
 from ..sim.profiles import ProfileLike
 from ..waveform import Waveform
 from ._block import Array
@@ -59,6 +60,10 @@ class fading_channel(StreamBlock):
         carrier_offset_hz: float = 0.0,
         clock_offset_ppm: float = 0.0,
         k_factor_db: float | None = None,
+        delay_spread: float | None = None,
+        correlation: CorrelationLike = None,
+        speed_kmh: float | None = None,
+        carrier_frequency_hz: float | None = None,
     ) -> None:
         if snr_db is not None and noise_var:
             raise ValueError("give snr_db or noise_var, not both")
@@ -76,6 +81,10 @@ class fading_channel(StreamBlock):
             carrier_offset_hz=carrier_offset_hz,
             clock_offset_ppm=clock_offset_ppm,
             k_factor_db=k_factor_db,
+            delay_spread=delay_spread,
+            correlation=correlation,
+            speed_kmh=speed_kmh,
+            carrier_frequency_hz=carrier_frequency_hz,
         )
         if signal_power is None:
             bursts = burst.Transmitter.sample_power
@@ -92,6 +101,7 @@ class fading_channel(StreamBlock):
         self._channel = channel
         self._lock = threading.Lock()  # sliders call from another thread
         self._signal_power = signal_power
+        self._carrier_frequency_hz = carrier_frequency_hz
         self._checks_power = False
         if snr_db is not None:
             self.set_snr(snr_db)
@@ -101,16 +111,33 @@ class fading_channel(StreamBlock):
         """The noise power per sample at each antenna."""
         return self._channel.noise_var
 
+    @property
+    def doppler_hz(self) -> float:
+        """The largest Doppler shift, however it was given."""
+        return self._channel.doppler_hz
+
     @staticmethod
-    def span(profile: ProfileLike = "paper", sample_rate: float = 10e6) -> Span:
+    def span(
+        profile: ProfileLike = "paper", sample_rate: float = 10e6, delay_spread: float | None = None
+    ) -> Span:
         """What a receiver must be told about the taps of this profile."""
-        channel = FadingChannel(None, profile, sample_rate=sample_rate)
+        channel = FadingChannel(
+            None, profile, sample_rate=sample_rate, doppler_hz=0, delay_spread=delay_spread
+        )
         return Span(channel.tap_count, channel.precursors)
 
-    def set_doppler(self, doppler_hz: float) -> None:
-        """Change the Doppler shift while running."""
+    def set_doppler(self, doppler_hz: float | None) -> None:
+        """Change the Doppler shift while running. None is the profile's own."""
         with self._lock:
             self._channel.set_doppler(doppler_hz)
+
+    def set_speed(self, speed_kmh: float, carrier_frequency_hz: float | None = None) -> None:
+        """Change the speed while running, and the carrier frequency if one is given."""
+        frequency = self._carrier_frequency_hz
+        if carrier_frequency_hz is not None:
+            frequency = carrier_frequency_hz
+        self.set_doppler(doppler_at(speed_kmh, frequency))
+        self._carrier_frequency_hz = frequency
 
     def set_noise_var(self, noise_var: float) -> None:
         """Change the noise power per sample while running."""

@@ -1,11 +1,11 @@
-"""`oulp ber`: error rates of any scheme against SNR or coherence time."""
+"""`oulp ber`: error rates of any scheme against SNR or Doppler shift."""
 
 from __future__ import annotations
 
 import argparse
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +13,19 @@ from .. import burst, dsp, link, sim
 from .._checks import one_of, whole_number
 from ..recording.names import PIPE
 from ..sim import plots
+from ..sim.channel import CORRELATIONS
 from ..sim.points import MAX_POINTS
 from ..sim.scenario import RECEIVERS
 from ..waveform import PROTOTYPES
 from . import console, options
 
-SUMMARY = "Measure error rates against SNR or coherence time, for FBMC/OULP and its rivals."
+SUMMARY = "Measure error rates against SNR or Doppler shift, for FBMC/OULP and its rivals."
 
 # Options that go to sim.Scenario as they are, if given.
 _SETTINGS = (
     *("code", "constellation", "prototype", "overlap", "sample_rate", "prefix", "payload_bytes"),
     *("mobility", "frame_slots", "error_draws", "max_draws", "seed"),
+    *("carrier_frequency_hz", "correlation", "k_factor_db"),
 )
 _OWNERS = {
     "prefix": ("ofdm", "ofdm-fair"),
@@ -57,6 +59,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     several(
         "--coherence-time", _coherence_times, "TIME", "80us, 40us:200us:40us or static (static)"
     )
+    several("--doppler", _dopplers, "HZ", "in place of that: the largest shift, 2.7k or 0:9k:3k")
+    several("--speed", _speeds, "KM/H", "or with --frequency: 150 or 0:300:50")
+    several("--delay-spread", options.duration, "TIME", "of tdl-a to tdl-e (100ns), or of a file")
     several("--subchannels", int, "L", "filter bank size (128)")
     several("--block-size", int, "N", "of fft-fbmc (16)")
     several("--mcs", str, "MCS", "of the packet modem, or all (qam16-1/2)")
@@ -73,6 +78,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--mobility", metavar="NAME", help="of the packet modem: low or high (low)")
     add("--channel", default="paper", help=f"{', '.join(sim.PROFILES)} or a CSV file (paper)")
     add("--sample-rate", type=options.frequency, metavar="HZ", help="(10M)")
+    add(
+        "--frequency",
+        dest="carrier_frequency_hz",
+        type=options.frequency,
+        metavar="HZ",
+        help="of the carrier, for --speed",
+    )
+    add("--correlation", type=_correlation, metavar="TX,RX", help="or low, medium or high (low)")
+    add("--k-factor", dest="k_factor_db", type=float, metavar="DB", help="adds a direct ray")
 
     add = parser.add_argument_group("effort and output").add_argument
     add("--error-draws", type=int, metavar="N", help="stop at errors worth N channel draws (100)")
@@ -117,10 +131,12 @@ def run(args: argparse.Namespace) -> int:
 def _scenarios(args: argparse.Namespace) -> list[sim.Scenario]:
     shared = {name: value for name in _SETTINGS if (value := getattr(args, name)) is not None}
     tx, rx = args.antennas or _usual_antennas(args)
-    shared |= {"tx_antennas": tx, "rx_antennas": rx, "channel": sim.delay_profile(args.channel)}
+    shared |= {"tx_antennas": tx, "rx_antennas": rx}
+    spreads = _joined(args.delay_spread) or [None]
     axes: dict[str, list[Any]] = {
         "subchannels": _joined(args.subchannels) or [128],
-        "coherence_time": _joined(_joined(args.coherence_time)) or [None],
+        "channel": [sim.delay_profile(args.channel, spread) for spread in spreads],
+        **_motion_axis(args),
         "snr_db": _joined(_joined(args.snr)) or _snr_range("0:30:5"),
     }
     links = list(_links(args, tx))
@@ -133,6 +149,20 @@ def _scenarios(args: argparse.Namespace) -> list[sim.Scenario]:
         for values in itertools.product(*axes.values())
     )
     return list(dict.fromkeys(scenarios))
+
+
+def _motion_axis(args: argparse.Namespace) -> dict[str, list[Any]]:
+    ways = {
+        "coherence_time": args.coherence_time,
+        "doppler_hz": args.doppler,
+        "speed_kmh": args.speed,
+    }
+    given = {name: _joined(_joined(values)) for name, values in ways.items() if values}
+    if len(given) > 1:
+        raise ValueError("give only one of --coherence-time, --doppler and --speed")
+    if bool(args.speed) != bool(args.carrier_frequency_hz):
+        raise ValueError("--speed and --frequency go together, as in --speed 150 --frequency 2.45G")
+    return given
 
 
 def _usual_antennas(args: argparse.Namespace) -> tuple[int, int]:
@@ -188,12 +218,34 @@ def _snr_range(text: str) -> list[float]:
     return _range([float(part) for part in text.split(":")], text)
 
 
-def _coherence_times(text: str) -> Sequence[float | None]:
+def _coherence_times(text: str) -> list[float]:
     if text.lower() in ("static", "inf"):
-        return [None]
-    if text.count(":") == 1:  # the usual step of 1 would be a second
-        raise argparse.ArgumentTypeError(f"needs a step, as in 40us:200us:40us; got {text!r}")
-    return _range([options.duration(part) for part in text.split(":")], text)
+        return [math.inf]
+    return _stepped_range(text, options.duration, "40us:200us:40us")
+
+
+def _dopplers(text: str) -> list[float]:
+    return _stepped_range(text, options.frequency_offset, "0:9k:3k")
+
+
+def _speeds(text: str) -> list[float]:
+    return _stepped_range(text, lambda part: float(part.lower().removesuffix("km/h")), "0:300:50")
+
+
+def _correlation(text: str) -> tuple[float, float]:
+    try:
+        transmit, receive = CORRELATIONS.get(text.lower()) or map(float, text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"must be TRANSMIT,RECEIVE, such as 0.3,0.9, or low, medium or high; got {text!r}"
+        ) from None
+    return transmit, receive
+
+
+def _stepped_range(text: str, parse: Callable[[str], float], example: str) -> list[float]:
+    if text.count(":") == 1:  # the usual step of 1 would not suit
+        raise argparse.ArgumentTypeError(f"needs a step, as in {example}; got {text!r}")
+    return _range([parse(part) for part in text.split(":")], text)
 
 
 def _range(numbers: list[float], text: str) -> list[float]:
@@ -220,7 +272,7 @@ def _table(points: Sequence[sim.Point]) -> str:
 def _cells(point: sim.Point) -> dict[str, str]:
     scenario, packet = point.scenario, point.scenario.scheme == "packet"
     rate = f"{point.ber:.2e}" if point.errors else f"< {point.ci_high:.1e}"
-    fading = plots.describe_fading(scenario.coherence_time).replace("µ", "u")
+    fading, spread = plots.describe_motion(scenario).replace("µ", "u"), point.row["delay_spread"]
     return {
         "scheme": scenario.scheme,
         "receiver": str(scenario.receiver),
@@ -228,6 +280,7 @@ def _cells(point: sim.Point) -> dict[str, str]:
         "N": str(point.row["block_size"] or ""),
         "mcs": point.row["mcs"] or "",
         "streams": str(scenario.streams) if packet else "",
+        "spread ns": f"{spread * 1e9:g}" if spread else "",
         "fading": fading if scenario.profile.fading else "",
         "SNR dB": f"{scenario.snr_db:g}",
         "Eb/N0 dB": f"{scenario.ebn0_db:.2f}",

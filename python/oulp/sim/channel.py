@@ -1,27 +1,30 @@
-"""A streaming MIMO channel: multipath, Jakes fading and noise, with its true taps."""
+"""A streaming MIMO channel: multipath, fading and noise, with its true taps."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import complex_array, real_number, whole_number
+from .._checks import complex_array, one_of, real_number, whole_number
 from ..waveform import MAX_ANTENNAS, Waveform
-from .fading import MAX_SEGMENT, JakesFading
+from .fading import MAX_SEGMENT, PathGains
 from .multipath import SampleClock, multipath, polynomials
 from .profiles import ProfileLike, delay_profile, path_taps
 
 MAX_DOPPLER = 0.05  # of the sample rate
 MAX_DELAY = 2**22  # samples
 MAX_CLOCK_OFFSET_PPM = 1000
-_DOPPLER_TIMES_COHERENCE = 0.423
+DOPPLER_TIMES_COHERENCE = 0.423
+# 3GPP's levels for the uplink: (terminal, base station)
+CORRELATIONS = {"low": (0.0, 0.0), "medium": (0.3, 0.9), "high": (0.9, 0.9)}
+_LIGHT_KMH = 299_792_458 * 3.6
 
 Samples = NDArray[np.complex64]
+CorrelationLike = tuple[float, float] | str | None
 
 
 class SlotGrid(NamedTuple):
@@ -45,18 +48,61 @@ def doppler_for(coherence_time: float | None) -> float:
     """Return f_D = 0.423 / T_co in hertz. None and infinity mean a static channel."""
     if coherence_time is None or coherence_time == math.inf:
         return 0.0
-    return _DOPPLER_TIMES_COHERENCE / real_number("coherence_time", coherence_time, 1e-12)
+    return DOPPLER_TIMES_COHERENCE / real_number("coherence_time", coherence_time, 1e-12)
+
+
+def doppler_at(speed_kmh: float, carrier_frequency_hz: float | None) -> float:
+    """Return f_D = v·f/c in hertz."""
+    if carrier_frequency_hz is None:
+        raise ValueError("speed_kmh needs carrier_frequency_hz")
+    frequency = real_number("carrier_frequency_hz", carrier_frequency_hz, 1)
+    return real_number("speed_kmh", speed_kmh, 0) * frequency / _LIGHT_KMH
+
+
+def chosen_doppler(
+    coherence_time: float | None,
+    doppler_hz: float | None,
+    speed_kmh: float | None,
+    carrier_frequency_hz: float | None,
+) -> float | None:
+    """Return the Doppler shift in hertz from whichever was given, or None."""
+    ways = {"coherence_time": coherence_time, "doppler_hz": doppler_hz, "speed_kmh": speed_kmh}
+    given = [name for name, value in ways.items() if value is not None]
+    if len(given) > 1:
+        raise ValueError(f"give {given[0]} or {given[1]}, not both")
+    if speed_kmh is not None:
+        return doppler_at(speed_kmh, carrier_frequency_hz)
+    return doppler_hz if coherence_time is None else doppler_for(coherence_time)
+
+
+def antenna_correlation(correlation: CorrelationLike) -> tuple[float, float]:
+    """Return (transmit, receive) from such a pair, one of `CORRELATIONS` or None."""
+    if correlation is None or isinstance(correlation, str):
+        return CORRELATIONS[one_of("correlation", correlation or "low", CORRELATIONS)]
+    try:
+        transmit, receive = (real_number("correlation", value, 0, 1) for value in correlation)
+    except (TypeError, ValueError):
+        raise ValueError(
+            "correlation must be (transmit, receive), each from 0 to 1, or one of "
+            f"{', '.join(CORRELATIONS)}; got {correlation!r}"
+        ) from None
+    return transmit, receive
 
 
 class FadingChannel:
     """y_r(m) = Σ_t Σ_p g_rtp(m) · x_t(m - delay_p) + noise, each link with a mean gain of 1.
 
-    Give `coherence_time` in seconds or `doppler_hz`; with neither, one draw holds for ever.
+    Give `coherence_time` in seconds, `doppler_hz`, or `speed_kmh` and `carrier_frequency_hz`. With
+    none, the profile's own Doppler shifts hold, and if it has none, one draw holds for ever.
     `noise_var` is per sample and receive antenna. `waveform` says where the slots are, and may be
     None if no taps are wanted.
 
     Paths between samples spread over `precursors` taps before delay 0. The output stays aligned
     with the input, so that many samples are held back until `flush`.
+
+    delay_spread: in seconds, for a profile with normalised delays. See `delay_profile`.
+    correlation: (transmit, receive), between the two outermost antennas at each end; or 3GPP's
+        "low", "medium" or "high".
 
     The other keywords make it stand in for two radios.
     delay: samples of silence before the stream, which makes it longer. It may have a fraction.
@@ -85,12 +131,15 @@ class FadingChannel:
         carrier_offset_hz: float = 0.0,
         clock_offset_ppm: float = 0.0,
         k_factor_db: float | None = None,
+        delay_spread: float | None = None,
+        correlation: CorrelationLike = None,
+        speed_kmh: float | None = None,
+        carrier_frequency_hz: float | None = None,
     ) -> None:
         if not (waveform is None or isinstance(waveform, (Waveform, SlotGrid))):
             raise ValueError(f"waveform must be a Waveform or None; got {waveform!r}")
-        if coherence_time is not None and doppler_hz is not None:
-            raise ValueError("give coherence_time or doppler_hz, not both")
-        self.profile = delay_profile(profile)
+        self.profile = delay_profile(profile, delay_spread)
+        self.correlation = antenna_correlation(correlation)
         self.tx_antennas = whole_number("tx_antennas", tx_antennas, 1, MAX_ANTENNAS)
         self.rx_antennas = whole_number("rx_antennas", rx_antennas, 1, MAX_ANTENNAS)
         self.sample_rate = real_number("sample_rate", sample_rate, 1e-3, 1e12)
@@ -103,31 +152,43 @@ class FadingChannel:
         most = MAX_CLOCK_OFFSET_PPM
         self.clock_offset_ppm = real_number("clock_offset_ppm", clock_offset_ppm, -most, most)
         self._clock = SampleClock(self.tx_antennas, self.delay, self.clock_offset_ppm / 1e6)
-        self._k_factor = 0.0
         if k_factor_db is not None:
-            self._k_factor = 10 ** (real_number("k_factor_db", k_factor_db, -100, 100) / 10)
+            k_factor_db = real_number("k_factor_db", k_factor_db, -100, 100)
+            if self.profile.direct_shares.any():
+                raise ValueError(f"{self.profile.name} has its own direct ray: give no k_factor_db")
+        self._k_factor_db = k_factor_db
         self.set_carrier_offset(carrier_offset_hz)
         self.doppler_hz = self._checked_doppler(
-            doppler_for(coherence_time) if doppler_hz is None else doppler_hz
+            chosen_doppler(coherence_time, doppler_hz, speed_kmh, carrier_frequency_hz)
         )
         self.set_noise_var(noise_var)
         self.reset()
 
+    @property
+    def is_static(self) -> bool:
+        """Whether the paths' gains stay as they are."""
+        return not (self.profile.fading and self.profile.shifts_hz(self.doppler_hz).any())
+
     def reset(self) -> None:
         """Go back to the start: the same input then gives the same output."""
-        fading_rng, self._noise_rng = (np.random.default_rng([n, self._seed]) for n in range(2))
-        doppler = self.doppler_hz / self.sample_rate
-        self._fading = JakesFading(math.prod(self._links), doppler, fading_rng)
-        if self._k_factor:
-            self._line_of_sight = self._draw_line_of_sight(np.random.default_rng([2, self._seed]))
+        self._noise_rng = np.random.default_rng([1, self._seed])
+        self._fading = PathGains(
+            self.profile,
+            (self.rx_antennas, self.tx_antennas),
+            self.doppler_hz,
+            self.sample_rate,
+            self.correlation,
+            self._k_factor_db,
+            self._seed,
+        )
         self._carrier_phase = 0.0  # in cycles
         self._clock.reset()
         self._start_stream()
 
-    def set_doppler(self, doppler_hz: float) -> None:
-        """Change the Doppler shift while running; the gains carry on from where they are."""
+    def set_doppler(self, doppler_hz: float | None) -> None:
+        """Change the Doppler shift while running, with no jump. None is the profile's own."""
         self.doppler_hz = self._checked_doppler(doppler_hz)
-        self._fading.set_doppler(self.doppler_hz / self.sample_rate)
+        self._fading.set_doppler(self.doppler_hz)
 
     def set_carrier_offset(self, carrier_offset_hz: float) -> None:
         """Change the carrier offset while running; the phase carries on from where it is."""
@@ -161,9 +222,19 @@ class FadingChannel:
         (received, taps), (last_received, last_taps) = self.process(samples), self.flush()
         return np.hstack([received, last_received]), np.concatenate([taps, last_taps], axis=2)
 
-    def _checked_doppler(self, doppler_hz: float) -> float:
-        name = f"doppler_hz ({_DOPPLER_TIMES_COHERENCE} / coherence_time)"
-        return real_number(name, doppler_hz, 0, MAX_DOPPLER * self.sample_rate)
+    def _checked_doppler(self, doppler_hz: float | None) -> float:
+        most = MAX_DOPPLER * self.sample_rate
+        if doppler_hz is not None:
+            name = f"doppler_hz (from the speed, or {DOPPLER_TIMES_COHERENCE} / coherence_time)"
+            doppler_hz = real_number(name, doppler_hz, 0, most)
+        chosen = self.profile.doppler_hz if doppler_hz is None else doppler_hz
+        largest = abs(self.profile.shifts_hz(chosen)).max()
+        if largest > most * (1 + 1e-9):
+            raise ValueError(
+                f"{self.profile.name} has a Doppler shift of {largest:g} Hz, "
+                f"which needs a sample_rate of at least {largest / MAX_DOPPLER:g}"
+            )
+        return chosen
 
     def _start_stream(self) -> None:
         past = self.tap_count - 1 - self.precursors
@@ -176,7 +247,7 @@ class FadingChannel:
         count, start = max(0, sent.shape[1] - memory), 0
         received = np.empty((self.rx_antennas, count), np.complex64)
         means = [np.zeros((*self._links, 0), np.complex64)]
-        for terms, time in self._gains(count):
+        for terms, time in self._fading.segments(count):
             stop = start + len(time)
             part = multipath(sent[:, start : stop + memory], self._path_taps, terms, time)
             rotation = self._rotation(len(time))
@@ -191,26 +262,6 @@ class FadingChannel:
                 )
         self._history = sent[:, count:].copy()
         return received, np.concatenate(means, axis=-1).swapaxes(2, 3) @ self._path_taps
-
-    def _gains(self, count: int) -> Iterator[tuple[Samples, NDArray[np.float32]]]:
-        """The paths' gains over the next samples, in the form that `multipath` takes."""
-        for scattered, time in self._fading.segments(count):
-            if not self.profile.fading:
-                yield np.ones((*self._links, 1), np.complex64), time
-                continue
-            terms = scattered.reshape(*self._links, -1)
-            if self._k_factor:
-                terms = terms * np.float32((self._k_factor + 1) ** -0.5)
-                terms[..., 0] += self._line_of_sight
-            yield terms, time
-
-    def _draw_line_of_sight(self, rng: np.random.Generator) -> Samples:
-        """The direct ray's gain, on the earliest path. It has K/(K + 1) of each link's power."""
-        gains = np.zeros(self._links, np.complex64)
-        path = np.argmin(self.profile.delays_s)
-        size = (self._k_factor / (self._k_factor + 1)) ** 0.5 / self.profile.amplitudes[path]
-        gains[..., path] = size * np.exp(2j * np.pi * rng.random(self._links[:2]))
-        return gains
 
     def _rotation(self, count: int) -> Samples | None:
         """The carrier offset's phasor over the next samples, or None while it is 1."""

@@ -35,6 +35,13 @@ COLOURS = {
     "packet": "#cc79a7",
 }
 _RECEIVER_NAMES = {"flat": "no IE", "iterative": "iterative", "pair": "pair combiner"}
+# The ways to say how fast the channel changes: each one's label as an axis, and its scale.
+_MOTIONS = {
+    "coherence_time": ("Coherence time (µs)", 1e6),
+    "doppler_hz": ("Doppler shift (Hz)", 1),
+    "speed_kmh": ("Speed (km/h)", 1),
+}
+_AXES = {"snr_db": ("SNR (dB)", 1), **_MOTIONS}
 _VARIANTS = (("-", "o"), ("--", "s"), (":", "D"), ("-.", "P"))
 
 
@@ -59,7 +66,7 @@ def picture(path: str | os.PathLike[str], width: float, height: float) -> Iterat
 
 
 def plot(points: Sequence[Point], path: str | os.PathLike[str], title: str | None = None) -> None:
-    """Draw error rates with their intervals, against SNR or else against coherence time.
+    """Draw error rates with their intervals, against SNR or else against the fading's speed.
 
     Each number of subchannels gets a panel. Where a curve has no errors, a hollow triangle marks
     the upper bound.
@@ -67,10 +74,9 @@ def plot(points: Sequence[Point], path: str | os.PathLike[str], title: str | Non
     if not points:
         raise ValueError("points must hold at least one point")
     scenarios = [point.scenario for point in points]
-    times = {item.coherence_time for item in scenarios}
-    by_time = len(times) > len({item.snr_db for item in scenarios}) and None not in times
-    axis = "coherence_time" if by_time else "snr_db"
-    varying = _varying(scenarios, but=(axis, "subchannels", "scheme", "receiver", "block_size"))
+    axis = _axis(scenarios)
+    on_axis = _MOTIONS if axis in _MOTIONS else [axis]
+    varying = _varying(scenarios, (*on_axis, "subchannels", "scheme", "receiver", "block_size"))
     panels: dict[int, dict[str, list[Point]]] = {}
     for point in points:
         curves = panels.setdefault(point.scenario.subchannels, {})
@@ -86,10 +92,10 @@ def plot(points: Sequence[Point], path: str | os.PathLike[str], title: str | Non
                     styles[label] = _next_style(curve[0].scenario.scheme, list(styles.values()))
                 lines[label] = _draw_curve(axes, curve, axis, styles[label])
             axes.set(title=f"L = {subchannels}", yscale="log")
-            if by_time:
+            if axis == "coherence_time":
                 axes.set_xscale("log")
                 axes.xaxis.set_major_formatter("{x:g}")
-            axes.set_xlabel("Coherence time (µs)" if by_time else "SNR (dB)")
+            axes.set_xlabel(_AXES[axis][0])
             axes.grid(alpha=0.3)
         row[0].set_ylabel(_quantity(scenarios))
         row[0].set_ylim(top=min(1.3, row[0].get_ylim()[1]))
@@ -100,9 +106,21 @@ def plot(points: Sequence[Point], path: str | os.PathLike[str], title: str | Non
         figure.suptitle(_literal(title or _description(scenarios)))
 
 
+def _axis(scenarios: list[Scenario]) -> str:
+    """SNR, unless the fading has more values. Those are drawn the way that they were given."""
+    dopplers = {item.largest_doppler_hz for item in scenarios}
+    if len(dopplers) <= len({item.snr_db for item in scenarios}):
+        return "snr_db"
+    for name in "coherence_time", "speed_kmh":
+        if all(getattr(item, name) is not None for item in scenarios):
+            return name
+    # A static channel has no place on an axis of coherence times.
+    return "snr_db" if any(item.coherence_time for item in scenarios) else "doppler_hz"
+
+
 def _draw_curve(axes: Any, curve: list[Point], axis: str, style: dict[str, Any]) -> Any:
     def position(point: Point) -> float:
-        return float(getattr(point.scenario, axis) * (1 if axis == "snr_db" else 1e6))
+        return float(point.row[axis] * _AXES[axis][1])
 
     curve = sorted(curve, key=position)
     seen = [point for point in curve if point.errors]
@@ -147,15 +165,26 @@ def _label(scenario: Scenario, varying: list[str]) -> str:
     if scenario.receiver in _RECEIVER_NAMES:
         parts.append(_RECEIVER_NAMES[scenario.receiver])
     for name in varying:
-        if name == "coherence_time":
-            parts.append(describe_fading(scenario.coherence_time))
+        if name in _MOTIONS:
+            parts.append(describe_motion(scenario))
+        elif name == "delay_spread" and settings[name]:
+            parts.append(f"spread {settings[name] * 1e9:g} ns")
         elif name == "code" and scenario.scheme == "packet":
             parts.append("two streams" if scenario.streams > 1 else "one stream")
         elif name == "snr_db":
             parts.append(f"{scenario.snr_db:g} dB")
         elif settings[name] is not None:
             parts.append(f"{name} {settings[name]}")
-    return ", ".join(parts)
+    return ", ".join(dict.fromkeys(parts))
+
+
+def describe_motion(scenario: Scenario) -> str:
+    """Return "static", "80 µs", "2700 Hz" or "150 km/h", as the scenario was given."""
+    if scenario.speed_kmh is not None:
+        return f"{scenario.speed_kmh:g} km/h"
+    if scenario.coherence_time is None and scenario.largest_doppler_hz:
+        return f"{scenario.largest_doppler_hz:g} Hz"
+    return describe_fading(scenario.coherence_time)
 
 
 def describe_fading(coherence_time: float | None) -> str:
@@ -180,7 +209,7 @@ def _description(scenarios: list[Scenario]) -> str:
             f"{item.tx_antennas}×{item.rx_antennas}",
             item.mcs if item.scheme == "packet" else item.constellation,
             f"channel {item.profile.name}",
-            describe_fading(item.coherence_time),
+            describe_motion(item),
             f"SNR {item.snr_db:g} dB",
         )
         for item in scenarios

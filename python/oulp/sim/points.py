@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from .._files import replacing
+from .channel import DOPPLER_TIMES_COHERENCE, antenna_correlation
 from .intervals import ber_interval, expected_clump, loss_interval
 from .scenario import Scenario
 from .text import decode
@@ -25,6 +26,7 @@ MAX_FILE_BYTES = 1000 * MAX_POINTS
 # The release that last changed a receiver's error rates. Its earlier points are measured anew.
 _FIRST_RELEASE = "0.1.0"
 _LAST_CHANGED = {"iterative": "0.2.0", "modem": "0.2.0"}
+_PATHS_FADING = ("k_factors_db", "dopplers_hz", "spectra")
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,7 @@ class Point:
             "packet_loss": self.ber if scenario.scheme == "packet" else None,
             "goodput_bps": self.goodput_bps,
             **scenario.settings(),
+            "doppler_hz": scenario.largest_doppler_hz,
             "format_version": FORMAT_VERSION,
             "key": key_of(scenario),
         }
@@ -96,9 +99,14 @@ def _clump(scenario: Scenario) -> float:
     if not scenario.profile.fading:
         return 1.0
     rate, orthogonal = scenario.sample_rate, scenario.system.code.rate <= 1
-    diversity = scenario.rx_antennas * (scenario.tx_antennas if orthogonal else 1)
+    # Antennas that mostly fade together count as one.
+    tx_apart, rx_apart = (a <= 0.5 for a in antenna_correlation(scenario.correlation))
+    tx = scenario.tx_antennas if orthogonal and tx_apart else 1
+    diversity = tx * (scenario.rx_antennas if rx_apart else 1)
     # A fade lasts a coherence time, and is 1 / (2π·delay spread) wide.
-    lasting = (scenario.coherence_time or math.inf) * rate * scenario.bits_per_sample
+    doppler_hz = scenario.largest_doppler_hz
+    coherence_time = DOPPLER_TIMES_COHERENCE / doppler_hz if doppler_hz else math.inf
+    lasting = coherence_time * rate * scenario.bits_per_sample
     fades_in_band = max(1, 2 * math.pi * scenario.profile.delay_spread_s * rate)
     return expected_clump(min(scenario.bits_per_draw, lasting) / fades_in_band, diversity)
 
@@ -108,7 +116,11 @@ def key_of(scenario: Scenario) -> str:
     profile = scenario.profile
     settings = scenario.settings() | {"channel": [profile.delays_s, profile.powers_db]}
     release = _LAST_CHANGED.get(str(scenario.receiver), _FIRST_RELEASE)
-    text = ";".join(map(str, [release, profile.fading, *settings.values()]))
+    settings |= {name: getattr(profile, name) or None for name in _PATHS_FADING}
+    # Later settings count only where they are set, so that the first release's keys still hold.
+    first = list(settings).index("seed") + 1
+    later = [item for item in list(settings.items())[first:] if item[1] is not None]
+    text = ";".join(map(str, [release, profile.fading, *list(settings.values())[:first], *later]))
     return "k" + hashlib.sha256(text.encode()).hexdigest()[:16]  # never looks like a number
 
 

@@ -13,7 +13,7 @@ from .. import burst, dsp, link
 from .._checks import one_of, real_number, whole_number
 from ..dsp.stage import checked_span
 from ..waveform import MAX_ANTENNAS, PROTOTYPES, Waveform
-from .channel import FadingChannel, doppler_for
+from .channel import CorrelationLike, FadingChannel, antenna_correlation, chosen_doppler
 from .profiles import MAX_DELAY_SAMPLES, DelayProfile, ProfileLike, delay_profile, path_taps
 from .schemes import FftFbmc, Ofdm, Oqam, Oulp, Scheme
 from .schemes.ofdm import best_advance
@@ -29,6 +29,10 @@ RECEIVERS = {
 SCHEMES = tuple(RECEIVERS)
 MAX_FRAME_SAMPLES = 1 << 20
 _PAPERS_PREFIX = 12
+_OPTIONAL_NUMBERS = (
+    *("doppler_hz", "speed_kmh", "carrier_frequency_hz"),
+    *("delay_spread", "k_factor_db"),
+)
 _CODE_FOR_ANTENNAS = {1: "none", 2: "alamouti", 3: "ostbc3", 4: "ostbc4"}
 
 
@@ -43,7 +47,9 @@ class Scenario:
         to stand still during a code block and "pair" uses each symbol's own.
     snr_db: transmitted power per sample, all antennas, over the noise at one receive antenna.
     code: by default the orthogonal one for `tx_antennas`. "multiplex2" sends two streams.
-    coherence_time: in seconds; None is a static channel, drawn anew for each frame.
+    coherence_time, doppler_hz, speed_kmh: give one, and with a speed `carrier_frequency_hz`. With
+        none the profile's own Doppler shifts hold, and else each frame gets a new static channel.
+    delay_spread, correlation, k_factor_db: as in `FadingChannel`.
     prefix: of OFDM, in samples. block_size: N of FFT-FBMC.
     mcs, payload_bytes, mobility: of the packet modem.
     frame_slots: the time counted in each draw, in slots of L/2 samples, rounded up to whole blocks.
@@ -73,6 +79,12 @@ class Scenario:
     error_draws: int = 100
     max_draws: int = 2000
     seed: int = 0
+    doppler_hz: float | None = None
+    speed_kmh: float | None = None
+    carrier_frequency_hz: float | None = None
+    delay_spread: float | None = None
+    correlation: CorrelationLike = None
+    k_factor_db: float | None = None
 
     def __post_init__(self) -> None:
         receivers = RECEIVERS[one_of("scheme", self.scheme, SCHEMES)]
@@ -86,13 +98,21 @@ class Scenario:
         whole_number("error_draws", self.error_draws, 1, 10**7)
         whole_number("max_draws", self.max_draws, 2, 10**7)
         whole_number("seed", self.seed, 0, 2**64 - 1)
+        for name in _OPTIONAL_NUMBERS:
+            if (value := getattr(self, name)) is not None:
+                vars(self)[name] = real_number(name, value)
+        profile = delay_profile(self.channel, self.delay_spread)
+        if self._given_doppler_hz == 0 and self.speed_kmh is None:
+            # A static channel has one spelling, so that its points are measured once.
+            vars(self).update(coherence_time=None, doppler_hz=0.0 if profile.doppler_hz else None)
+        correlation = antenna_correlation(self.correlation)
         vars(self).update(
             receiver=one_of(f"receiver of {self.scheme}", self.receiver or usual, receivers),
             snr_db=real_number("snr_db", self.snr_db, -100, 200),
             code=code.name,
-            channel=delay_profile(self.channel),
+            channel=profile,
             sample_rate=real_number("sample_rate", self.sample_rate, 1e-3, 1e12),
-            coherence_time=self.coherence_time if doppler_for(self.coherence_time) else None,
+            correlation=correlation if any(correlation) else None,
         )
         # Building the link and a channel checks all the rest.
         self.draw_channel(0)
@@ -101,6 +121,12 @@ class Scenario:
     def profile(self) -> DelayProfile:
         """The channel's paths."""
         return delay_profile(self.channel)
+
+    @property
+    def largest_doppler_hz(self) -> float:
+        """The channel's Doppler shift, however it was given."""
+        given = self._given_doppler_hz
+        return self.profile.doppler_hz if given is None else given
 
     @property
     def streams(self) -> int:
@@ -194,9 +220,11 @@ class Scenario:
             self.tx_antennas,
             self.rx_antennas,
             self.sample_rate,
-            self.coherence_time,
+            doppler_hz=self._given_doppler_hz,
             noise_var=sender.sample_power * 10 ** (-self.snr_db / 10),
             seed=(int(self.seed) << 32) + draw,
+            k_factor_db=self.k_factor_db,
+            correlation=self.correlation,
         )
 
     def draw_data(self, draw: int) -> np.random.Generator:
@@ -210,6 +238,9 @@ class Scenario:
     def settings(self) -> dict[str, Any]:
         """Return the fields as plain values, with None for those that the scheme ignores."""
         values = self.__getstate__() | {"channel": self.profile.name, "prefix": self.prefix_samples}
+        values["delay_spread"] = self.profile.scaled_to_s
+        if self.correlation:
+            values["correlation"] = "{:.12g} {:.12g}".format(*self.correlation)
         ofdm, packet = self.scheme.startswith("ofdm"), self.scheme == "packet"
         for names, used in (
             (["prefix"], ofdm),
@@ -221,6 +252,12 @@ class Scenario:
             if not used:
                 values |= dict.fromkeys(names)
         return values
+
+    @property
+    def _given_doppler_hz(self) -> float | None:
+        return chosen_doppler(
+            self.coherence_time, self.doppler_hz, self.speed_kmh, self.carrier_frequency_hz
+        )
 
     @property
     def _slot_samples(self) -> int:

@@ -26,7 +26,7 @@ def send_frame(scenario: Scenario, draw: int) -> tuple[Bits, dsp.Reception]:
     shape = last + system.edge_rows, system.carriers * system.constellation.bits_per_symbol
     bits = scenario.draw_data(draw).integers(0, 2, shape, np.uint8)
     samples, taps = channel.apply(system.transmit(system.constellation.modulate(bits)))
-    if not channel.doppler_hz:
+    if channel.is_static:
         taps = np.ascontiguousarray(taps[:, :, :1])
     found = system.receive(samples, taps, channel.noise_var, channel.precursors)
     return bits[first:last], found.rows(first, last)
