@@ -212,7 +212,17 @@ print(np.__version__ >= "2", dsp.BACKEND, abs(found.symbols - sent).max() < 0.2)
 
 def test_without_gnu_radio_tx_rx_and_ber_work(plain_install, tmp_path):
     oulp = plain_install.oulp
-    run(oulp, "tx", ROOT / "LICENSE", "air.sigmf", "--antennas", "2", cwd=tmp_path)
+    run(
+        oulp,
+        "tx",
+        ROOT / "LICENSE",
+        "air.sigmf",
+        "--antennas",
+        "2",
+        "--repair",
+        "0.25",
+        cwd=tmp_path,
+    )
     run(oulp.with_name("sigmf_validate"), "air.sigmf", cwd=tmp_path)
     run(oulp, "rx", "air.sigmf", "copy", cwd=tmp_path)
     assert (tmp_path / "copy").read_bytes() == (ROOT / "LICENSE").read_bytes()

@@ -26,6 +26,7 @@ _PACKAGES = {
     "joblib": "sweeps",
     "soundfile": "WAV recordings",
     "soxr": "recordings at another sample rate",
+    "zfec": "repair packets",
 }
 
 
@@ -105,7 +106,7 @@ def _packages() -> Iterator[Finding]:
 def _how_to_get(module: str) -> str:
     pip = f"{shlex.quote(sys.executable)} -m pip install {module}"
     if conda.prefix() == Path(sys.prefix):
-        return pip if module == "sigmf" else conda.command_for(module)
+        return pip if module in ("sigmf", "zfec") else conda.command_for(module)
     if sys.prefix == sys.base_prefix:  # distributions keep pip out of their own Python
         return f"install your system's python3-{module}, or {pip} --break-system-packages"
     return pip

@@ -144,7 +144,7 @@ def burst_format(args: argparse.Namespace, tx_antennas: int) -> burst.Format:
 
 
 def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add --mcs, --streams and --packet-bytes, which only the sender needs to know."""
+    """Add the options that only the sender needs to know."""
     parser.add_argument(
         "--mcs",
         choices=burst.RATES,

@@ -9,7 +9,8 @@ import sys
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -33,8 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "inputs",
         metavar="IN",
         nargs="+",
-        help="SigMF, I/Q WAV, a file of File Meta Sink, raw samples, or - for standard input; "
-        "one for all antennas, or one each",
+        help="SigMF, I/Q WAV, .npy, .mat, .sdriq, a file of File Meta Sink, raw samples, or - for "
+        "standard input; one for all antennas, or one each",
     )
     # With nargs="?", argparse would refuse options between IN and FILE.
     add("file", metavar="FILE", help="what to write; - for standard output").required = False
@@ -86,9 +87,14 @@ def _recover_file(args: argparse.Namespace) -> int:
     console.refuse_overwriting(args.inputs, [args.file])
     if not args.force:
         files.guard_received_file(args.file, args.inputs)
-    with _read(args, args.inputs) as reader, files.scratch_file(args.file) as draft:
+    scratch = partial(files.scratch_file, args.file)
+    with (
+        _read(args, args.inputs) as reader,
+        scratch() as draft,
+        closing(recording.Assembler(draft, scratch=scratch)) as assembler,
+    ):
         console.refuse_overwriting(reader.files, [args.file])
-        reception, assembler = _Reception(args, reader), recording.Assembler(draft)
+        reception = _Reception(args, reader)
         try:
             for packets in reception.batches():
                 for packet in packets:
@@ -107,15 +113,23 @@ def _recover_file(args: argparse.Namespace) -> int:
             draft.truncate(gaps[-1].start)
         written = files.save(draft, args.file, intact)
 
-    arrived = f"{assembler.size - sum(map(len, gaps))} of {assembler.size} bytes"
-    repeats = f", and {assembler.repeats} repeats" if assembler.repeats else ""
-    reception.summarise(f"{arrived} in {assembler.packets} packets{repeats}", written, args.file)
+    reception.summarise(_arrivals(assembler, gaps), written, args.file)
     if assembler.foreign:
         warnings.warn(f"ignored {assembler.foreign} packets of other data", stacklevel=1)
+    faults = [transfer.describe_missing(gaps)] if gaps else []
+    if not assembler.size_is_known:
+        faults.append("the stream's end did not arrive, so its last bytes may be missing")
     if not intact:
-        fault = transfer.describe_missing(gaps) if gaps else "the file fails its checksum"
-        print(f"oulp rx: {fault}", file=sys.stderr)
+        print(f"oulp rx: {'; '.join(faults) or 'the file fails its checksum'}", file=sys.stderr)
     return 0 if intact else 1
+
+
+def _arrivals(assembler: recording.Assembler, gaps: list[range]) -> str:
+    size = assembler.size or 0
+    text = f"{size - sum(map(len, gaps))} of {size} bytes in {assembler.packets} packets"
+    if assembler.rebuilt:
+        text += f" and {assembler.rebuilt} that were rebuilt"
+    return f"{text}, and {assembler.repeats} repeats" if assembler.repeats else text
 
 
 def _log_packets(args: argparse.Namespace) -> int:
@@ -218,8 +232,9 @@ class _Reception:
         """Say why there is nothing to write, and return the exit status."""
         if count := self.decoder.receiver.stats.packets:
             cause = (
-                f"{count} packets are valid, but they are not a file sent by `oulp tx`; instead "
-                f"of FILE, give --list or --packets FOLDER: oulp rx {shlex.join(inputs)} --list"
+                f"{count} packets are valid, but they are not a file sent by `oulp tx` or "
+                "Stream TX; instead of FILE, give --list or --packets FOLDER: "
+                f"oulp rx {shlex.join(inputs)} --list"
             )
         else:
             cause = f"nothing decoded: {self.decoder.diagnose()}"

@@ -38,6 +38,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--repeat", type=options.count, default=1, metavar="N", help="send the file N times (1)"
     )
     parser.add_argument(
+        "--repair",
+        type=float,
+        default=0.0,
+        metavar="SHARE",
+        help="0.25 adds a quarter more packets, from which lost ones are rebuilt (0)",
+    )
+    parser.add_argument(
         "--pad",
         type=options.count,
         default=0,
@@ -74,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
     repeats = whole_number("repeat", args.repeat, 1, MAX_REPEATS)
 
     with files.open_seekable(args.file) as file:
-        payloads = recording.Splitter(file, args.packet_bytes)
+        payloads = recording.Splitter(file, args.packet_bytes, repair=args.repair)
         with recording.write(
             args.outputs,
             fmt,

@@ -1,12 +1,12 @@
 """Recordings of samples, read and written in constant memory, and the packets and files in them.
 
-SigMF, I/Q WAV, File Meta Sink's files, raw files and pipes.
+SigMF, I/Q WAV, the files of File Meta Sink, NumPy, MATLAB and SDRangel, raw files and pipes.
 """
 
 from .decoder import Decoder
 from .diagnosis import Diagnosis
 from .reader import Reader, read
-from .transfer import Assembler, Splitter
+from .transfer import Assembler, Joiner, Splitter, StreamSplitter
 from .tuning import Tuner, Tuning
 from .writer import Writer, write
 
@@ -14,8 +14,10 @@ __all__ = [
     "Assembler",
     "Decoder",
     "Diagnosis",
+    "Joiner",
     "Reader",
     "Splitter",
+    "StreamSplitter",
     "Tuner",
     "Tuning",
     "Writer",
