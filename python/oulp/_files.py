@@ -13,6 +13,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+_LONGEST_SUFFIX = 32  # what follows a name's last dot may leave no room for anything else
+
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
@@ -27,7 +29,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield Path(path)
         return
 
-    draft = target.with_name(f".oulp-{secrets.token_hex(6)}{Path(path).suffix}")
+    draft = target.with_name(f".oulp-{secrets.token_hex(6)}{Path(path).suffix[:_LONGEST_SUFFIX]}")
     try:
         with _blaming(path):
             draft.touch(exist_ok=False)

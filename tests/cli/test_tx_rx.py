@@ -172,6 +172,67 @@ def test_lost_packets_are_named_and_spare_an_existing_file(oulp):
     assert (Path("file").read_bytes(), Path("file.partial").read_bytes()) == (DATA, whole)
 
 
+def test_an_earlier_part_is_kept_too_whatever_the_length_of_the_name(oulp):
+    oulp("tx file r.cf32")
+    os.truncate("r.cf32", 100_000)
+    for name in ("file", "a" * 255):
+        Path(name).write_bytes(DATA)
+        assert oulp(f"rx r.cf32 {name}").status == oulp(f"rx r.cf32 {name}").status == 1
+    parts = {"file.partial", "file.2.partial", "a" * 247 + ".partial", "a" * 245 + ".2.partial"}
+    assert {path.name for path in Path().glob("*.partial")} == parts
+
+
+@pytest.mark.parametrize("length", [244, 255])
+def test_long_names(oulp, length):
+    air, copy = "a" * (length - 4) + ".cs8", "c." + "c" * (length - 2)
+    assert oulp(f"tx file {air}").status == oulp(f"rx {air} {copy}").status == 0
+    assert Path(copy).read_bytes() == DATA
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "tx big small/r.wav",
+        "loopback big --out small/c",
+        "loopback big --out small/c --known-channel",
+    ],
+)
+def test_a_full_disk_is_one_line(line):
+    Path("big").write_bytes(DATA * 30)
+    Path("small").mkdir()
+    mounted = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs -o size=48k none small && "$@"', "-"]
+    if subprocess.run([*mounted, "true"], check=False).returncode:
+        pytest.skip("no small disk can be mounted here")
+    words = [*mounted, *OULP, *line.split()]
+    result = subprocess.run(words, capture_output=True, text=True, check=False)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert result.stderr == f"oulp {line.split()[0]}: No space left on device\n"
+
+
+def test_repair_packets_rebuild_what_is_lost(oulp):
+    assert "in 7 packets" in oulp("tx file r --repair 0.25").out
+    samples = np.fromfile("r.sigmf-data", np.complex64)
+    samples[bursts()[0]] = samples[bursts()[4]] = 0
+    samples.tofile("lossy.cf32")
+    result = oulp("rx lossy.cf32 copy")
+    assert (result.status, result.err) == (0, "")
+    assert "in 3 packets and 2 that were rebuilt" in result.out
+    assert Path("copy").read_bytes() == DATA
+
+
+@pytest.mark.parametrize("repair", [0, 0.5])
+def test_a_stream_becomes_a_file(oulp, repair):
+    splitter, modem = recording.StreamSplitter(repair=repair), burst.Transmitter(burst.Format())
+    payloads = [*splitter.packets(DATA[:3000]), *splitter.packets(DATA[3000:]), *splitter.end()]
+    np.hstack([modem.modulate(payload) for payload in payloads]).tofile("r.cf32")
+    result = oulp("rx r.cf32 copy")
+    assert (result.status, result.err, Path("copy").read_bytes()) == (0, "", DATA)
+    modem.modulate(payloads[0]).tofile("r.cf32")
+    result = oulp("rx r.cf32 start")
+    assert (result.status, Path("start").read_bytes()) == (1, DATA[:3000])
+    assert "the stream's end did not arrive" in result.err
+
+
 def assert_explains(result, cause):
     assert result.status == 1
     assert cause in result.err
@@ -242,6 +303,8 @@ def test_useless_samples_are_explained(oulp, make, cause):
         ("tx file r.wav --type cs8", "a WAV file holds cu8, cs16"),
         ("tx file r.wav --sample-rate 1000.5", "whole hertz"),
         ("tx file r --repeat 0", "repeat must be"),
+        ("tx file r --repair 25", "repair must be"),
+        ("loopback file --subchannels 4096 --carriers 1:6", "a burst may have 1048576 samples"),
         ("tx file r --pad 2G", "pad must be"),
         ("tx file r --streams 2 --antennas 1", "needs at least --antennas 2x2"),
         ("tx file r --streams 2 --antennas 2x1", "needs at least --antennas 2x2"),

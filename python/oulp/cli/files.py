@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import shlex
 import shutil
@@ -47,10 +48,19 @@ def save(draft: IO[bytes], output: str, intact: bool) -> str:
     if output == PIPE:
         shutil.copyfileobj(draft, sys.stdout.buffer)
         return "standard output"
-    target = f"{output}.partial" if not intact and Path(output).is_file() else output
+    target = _free_name(output, ".partial") if not intact and Path(output).is_file() else output
     with replacing(target) as path, path.open("wb") as file:
         shutil.copyfileobj(draft, file)
     return target if target == output else f"{target}, and left {output} as it was"
+
+
+def _free_name(name: str, suffix: str) -> str:
+    """Return NAME.suffix, or else NAME.2.suffix and so on. A name that is too long is cut."""
+    folder, stem = os.path.split(os.fsencode(name))
+    longest = os.pathconf(folder or b".", "PC_NAME_MAX")
+    endings = (os.fsencode(f".{n}{suffix}" if n > 1 else suffix) for n in itertools.count(1))
+    paths = (os.path.join(folder, stem[: longest - len(end)] + end) for end in endings)  # noqa: PTH118
+    return os.fsdecode(next(path for path in paths if not os.path.lexists(path)))
 
 
 def guard_received_file(name: str, inputs: Sequence[str]) -> None:
@@ -81,7 +91,7 @@ def is_recording(name: str, recordings: Sequence[str] = ()) -> bool:
     if names.is_recording(name) or recognise.has_radio_header(path):
         return True
     alike = [other for other in recordings if Path(other).suffix.lower() == path.suffix.lower()]
-    if alike and names.ends_in(name, *names.WAV):
+    if alike and names.ends_in(name, *names.WAV, *names.ARRAYS):
         return True
     # The antennas of one capture are equally long; a file and its own bursts never are.
     if _size(name) and _size(name) in map(_size, alike):

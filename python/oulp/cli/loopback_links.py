@@ -5,8 +5,10 @@ from __future__ import annotations
 import argparse
 import os
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import takewhile
 from typing import IO, Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from numpy.typing import NDArray
 from .. import blocks, burst, dsp, recording
 from ..blocks import harness
 from ..dsp.arrays import Complex, power
+from ..recording import transfer
 from ..waveform import Waveform
 from . import console, options
 
@@ -61,17 +64,38 @@ class Outcome:
         return self.size - sum(map(len, self.missing))
 
 
+class _Disk:
+    """Keeps a failed write for the command's one line. In a block, it would log a traceback."""
+
+    def __init__(self) -> None:
+        self.error: OSError | None = None
+
+    def write(self, store: Callable[[Any], None], data: Any) -> None:
+        try:
+            if not self.error:
+                store(data)
+        except OSError as error:
+            self.error = error
+
+    def check(self) -> None:
+        if self.error:
+            raise self.error
+
+
 def send_packets(args: argparse.Namespace, file: IO[bytes], copy: IO[bytes]) -> Outcome:
     """packet_tx, the channel and packet_rx, with nothing but samples between them."""
     tx, rx = args.antennas
     fmt = options.burst_format(args, tx)
     payloads, assembler = recording.Splitter(file, args.packet_bytes), recording.Assembler(copy)
+    # The transmitter would refuse a burst past the limit, and it would look like a loss.
+    longest = min(payloads.packet_bytes, transfer.HEADER_BYTES + payloads.size)
+    fmt.burst_samples(longest, args.mcs, args.streams)
     size = fmt.waveform.subchannels
     link = f"packet modem, {tx}x{rx}, {options.link_label(args)}, L = {size}"
-    outcome = Outcome(link, payloads.size)
+    outcome, disk = Outcome(link, payloads.size), _Disk()
 
     def take(payload: bytes, metadata: Any) -> None:
-        assembler.add(payload)
+        disk.write(assembler.add, payload)
         evm_db = pmt.to_double(pmt.dict_ref(metadata, pmt.intern("evm_db"), pmt.PMT_NIL))
         outcome.error_power += 10 ** (evm_db / 10)
 
@@ -88,7 +112,9 @@ def send_packets(args: argparse.Namespace, file: IO[bytes], copy: IO[bytes]) -> 
 
     started = time.perf_counter()
     with harness.running(top, [*chain, pdus, symbols]) as ended:
-        harness.feed(transmitter, _with_progress(payloads, len(payloads)), ended)
+        wanted = takewhile(lambda _: not disk.error, _with_progress(payloads, len(payloads)))
+        harness.feed(transmitter, wanted, ended)
+    disk.check()
     outcome.seconds = time.perf_counter() - started
 
     stats = receiver.stats
@@ -130,7 +156,9 @@ def send_uncoded(args: argparse.Namespace, file: IO[bytes], copy: IO[bytes]) -> 
         precursors=channel.precursors,
     )
     top, source = gr.top_block(), harness.FunctionSource(stream.symbols, stream.symbol_count)
-    sinks = [harness.FunctionSink(take), harness.FunctionSink(stream.write, np.uint8, row=8)]
+    disk = _Disk()
+    write = partial(disk.write, stream.write)
+    sinks = [harness.FunctionSink(take), harness.FunctionSink(write, np.uint8, row=8)]
     chain = _connect(top, blocks.transmitter(waveform, args.code), channel, receiver, outcome)
     top.connect(source, chain[0])
     top.connect((channel, rx), (receiver, rx))
@@ -143,6 +171,7 @@ def send_uncoded(args: argparse.Namespace, file: IO[bytes], copy: IO[bytes]) -> 
         harness.running(top, [source, *chain, *sinks]),
     ):
         pass
+    disk.check()
     outcome.seconds = time.perf_counter() - started
     outcome.error_power /= max(stream.symbol_count, 1)
     return outcome

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
 
-from . import file_meta, metadata, names, wav
+from . import arrays, file_meta, metadata, names, sdriq, wav
 from .dataset import Dataset
 from .folders import DAMAGE, Directory, Folder, open_archive
 from .metadata import Description
@@ -64,10 +64,15 @@ class Locator:
             description, size = wav.read_header(name, stream, size)
         elif file_meta.is_header(start):
             (description, stream), size = file_meta.read_header(name, stream), None
+        elif arrays.is_array(name, start):
+            description, stream, size = arrays.read(name, stream, size)
+        elif sdriq.is_header(start) or names.ends_in(name, sdriq.SUFFIX):
+            description, size = sdriq.read_header(name, stream, size)
         else:
             description = Description(names.raw_type(name) or CF32, self.raw_channels)
-            if size and names.ends_in(name, *names.WAV) and not self.sample_type:
-                warnings.warn(f"{name} has no WAV header; taking it as raw cf32", stacklevel=2)
+            if size and names.ends_in(name, *names.WAV, *names.ARRAYS) and not self.sample_type:
+                kind = "WAV" if names.ends_in(name, *names.WAV) else "NumPy or MATLAB"
+                warnings.warn(f"{name} has no {kind} header; taking it as raw cf32", stacklevel=2)
         return self._dataset(name, stream, size, description)
 
     def _with_detached_header(self, path: Path) -> Dataset | None:
@@ -123,7 +128,7 @@ class Locator:
     def _described_beside(self, path: Path) -> Dataset | None:
         """Return the dataset at `path` if metadata beside it names it as its core:dataset."""
         meta = path.stem + names.META
-        if not path.with_name(meta).is_file():
+        if not _exists(path.with_name(meta)) or not path.with_name(meta).is_file():
             return None
         folder = Directory(path.parent, self.stack)
         description = metadata.parse(_head(folder, meta), folder.label(meta))
@@ -152,12 +157,17 @@ def _existing(name: str) -> Path:
         meta = Path(name + names.META)
         # Version 0.1.0 wrote a SigMF pair for NAME.wav, which must not hide a later WAV file.
         is_wav = names.ends_in(name, *names.WAV)
-        if not meta.exists() or (is_wav and path.stat().st_mtime > meta.stat().st_mtime):
+        if not _exists(meta) or (is_wav and path.stat().st_mtime > meta.stat().st_mtime):
             return path
     for candidate in (*(Path(stem + suffix) for suffix in suffixes), path):
-        if candidate.exists():
+        if _exists(candidate):
             return candidate
     raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), name)
+
+
+def _exists(path: Path) -> bool:
+    """Unlike `Path.exists`, it takes a name that a suffix has made too long."""
+    return os.path.exists(path)  # noqa: PTH110
 
 
 def _beside(sibling: str, name: str) -> str:

@@ -16,6 +16,7 @@ COLLECTION = ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 RF64 = ".rf64"
 WAV = (".wav", RF64)
+ARRAYS = (".npy", ".npz", ".mat")
 PACKED_BY_HAND = (".tar", ".tar.gz", ".tar.xz", ".tgz", ".zip")
 _RAW_OF_ANY_TYPE = (".bin", ".cfile", ".dat", ".iq", ".raw")
 

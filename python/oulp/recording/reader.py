@@ -79,8 +79,8 @@ def read(
 
     Args:
         source: a SigMF pair, archive or collection by any of its names, an I/Q WAV file, a file
-            of File Meta Sink, a raw file, or "-" for standard input; or a list of these, one per
-            antenna.
+            of File Meta Sink, NumPy, MATLAB or SDRangel, a raw file, or "-" for standard input;
+            or a list of these, one per antenna.
         sample_type: "cf32", "cs16", "cs8", "cu8" or a complex SigMF type. By default that of the
             metadata or of the file's suffix, or else cf32.
         channels: how many are interleaved in each file. By default that of the metadata, or 1.

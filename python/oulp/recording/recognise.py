@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import file_meta, sample_types, wav
+from . import file_meta, sample_types, sdriq, wav
 
 _HIGHEST_AUDIO_RATE = 192_000
 _PIECES = 32
@@ -16,12 +16,13 @@ _PIECE_BYTES = 1 << 14
 
 
 def has_radio_header(path: Path) -> bool:
-    """Return whether a regular file is File Meta Sink's, or a WAV file too fast for audio."""
+    """Return whether a regular file is File Meta Sink's, SDRangel's, or WAV too fast for audio."""
     with suppress(OSError, ValueError), path.open("rb") as file:
         if wav.is_header(file.peek()):
             description, _ = wav.read_header(path.name, file, None)
             return (description.sample_rate or 0) > _HIGHEST_AUDIO_RATE
-        return file_meta.is_header(file.peek()) or detached_header(path) is not None
+        start = file.peek()
+        return file_meta.is_header(start) or sdriq.is_header(start) or bool(detached_header(path))
     return False
 
 
@@ -57,5 +58,5 @@ def _is_baseband(data: bytes) -> bool:
         return False
     parts = np.nan_to_num(sample_type.decode(data).view(np.float32)).reshape(-1, 2).astype(float)
     mean, spread = abs(parts.mean(axis=0)).max(), parts.std(axis=0)
-    most_dc = 0.5 * spread.max() if sample_type == sample_types.CF32 else 0.0
+    most_dc = 0.5 * spread.max() if sample_type.component.kind == "f" else 0.0
     return bool(mean < max(most_dc, 0.06) and spread.max() < 3 * spread.min())

@@ -16,6 +16,9 @@ _SYNONYMS = {
     "fc64": "cf64",
     "sc16": "cs16",
     "sc8": "cs8",
+    # NumPy's
+    "complex64": "cf32",
+    "complex128": "cf64",
     # Universal Radio Hacker's, which count the bits of I and Q together
     "complex": "cf32",
     "complex16s": "cs8",
@@ -114,21 +117,27 @@ class _Packed24(SampleType):
         return np.frombuffer(super().encode(samples), np.uint8).reshape(-1, 4)[:, 1:].tobytes()
 
 
-COMMON = CF32, CS16, CS8, CU8 = tuple(map(SampleType.named, ("cf32", "cs16", "cs8", "cu8")))
+COMMON = CF32, CS16, CS8, CU8, CF64, CS32 = tuple(
+    map(SampleType.named, ("cf32", "cs16", "cs8", "cu8", "cf64", "cs32"))
+)
 
 
 def guess(data: bytes) -> SampleType | None:
-    """Return which of cf32, cs16, cs8 and cu8 `data` looks like, or None if it is unclear."""
-    words = np.frombuffer(data, "<u4", len(data) // 4)
-    words = words[words << 1 != 0]  # silence is the same in most types
+    """Return which of the `COMMON` types `data` looks like, or None if it is unclear."""
+    pairs = np.frombuffer(data, "<u4", len(data) // 8 * 2).reshape(-1, 2)
+    pairs = pairs[(pairs << 1).any(axis=1)]  # silence is the same in most types
+    words = pairs.ravel()
     if len(words) < 256 or words.min() == words.max():
         return None
-
-    # Floats of one signal share a few exponents of moderate size. In the same bits, integers of
-    # either sign give exponents at the two ends.
-    low, high = np.percentile((words >> 23) & 0xFF, [15, 85])
-    if 127 - 40 < low <= high < 127 + 24 and high - low < 24:
+    if _are_floats(pairs[:, 0], 8) and _are_floats(pairs[:, 1], 8):
         return CF32
+    if _are_floats(pairs[:, 1], 11):
+        return CF64
+
+    # The halves of 32-bit integers are unlike: the lower is random or empty, or the upper a sign.
+    lower, upper = np.abs(words.view("<i2").reshape(-1, 2), dtype=np.float32).mean(axis=0) / 2**14
+    if upper < 0.75 and (lower > 0.9 or not lower or 0 < upper * 2**14 <= 1 < lower * 2**13):
+        return CS32
 
     # A byte that holds a whole value, or its top half, stays near zero; a low byte does not.
     signed = words.view(np.int8).reshape(-1, 2)
@@ -139,3 +148,15 @@ def guess(data: bytes) -> SampleType | None:
     if odd < 0.75 * anywhere:
         return CS8 if odd / 1.4 < even < odd * 1.4 else CS16
     return None
+
+
+def _are_floats(words: NDArray[np.uint32], exponent_bits: int) -> bool:
+    """Floats of one signal share a few exponents of moderate size.
+
+    In the same bits, integers of either sign give exponents at the two ends.
+    """
+    exponents = words[words << 1 != 0] << 1 >> 32 - exponent_bits
+    if not len(exponents):
+        return False
+    low, high = np.percentile(exponents, [15, 85]) - (2 ** (exponent_bits - 1) - 1)
+    return bool(-40 < low <= high < 24 and high - low < 24)

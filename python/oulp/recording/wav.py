@@ -125,4 +125,8 @@ def create(path: Path, description: Description, *, rf64: bool) -> Iterator[Any]
         ) as file:
             yield file
     except (soundfile.LibsndfileError, AssertionError) as error:  # a short write is an assertion
+        # libsndfile keeps the cause to itself, so a write of our own has to bring it out.
+        if path.is_file():
+            with path.open("ab") as probe:
+                probe.write(bytes(1 << 16))
         raise OSError(f"the WAV file cannot be written: {error or 'is the disk full?'}") from None
