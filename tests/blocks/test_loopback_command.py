@@ -122,6 +122,8 @@ def test_the_copy_does_not_replace_a_recording(loopback, tmp_path):
         ("--packet-bytes 0", "packet_bytes"),
         ("--out a.png --plot ./a.png", "different files"),
         ("--known-channel --mobility high", "--mobility"),
+        ("--known-channel --pilot-spacing 2", "--pilot-spacing"),
+        ("--channel eva --delay-spread 1us", "normalised delays"),
         ("--known-channel --antennas 2x2 --code ostbc4", "alamouti or multiplex2"),
         ("--snr nan", "--snr"),
         ("--subchannels 30", "subchannels"),

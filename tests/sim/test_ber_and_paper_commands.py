@@ -231,3 +231,16 @@ def test_doppler_is_an_axis(oulp, tmp_path, motion, label, dopplers):
     assert {(row["delay_spread"], row["correlation"]) for row in found} == {("3e-08", "0.3 0.9")}
     assert float(found[0]["ber"]) < float(found[1]["ber"]) < float(found[2]["ber"])
     assert label in (tmp_path / "ber.svg").read_text()
+
+
+def test_pilot_spacing_is_an_axis_of_the_packet_modem(oulp, tmp_path):
+    status, table, _ = oulp(
+        "ber --scheme packet --channel awgn --snr 20 --pilot-spacing 16,3,1 --max-draws 2 "
+        "--out per.csv"
+    )
+    found = rows(tmp_path / "per.csv")
+    assert (status, "pilot spacing" in table) == (0, True)
+    for row, spacing in zip(found, (16, 3, 1), strict=True):
+        samples = burst.Format(pilot_spacing=spacing).burst_samples(1000)
+        assert int(row["pilot_spacing"]) == spacing
+        assert float(row["goodput_bps"]) == pytest.approx(10e6 * 8000 / samples)

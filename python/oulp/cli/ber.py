@@ -34,6 +34,7 @@ _OWNERS = {
     "streams": ("packet",),
     "payload_bytes": ("packet",),
     "mobility": ("packet",),
+    "pilot_spacing": ("packet",),
     "constellation": ("oulp", "ofdm", "ofdm-fair", "fft-fbmc", "oqam"),
 }
 # A rival has no iterative receiver; the pair combiner is the part of it that applies.
@@ -66,6 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     several("--block-size", int, "N", "of fft-fbmc (16)")
     several("--mcs", str, "MCS", "of the packet modem, or all (qam16-1/2)")
     several("--streams", int, "N", "spatial streams of the packet modem, 1 or 2 (1)")
+    several("--pilot-spacing", int, "N", "of the packet modem: 16, 6, 3, 2 or 1 (16)")
 
     add = parser.add_argument_group("link and channel").add_argument
     add("--antennas", type=options.antennas, metavar="TxR", help="such as 2x2 (the code's, by 1)")
@@ -198,7 +200,7 @@ def _links(args: argparse.Namespace, tx_antennas: int) -> Iterator[dict[str, Any
 
 
 def _packet_variants(args: argparse.Namespace, tx_antennas: int) -> list[dict[str, Any]]:
-    """Each MCS with the code for each number of streams."""
+    """Each MCS with each pilot spacing, and with the code for each number of streams."""
     counts = [whole_number("--streams", count, 1, 2) for count in _joined(args.streams)]
     if counts and args.code:
         raise ValueError("give --streams or --code, not both")
@@ -207,7 +209,8 @@ def _packet_variants(args: argparse.Namespace, tx_antennas: int) -> list[dict[st
     codes = ["multiplex2" if count == 2 else None for count in counts] or [args.code]
     names = _joined(args.mcs) or [sim.Scenario.mcs]
     chosen = burst.RATES if "all" in names else names
-    return [{"code": code, "mcs": name} for code in codes for name in chosen]
+    variants = itertools.product(codes, chosen, _joined(args.pilot_spacing) or [None])
+    return [dict(zip(("code", "mcs", "pilot_spacing"), item, strict=True)) for item in variants]
 
 
 def _joined(lists: Sequence[list[Any]] | None) -> list[Any]:
@@ -280,6 +283,7 @@ def _cells(point: sim.Point) -> dict[str, str]:
         "N": str(point.row["block_size"] or ""),
         "mcs": point.row["mcs"] or "",
         "streams": str(scenario.streams) if packet else "",
+        "pilot spacing": str(scenario.pilot_spacing or ""),
         "spread ns": f"{spread * 1e9:g}" if spread else "",
         "fading": fading if scenario.profile.fading else "",
         "SNR dB": f"{scenario.snr_db:g}",

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from .. import burst
 from .._checks import real_number, whole_number
-from ..mac.modes import MOBILITIES
+from ..burst.header import MOBILITIES
 from . import options
 from .console import summarise
 from .network import Host, SimulatedLink
@@ -63,16 +63,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--streams", type=int, choices=(1, 2), metavar="N", help="1 or 2 spatial streams")
     add("--mobility", choices=MOBILITIES, metavar="NAME", help="low, or high for more pilots")
 
-    add = parser.add_argument_group("channel, which fades independently each way").add_argument
+    group = parser.add_argument_group("channel, which fades independently each way")
+    add = group.add_argument
     add("--snr", type=float, default=15, metavar="DB", help="at each receive antenna (%(default)s)")
-    add("--channel", default="paper", metavar="NAME", help="a preset or a CSV file (%(default)s)")
-    add(
-        "--coherence-time",
-        type=options.duration,
-        default="50ms",
-        metavar="TIME",
-        help="of the fading (%(default)s)",
-    )
+    options.add_fading_arguments(group, coherence_time="50ms")
     add("--sample-rate", type=options.frequency, default="2M", metavar="HZ", help="(%(default)s)")
     add("--seed", type=int, default=0, help="of the fading and the noise (%(default)s)")
 
@@ -83,8 +77,7 @@ def run(args: argparse.Namespace) -> int:
     whole_number("the transmit antennas of --antennas", args.antennas[0], 1, 2)
     channel = {
         "snr_db": real_number("--snr", args.snr, -100, 200),
-        "profile": args.channel,
-        "coherence_time": args.coherence_time,
+        **options.fading_settings(args),
         "seed": whole_number("--seed", args.seed, 0, 2**62),
     }
     pins = {"mcs": args.mcs, "streams": args.streams, "mobility": args.mobility}

@@ -10,7 +10,7 @@ from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from .. import burst, dsp, link
+from .. import burst, dsp, link, sim
 from .._checks import real_number
 from ..recording import transfer
 from . import console, files, options
@@ -38,10 +38,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_packet_arguments(parser)
     parser.set_defaults(mcs=None, packet_bytes=None)  # to tell whether they were given
 
-    add = parser.add_argument_group("channel").add_argument
+    group = parser.add_argument_group("channel")
+    add = group.add_argument
     add("--snr", type=float, default=35, metavar="DB", help="at each receive antenna (%(default)s)")
-    add("--channel", default="paper", metavar="NAME", help="a preset or a CSV file (%(default)s)")
-    add("--coherence-time", type=options.duration, metavar="TIME", help="such as 800us (static)")
+    options.add_fading_arguments(group, coherence_time=None)
     add("--sample-rate", type=options.frequency, default="10M", metavar="HZ", help="(%(default)s)")
     add("--seed", type=int, default=0, help="of the fading and the noise (%(default)s)")
 
@@ -100,10 +100,10 @@ def _settle_options(args: argparse.Namespace) -> None:
     args.antennas = args.antennas or (args.streams, args.streams)
     if args.known_channel:
         packet_options = {args.mcs, args.packet_bytes, args.mobility, args.oversampling}
-        if packet_options != {None} or args.streams > 1:
+        if packet_options != {None} or args.pilot_spacing or args.streams > 1:
             raise ValueError(
                 "--known-channel sends no packets, so it takes no --mcs, --streams, "
-                "--packet-bytes, --mobility or --oversampling"
+                "--packet-bytes, --mobility, --pilot-spacing or --oversampling"
             )
         args.code = _code_for(args.antennas[0], args.code)
     elif args.code or args.receiver or args.antennas[0] > 2:
@@ -148,7 +148,10 @@ def _bit_errors(file: IO[bytes], copy: IO[bytes], outcome: Outcome) -> int:
 
 def _summary(args: argparse.Namespace, outcome: Outcome, errors: int) -> dict[str, str]:
     arrived = outcome.arrived
-    fading = f"coherence time {args.coherence_time * 1e6:g} us" if args.coherence_time else "static"
+    moving = sim.FadingChannel(None, sample_rate=args.sample_rate, **options.fading_settings(args))
+    fading = "static" if not moving.doppler_hz else f"Doppler {moving.doppler_hz:g} Hz"
+    if args.coherence_time:
+        fading = f"coherence time {args.coherence_time * 1e6:g} us"
     rows = {
         "link": outcome.link,
         "channel": f"{args.channel}, {fading}, SNR {args.snr:g} dB",

@@ -211,7 +211,11 @@ def _noise_var(args: argparse.Namespace, signal_power: float) -> float:
 
 def _channel(args: argparse.Namespace, waveform: Waveform | None, signal_power: float) -> Any:
     return blocks.fading_channel(
-        *(waveform, args.channel, *args.antennas, args.sample_rate, args.coherence_time),
+        waveform,
+        tx_antennas=args.antennas[0],
+        rx_antennas=args.antennas[1],
+        sample_rate=args.sample_rate,
+        **options.fading_settings(args),
         noise_var=_noise_var(args, signal_power),
         seed=args.seed,
     )

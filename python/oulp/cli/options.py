@@ -9,6 +9,7 @@ import warnings
 from typing import Any
 
 from .. import burst
+from ..burst.header import PILOT_SPACINGS
 from ..recording import transfer
 
 DEFAULT_MCS = "qam16-1/2"
@@ -19,7 +20,10 @@ _HERTZ = {
     prefix + unit: scale for prefix, scale in _PREFIXES.items() for unit in ("", "Hz", "S/s", "sps")
 }
 _MAX_CARRIER = 4096
-_FORMAT_OPTIONS = ("subchannels", "carriers", "prototype", "overlap", "mobility", "oversampling")
+_FORMAT_OPTIONS = (
+    *("subchannels", "carriers", "prototype", "overlap", "oversampling"),
+    *("mobility", "pilot_spacing"),
+)
 
 
 def antennas(text: str) -> tuple[int, int]:
@@ -130,7 +134,19 @@ def add_format_arguments(parser: argparse.ArgumentParser, *, with_antennas: bool
     group.add_argument("--prototype", metavar="NAME", help="iota, phydyas or half-sine (iota)")
     group.add_argument("--overlap", type=int, metavar="K", help="filter length over L (4)")
     group.add_argument("--mobility", metavar="NAME", help="low, or high for more pilots (low)")
+    add_pilot_spacing_argument(group)
     group.add_argument("--oversampling", type=int, metavar="N", help="1, 2 or 4 (1)")
+
+
+def add_pilot_spacing_argument(parser: argparse._ActionsContainer) -> None:
+    """Add --pilot-spacing, which overrules --mobility."""
+    parser.add_argument(
+        "--pilot-spacing",
+        type=int,
+        choices=PILOT_SPACINGS,
+        metavar="N",
+        help="in place of --mobility: 16 (low), 6 (high), or 3, 2 or 1 for fast fading",
+    )
 
 
 def format_settings(args: argparse.Namespace) -> dict[str, Any]:
@@ -168,6 +184,32 @@ def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"payload of a packet, {transfer.HEADER_BYTES} bytes of numbering included "
         f"({transfer.DEFAULT_PACKET_BYTES})",
     )
+
+
+def add_fading_arguments(parser: argparse._ActionsContainer, coherence_time: str | None) -> None:
+    """Add the options that `fading_settings` reads."""
+    add = parser.add_argument
+    add("--channel", default="paper", metavar="NAME", help="a preset or a CSV file (%(default)s)")
+    add("--delay-spread", type=duration, metavar="TIME", help="of tdl-a to tdl-e (100ns) or a file")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add(
+        "--coherence-time",
+        type=duration,
+        default=coherence_time,
+        metavar="TIME",
+        help=f"of the fading, such as 800us ({coherence_time or 'static'})",
+    )
+    add("--doppler", type=frequency_offset, metavar="HZ", help="or its largest shift, such as 2.7k")
+
+
+def fading_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the channel's profile and motion, as keywords of `sim.FadingChannel`."""
+    return {
+        "profile": args.channel,
+        "delay_spread": args.delay_spread,
+        "doppler_hz": args.doppler,
+        "coherence_time": args.coherence_time if args.doppler is None else None,
+    }
 
 
 def link_label(args: argparse.Namespace) -> str:

@@ -46,6 +46,7 @@ def fields(number: int, packet: burst.Packet, sample_rate: float | None) -> dict
         "carrier_offset_hz": f"{packet.carrier_offset * sample_rate:.0f}" if sample_rate else "",
         "interference_db": "" if interference is None else f"{interference:.1f}",
         "passes": packet.passes,
+        "pilot_spacing": packet.pilot_spacing,
     }
 
 

@@ -25,7 +25,7 @@ MAX_POINTS = 10_000
 MAX_FILE_BYTES = 1000 * MAX_POINTS
 # The release that last changed a receiver's error rates. Its earlier points are measured anew.
 _FIRST_RELEASE = "0.1.0"
-_LAST_CHANGED = {"iterative": "0.2.0", "modem": "0.2.0"}
+_LAST_CHANGED = {"iterative": "0.2.0", "modem": "0.3.0"}
 _PATHS_FADING = ("k_factors_db", "dopplers_hz", "spectra")
 
 
@@ -74,6 +74,7 @@ class Point:
     def row(self) -> dict[str, Any]:
         """The point as a line of the CSV file, or of a pandas DataFrame."""
         scenario = self.scenario
+        fmt = scenario.burst_format if scenario.scheme == "packet" else None
         return {
             "scheme": scenario.scheme,
             "receiver": scenario.receiver,
@@ -89,6 +90,8 @@ class Point:
             "goodput_bps": self.goodput_bps,
             **scenario.settings(),
             "doppler_hz": scenario.largest_doppler_hz,
+            "mobility": fmt and fmt.mobility,
+            "pilot_spacing": fmt and fmt.pilot_spacing,
             "format_version": FORMAT_VERSION,
             "key": key_of(scenario),
         }
@@ -119,7 +122,9 @@ def key_of(scenario: Scenario) -> str:
     settings |= {name: getattr(profile, name) or None for name in _PATHS_FADING}
     # Later settings count only where they are set, so that the first release's keys still hold.
     first = list(settings).index("seed") + 1
-    later = [item for item in list(settings.items())[first:] if item[1] is not None]
+    later = [
+        f"{name}={value}" for name, value in list(settings.items())[first:] if value is not None
+    ]
     text = ";".join(map(str, [release, profile.fading, *list(settings.values())[:first], *later]))
     return "k" + hashlib.sha256(text.encode()).hexdigest()[:16]  # never looks like a number
 

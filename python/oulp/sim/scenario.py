@@ -51,7 +51,7 @@ class Scenario:
         none the profile's own Doppler shifts hold, and else each frame gets a new static channel.
     delay_spread, correlation, k_factor_db: as in `FadingChannel`.
     prefix: of OFDM, in samples. block_size: N of FFT-FBMC.
-    mcs, payload_bytes, mobility: of the packet modem.
+    mcs, payload_bytes, mobility, pilot_spacing: of the packet modem.
     frame_slots: the time counted in each draw, in slots of L/2 samples, rounded up to whole blocks.
     error_draws, max_draws: stop when the errors are worth that many independent draws with equal
         errors, or after that many draws in all.
@@ -85,6 +85,7 @@ class Scenario:
     delay_spread: float | None = None
     correlation: CorrelationLike = None
     k_factor_db: float | None = None
+    pilot_spacing: int | None = None
 
     def __post_init__(self) -> None:
         receivers = RECEIVERS[one_of("scheme", self.scheme, SCHEMES)]
@@ -180,6 +181,7 @@ class Scenario:
         return burst.Format(
             tx_antennas=self.tx_antennas,
             mobility=self.mobility,
+            pilot_spacing=self.pilot_spacing,
             subchannels=self.subchannels,
             prototype=self.prototype,
             overlap=self.overlap,
@@ -246,7 +248,7 @@ class Scenario:
             (["prefix"], ofdm),
             (["prototype", "overlap"], not ofdm),
             (["block_size"], self.scheme == "fft-fbmc"),
-            (["mcs", "payload_bytes", "mobility"], packet),
+            (["mcs", "payload_bytes", "mobility", "pilot_spacing"], packet),
             (["constellation", "frame_slots"], not packet),
         ):
             if not used:
