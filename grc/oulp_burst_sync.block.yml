@@ -70,7 +70,7 @@ documentation: |-
 
     Outputs: each burst's samples for each antenna, aligned to the slots, free of carrier offset and at the waveform's own rate. Nothing comes out between bursts. The optional taps output has a vector [rx][tx][tap] for each slot, as OULP Fading Channel gives it.
 
-    Tags: rx_time and rx_rate on the first input tell the time, and reveal samples that the radio lost. On the first output, a burst's first sample has burst_slots (its length in slots), mcs, payload_bytes, snr_db, noise_var (per sample) and burst_info (a dictionary for OULP Packet Decoder). It has constellation and code where they differ from the last burst's. The first vector of taps has channel_span, a dictionary of tap_count, precursors, rx_antennas and tx_antennas. A stage of your own must pass these on.
+    Tags: rx_time and rx_rate on the first input tell the time, and reveal samples that the radio lost. On the first output, a burst's first sample has burst_number, burst_slots (its length in slots), channel_span (a dictionary of tap_count, precursors, rx_antennas and tx_antennas), mcs, payload_bytes, constellation, code, snr_db, noise_var (per sample) and burst_info (a dictionary for OULP Packet Decoder). Its first vector of taps has the first three too, by which the stages pair the two. A stage of your own must pass these on.
 
     A Function Probe on summary shows the counters and, when nothing arrives, a likely cause.
 

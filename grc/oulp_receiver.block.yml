@@ -143,6 +143,6 @@ documentation: |-
 
     Outputs: unbiased symbols, then optionally hard bits (one to a byte), log-likelihood ratios (llr, positive favours 0) and each symbol's noise variance (var). Connect them without gaps; a Null Sink fills one. The bits are right only for symbols with our labels, so give a Constellation Encoder an OULP Constellation.
 
-    Tags: each moves to the same slot of the output. A burst_slots tag starts a burst of that many slots, which comes out whole without waiting for more input. A noise_var tag sets the noise variance from there on. On a burst's first item, constellation and code tags tell how that burst and later ones were sent.
+    Tags: each moves to the same slot of the output. A burst_slots tag starts a burst of that many slots, which comes out whole without waiting for more input. A noise_var tag sets the noise variance from there on. On a burst's first item, constellation and code tags tell how it was sent.
 
 file_format: 1

@@ -12,7 +12,7 @@ namespace {
 class BinnedChannel {
 public:
     // taps: (rx, tx, slots or 1, taps), already checked.
-    BinnedChannel(View<Complex, 4> taps, Index precursors, View<float, 1> ridge, Index size);
+    BinnedChannel(View<Complex, 4> taps, Index precursors, float ridge, Index size);
 
     // Prepares a batch; for a static channel there is nothing to do.
     void move_to(const Batch& slots);
@@ -26,19 +26,18 @@ public:
 private:
     void prepare(const Batch& slots);
     template <typename Rank, typename Count>
-    void invert(Index slot, float ridge, Rank rank, Count others);
+    void invert(Index slot, Rank rank, Count others);
 
     View<Complex, 4> taps_;
     Index precursors_, size_;
-    View<float, 1> ridge_;
+    float ridge_;
     bool moving_;
     Fft fft_;
     Array<Complex, 4> circles_, response_; // (slots, rx, tx, L)
     Array<Complexes, 4> inverse_;          // (slots, vectors of bins, tx, rx)
 };
 
-BinnedChannel::BinnedChannel(View<Complex, 4> taps, Index precursors, View<float, 1> ridge,
-                             Index size)
+BinnedChannel::BinnedChannel(View<Complex, 4> taps, Index precursors, float ridge, Index size)
     : taps_(taps), precursors_(precursors), size_(size), ridge_(ridge), moving_(taps.size(2) != 1),
       fft_(size, Direction::forward),
       circles_(moving_ ? Fft::batch : 1, taps.size(0), taps.size(1), size),
@@ -70,16 +69,15 @@ void BinnedChannel::prepare(const Batch& slots)
     }
     fft_(circles_.data, response_.data, slots.count * rx * tx);
     for (Index slot = 0; slot < slots.count; ++slot) {
-        const float ridge = ridge_[ridge_.size() == 1 ? 0 : slots[slot]];
         with_antennas(std::min(rx, tx), std::max(rx, tx),
-                      [&](auto rank, auto others) { invert(slot, ridge, rank, others); });
+                      [&](auto rank, auto others) { invert(slot, rank, others); });
     }
 }
 
 // With A = H for fewer rx antennas than tx, and A = H† otherwise, A·A† is the smaller Gram matrix,
 // and (A·A† + ridge·I)⁻¹·A is H⁺ or its adjoint.
 template <typename Rank, typename Count>
-void BinnedChannel::invert(Index slot, float ridge, Rank rank, Count others)
+void BinnedChannel::invert(Index slot, Rank rank, Count others)
 {
     const bool wide = rank != others && taps_.size(0) == rank;
     const Index size = size_;
@@ -107,7 +105,7 @@ void BinnedChannel::invert(Index slot, float ridge, Rank rank, Count others)
             }
             gram[i][i].im = Floats(0.F);
         }
-        invert_regularised(gram, rank, ridge);
+        invert_regularised(gram, rank, ridge_);
         for (Index i = 0; i < rank; ++i) {
             for (Index j = 0; j < rank; ++j) {
                 gram[i][j] = gram[i][j] * scale;
@@ -179,14 +177,12 @@ void BinnedChannel::subtract_arrival(View<Complex, 3> sent, View<Complex, 3> rec
 } // namespace
 
 Array<Complex, 3> eliminate(View<Complex, 3> received, View<Complex, 4> taps, Index precursors,
-                            View<float, 1> ridge, Index first_slot)
+                            float ridge, Index first_slot)
 {
     check_taps(taps, precursors, received.size(0), received.size(1));
     const Index size = received.size(2);
     const Index tx = taps.size(1);
     require(size % 2 == 0, "received must have an even number of subchannels");
-    require(ridge.size() == 1 || ridge.size() == taps.size(2),
-            "ridge must have one value, or one for each slot of the taps");
     const Fft forward(size, Direction::forward);
     const Fft inverse(size, Direction::inverse);
     BinnedChannel channel(taps, precursors, ridge, size);

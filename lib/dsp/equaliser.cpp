@@ -40,9 +40,7 @@ Array<Complex, 3> Equaliser::process(View<Complex, 2> samples, View<Complex, 4> 
     first_slot &= 3;
     if (!BinEliminator::suits(s, taps.size(3))) { // a channel longer than a slot is rare
         const auto received = dft(analyse(samples, s.window, s.size, first_slot), false);
-        const Array<float, 1> ridges(1);
-        ridges[0] = ridge;
-        return purify(eliminate(received, taps, s.precursors, ridges, first_slot), s.bins,
+        return purify(eliminate(received, taps, s.precursors, ridge, first_slot), s.bins,
                       s.precursors, s.half - s.precursors, first_slot);
     }
     Array<Complex, 3> chi(samples.size(0), slots, s.bins.size());

@@ -130,38 +130,4 @@ Array<Complex, 3> analyse(View<Complex, 2> samples, View<float, 1> window, Index
     return branches;
 }
 
-Array<Complex, 3> analyse_bursts(View<Complex, 2> samples, View<float, 1> window, Index subchannels,
-                                 View<Bin, 1> slots)
-{
-    const Array<float, 1> scaled = copy_of(window);
-    const Fft fft(subchannels, Direction::forward);
-    std::for_each_n(scaled.data, scaled.size(), [&](float& tap) { tap *= unitary(subchannels); });
-    const Polyphase bank(scaled, subchannels);
-    Index total = 0;
-    for (Index burst = 0, left = samples.size(1); burst < slots.size(); ++burst) {
-        require(slots[burst] >= 1 && slots[burst] <= bank.slots_in(left),
-                "each burst must have slots, and lie within the samples");
-        total += slots[burst];
-        left -= bank.samples_for(slots[burst]);
-    }
-    Array<Complex, 3> received(samples.size(0), total, subchannels);
-    const Array<Complex, 2> branches(Fft::batch, subchannels);
-    for (Index antenna = 0; antenna < samples.size(0); ++antenna) {
-        const Complex* in = samples.row(antenna);
-        Complex* out = received.row(antenna);
-        for (Index burst = 0; burst < slots.size(); ++burst) {
-            in_batches(slots[burst], [&](Index first, Index count) {
-                for (Index slot = first; slot < first + count; ++slot) {
-                    bank.analyse(in + slot * (subchannels / 2), own_half(slot, subchannels),
-                                 subchannels, slot, branches.row(slot - first));
-                }
-                fft(branches.data, out + first * subchannels, count);
-            });
-            in += bank.samples_for(slots[burst]);
-            out += slots[burst] * subchannels;
-        }
-    }
-    return received;
-}
-
 } // namespace gr::oulp

@@ -34,7 +34,9 @@ def sender(top, fmt, mcs="qam16-1/2", streams=1, **radio):
     return encoder, shaper
 
 
-def listener(top, fmt, rx, kind="stages", variances=False, eliminator=None, **options):
+def listener(
+    top, fmt, rx, kind="stages", variances=False, eliminator=None, before_eliminator=None, **options
+):
     """Returns burst_sync and the packet decoder.
 
     kind: "stages"; "detector", with space_time_detector for the combiner; or a `receiver`'s name.
@@ -52,7 +54,8 @@ def listener(top, fmt, rx, kind="stages", variances=False, eliminator=None, **op
             last = oulp.alamouti_combiner(waveform, WRONG_NOISE_VAR, WRONG_CONSTELLATION, **told)
         else:
             last = oulp.space_time_detector(*settings, **told)
-        join(top, [sync, oulp.analysis(waveform, rx), eliminator, purifier, last], rx)
+        first = [sync, oulp.analysis(waveform, rx), *filter(None, [before_eliminator])]
+        join(top, [*first, eliminator, purifier, last], rx)
         top.connect((sync, rx), (eliminator, rx))
     else:
         last = oulp.receiver(*settings, kind, **told)

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 import yaml
 from gnuradio.oulp import blocks, burst, dsp, link, sim
-from gnuradio.oulp.blocks._radio import MODES
+from gnuradio.oulp.blocks._runtime.radio_output import MODES
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = sorted(path.stem for path in ROOT.glob("examples/*.grc"))

@@ -22,7 +22,6 @@ from gnuradio import blocks, channels, gr, oulp
 from gnuradio import filter as filters
 from gnuradio import pdu as pdu_blocks
 from gnuradio.oulp import burst, dsp
-from gnuradio.oulp.blocks._messages import make_dict
 
 FORMAT = burst.Format()
 POWER = burst.Transmitter.sample_power
@@ -373,14 +372,3 @@ def test_packet_rx_names_a_bad_parameter():
         oulp.packet_rx(FORMAT, 5)
     with pytest.raises(ValueError, match="Format"):
         oulp.packet_rx(oulp.Waveform())
-
-
-def test_metadata_is_the_dictionary_that_pmt_would_build():
-    fields = {"small": 3, "large": -(2**40), "real": 0.1, "whole real": 2.0, "name": "qpsk-1/2"}
-    expected = pmt.make_dict()
-    for key, value in fields.items():
-        expected = pmt.dict_add(expected, pmt.intern(key), pmt.to_pmt(value))
-    fields["data"] = b"\0\xff\7"
-    expected = pmt.dict_add(expected, pmt.intern("data"), pmt.init_u8vector(3, [0, 255, 7]))
-    assert pmt.serialize_str(make_dict(fields)) == pmt.serialize_str(expected)
-    assert pmt.is_dict(make_dict(fields))

@@ -8,7 +8,6 @@ import pytest
 from flowgraphs import run, sinks_on, source, stop, tag, tags_of, wait_for
 from gnuradio import blocks, digital, gr, oulp
 from gnuradio.oulp import Waveform, dsp, link, sim
-from gnuradio.oulp.blocks._joining import JoiningBlock
 
 WAVEFORM = Waveform(32, carriers=range(-6, 7))
 CARRIERS, NOISE = WAVEFORM.carrier_count, 1e-4
@@ -141,19 +140,7 @@ def test_a_burst_that_is_cut_short_does_not_spoil_the_next(top, capfd):
     assert "burst_slots" in "".join(capfd.readouterr())
 
 
-def watch_joining(monkeypatch):
-    """A set that gathers the kinds of block that take several bursts in one call."""
-    shared, work_on = set(), JoiningBlock.work_on
-
-    def watched(block, chunks):
-        shared.update([type(block)] * bool(block.bursts))
-        work_on(block, chunks)
-
-    monkeypatch.setattr(JoiningBlock, "work_on", watched)
-    return shared
-
-
-def test_bursts_that_share_a_call_come_out_as_each_does_alone(top, monkeypatch):
+def test_bursts_in_a_row_come_out_as_each_does_alone(top):
     rng, noise_var, tags, expected = np.random.default_rng(0), NOISE, [], []
     lengths = rng.choice([2, 4, 6, 10, 5], 300)
     starts = np.cumsum([0, *lengths])
@@ -188,9 +175,8 @@ def test_bursts_that_share_a_call_come_out_as_each_does_alone(top, monkeypatch):
     wire(top, chain, 2)
     for block in (eliminator, combiner):
         top.connect(source(taps.transpose(2, 0, 1, 3), 12), (block, 2))
-    sinks, shared = sinks_on(top, combiner, "cbff"), watch_joining(monkeypatch)
+    sinks = sinks_on(top, combiner, "cbff")
     run(top)
-    assert shared == set(map(type, chain))
     for sink, name in zip(sinks[::3], ("symbols", "noise_var"), strict=True):
         wanted = np.concatenate([getattr(found, name).ravel() for found in expected])
         np.testing.assert_allclose(sink.data(), wanted, rtol=2e-3, atol=1e-4)
@@ -200,9 +186,7 @@ def test_bursts_that_share_a_call_come_out_as_each_does_alone(top, monkeypatch):
 
 
 @pytest.mark.parametrize("waveform", [WAVEFORM, Waveform(20, overlap=3)])
-def test_the_analysis_gives_bursts_that_share_a_call_as_it_gives_each_alone(
-    top, monkeypatch, waveform
-):
+def test_the_analysis_gives_bursts_in_a_row_as_it_gives_each_alone(top, waveform):
     rng, tags, marks = np.random.default_rng(0), [], {}
     lengths = rng.choice([1, 2, 3, 4, 7], 200).tolist()
     bursts = [rng.normal(size=(2, 2 * waveform.samples_for(n))).view(complex) for n in lengths]
@@ -215,12 +199,11 @@ def test_the_analysis_gives_bursts_that_share_a_call_as_it_gives_each_alone(
             tags.append(tag(first + offset, "mark", index))
             marks[starts[index] + slot] = index
         first += samples.shape[1]
-    block, shared = oulp.analysis(waveform, 2), watch_joining(monkeypatch)
+    block = oulp.analysis(waveform, 2)
     for antenna, samples in enumerate(np.hstack(bursts)):
         top.connect(source(samples, tags=[] if antenna else tags), (block, antenna))
     sinks = sinks_on(top, block, "cc")
     run(top)
-    assert shared == {oulp.analysis}
     expected = np.hstack([dsp.Analysis(waveform, 2).process(samples) for samples in bursts])
     np.testing.assert_allclose([sink.data() for sink in sinks], expected.reshape(2, -1), atol=1e-4)
     assert tags_of(sinks[0], "burst_slots") == dict(zip(starts, lengths, strict=True))
@@ -246,6 +229,20 @@ def test_a_detectors_symbols_do_not_depend_on_which_outputs_are_connected(top, c
     np.testing.assert_allclose(sinks[0].data(), sinks[1].data(), rtol=1e-5)
 
 
+def test_stages_given_several_bursts_at_once_give_what_each_gives_alone():
+    rng, bursts = np.random.default_rng(0), [(2, 0.1), (6, 0.5)]
+    received, taps = (rng.normal(size=size).view(complex) for size in ((2, 8, 64), (2, 2, 8, 6)))
+    chi, parts = received[..., :CARRIERS], [(slice(2), 0.1), (slice(2, 8), 0.5)]
+    together = dsp.InterferenceEliminator(WAVEFORM, NOISE).process(received, taps, bursts=bursts)
+    found = dsp.Combiner(WAVEFORM, NOISE, "alamouti").process(chi, taps, bursts=bursts)
+    for slots, noise_var in parts:
+        own = taps[:, :, slots]
+        alone = dsp.InterferenceEliminator(WAVEFORM, noise_var).process(received[:, slots], own)
+        np.testing.assert_allclose(together[:, slots], alone, atol=1e-5)
+        alone = dsp.Combiner(WAVEFORM, noise_var, "alamouti").process(chi[:, slots], own)
+        np.testing.assert_allclose(found.noise_var[slots], alone.noise_var, rtol=1e-5)
+
+
 @pytest.mark.parametrize("bursts", [[(2, 0.1)], [(1, 0.1), (3, 0.1)], [(2, 0.1), (2, -1)]])
 def test_stages_refuse_bursts_that_are_not_what_they_were_given(bursts):
     taps = np.ones((1, 2, 4, 1))
@@ -256,7 +253,7 @@ def test_stages_refuse_bursts_that_are_not_what_they_were_given(bursts):
 
 
 def test_a_stream_and_its_tags_are_whole_behind_a_reader_that_pauses(top):
-    """The source goes round its buffer several times, past items that were only lent."""
+    """The source goes round its buffer several times."""
     sent = symbols(90_000)
     marks = {offset: offset for offset in range(0, sent.size, 1000 * CARRIERS)}
     encoder, sink = oulp.space_time_encoder(WAVEFORM, "none"), blocks.vector_sink_c()

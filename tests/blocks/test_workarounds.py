@@ -13,7 +13,7 @@ from gnuradio import gr
 START = """
 import gc, os, signal, threading, time, weakref
 from gnuradio import blocks, gr, oulp
-from gnuradio.oulp.blocks import _workarounds
+from gnuradio.oulp.blocks._runtime import workarounds
 
 fmt, top, sink = oulp.burst.Format(), gr.top_block(), blocks.null_sink(8)
 """
@@ -60,38 +60,17 @@ CHECKS = {
             source.unset_max_noutput_items()
             source.set_max_output_buffer(0, -1)
     """,
-    "call_general_work": """
-        top.connect(blocks.vector_source_c([0] * 1000), oulp.packet_rx(fmt))
-        gc.collect()
-        gc.set_debug(gc.DEBUG_SAVEALL)
-        top.run()
-        gc.collect()
-        assert not any(isinstance(garbage, type) for garbage in gc.garbage)
-    """,
-    "keep_thread_state": """
-        block, own, calls = oulp.packet_rx(fmt), threading.local(), []
-        def count(_):
-            own.calls = getattr(own, "calls", 0) + 1
-            calls.append(own.calls)
-        block.idle = count
-        top.connect(blocks.null_source(8), blocks.throttle(8, 1e5), block)
+    "unread_items": """
+        block, stalled = oulp.packet_tx(fmt), blocks.add_cc()
+        top.connect(block, stalled, sink)
+        top.connect(oulp.packet_tx(fmt), (stalled, 1))
+        block.send(b"stranded")
         top.start()
-        signal.alarm(60)
-        while len(calls) < 3:
+        while not block.nitems_written(0):
             time.sleep(0.01)
-        assert calls[:3] == [1, 2, 3]
-    """,
-    "is_new_run": """
-        block = oulp.packet_tx(fmt)
-        top.connect(block, sink)
-        block.close()
-        top.run()
-        top.start()
-        time.sleep(0.3)
-        block.send(b"again")
-        signal.alarm(patience)
-        while not block.stats.sent:
-            time.sleep(0.01)
+        top.stop()
+        top.wait()
+        assert (block.stats.sent, block.stats.dropped) == (0, 1)
     """,
     "logger_of": """
         if hasattr(gr.gr_python.block_gateway, "logger"):
@@ -103,13 +82,13 @@ CHECKS = {
 
 # What GNU Radio does by itself, where that is more than nothing.
 STOCK = {
-    "call_general_work": "gr.basic_block.handle_general_work",
+    "unread_items": "lambda *_: 0",
     "logger_of": "lambda block: block.logger",
 }
 
 
 def passes(name, without):
-    removal = f"_workarounds.{name} = {STOCK.get(name, 'lambda *_: None')}" * without
+    removal = f"workarounds.{name} = {STOCK.get(name, 'lambda *_: None')}" * without
     script = f"{START}{removal}\npatience = {2 if without else 60}{textwrap.dedent(CHECKS[name])}"
     done = subprocess.run([sys.executable, "-c", script], timeout=200, check=False)
     return done.returncode == 0

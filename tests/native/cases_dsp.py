@@ -105,14 +105,6 @@ def _(d):
     return d.complex(d.antennas(), d.between(1, 9), size), d.window(size), d.between(0, 3)
 
 
-@case("analyse_bursts")
-def _(d):
-    size, slots = d.subchannels(), 1 + d.integers(9, d.between(1, 4), np.int32)
-    window = d.window(size)
-    count = ((slots - 1) * size // 2 + len(window)).sum()
-    return d.complex(d.antennas(), count), window, size, slots
-
-
 @case("analyse")
 def _(d):
     return *d.stream(d.between(0, 9)), d.between(0, 3)
@@ -136,7 +128,7 @@ def _(d):
 def _(d):
     rx, slots, size = d.antennas(), d.between(1, 9), d.subchannels()
     taps, precursors = d.channel(rx, slots, size)
-    ridge = d.rng.uniform(0.1, 1, d.choice(1, taps.shape[2])).astype(np.float32)
+    ridge = d.rng.uniform(0.1, 1)
     return d.complex(rx, slots, size), taps, precursors, ridge, d.between(0, 3)
 
 

@@ -38,7 +38,7 @@ def assert_same(found, expected, tolerance):
 
 def test_every_kernel_has_a_twin_and_a_case(extension):
     native = {name for name in vars(extension) if not name.startswith("_")} - {"use_avx2"}
-    cases = {name.partition(".")[0] for name in CASES} | {"copy_arrays"}  # in test_copy.py
+    cases = {name.partition(".")[0] for name in CASES}
     assert native == set(numpy_kernels) == cases
 
 

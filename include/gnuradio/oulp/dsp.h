@@ -39,8 +39,6 @@ Array<Complex, 2> map_and_synthesise(View<Complex, 3> symbols, View<Bin, 1> bins
 Array<Complex, 2> synthesise(View<Complex, 3> branches, View<float, 1> window, Index first_slot);
 Array<Complex, 3> analyse(View<Complex, 2> samples, View<float, 1> window, Index subchannels,
                           Index first_slot);
-Array<Complex, 3> analyse_bursts(View<Complex, 2> samples, View<float, 1> window, Index subchannels,
-                                 View<Bin, 1> slots);
 
 // propagation.cpp
 Array<Complex, 2> propagate(View<Complex, 2> samples, View<Complex, 5> terms, Index precursors,
@@ -48,7 +46,7 @@ Array<Complex, 2> propagate(View<Complex, 2> samples, View<Complex, 5> terms, In
 
 // eliminator.cpp
 Array<Complex, 3> eliminate(View<Complex, 3> received, View<Complex, 4> taps, Index precursors,
-                            View<float, 1> ridge, Index first_slot);
+                            float ridge, Index first_slot);
 
 // purifier.cpp
 Array<Complex, 3> fold(View<Complex, 3> branches, Index before, Index after, Index first_slot);

@@ -9,7 +9,6 @@ const Bindings dsp_bindings([](const Binder& bind) {
     bind.kernel("analyse", analyse, "samples", "window", "subchannels", "first_slot");
     bind.kernel("analyse_and_fold", analyse_and_fold, "samples", "window", "subchannels", "before",
                 "after", "first_slot");
-    bind.kernel("analyse_bursts", analyse_bursts, "samples", "window", "subchannels", "slots");
     bind.kernel("bits_to_points", bits_to_points, "bits", "points");
     bind.kernel("channel_leak", channel_leak, "taps", "before", "cost");
     bind.kernel("combine_moving", combine_moving, "chi", "response", "dispersion", "noise_var");

@@ -15,10 +15,10 @@ from ..sim import FadingChannel
 from ..sim.channel import CorrelationLike, doppler_at
 from ..sim.profiles import ProfileLike
 from ..waveform import Waveform
-from ._block import Array
-from ._queues import Ports
-from ._slots import merged, span_tag
-from ._stream import StreamBlock
+from ._runtime.block import Array
+from ._runtime.queues import Ports
+from ._runtime.stream import StreamBlock
+from ._runtime.tags import merged, span_tag
 
 _POWER_SAMPLES = 2**14
 _POWER_TOLERANCE = 2.5  # the filters' ramps are a third of a short burst
@@ -161,7 +161,7 @@ class fading_channel(StreamBlock):
         if self.outbox.connected > self.rx_antennas and (
             self._channel.delay or self._channel.clock_offset_ppm
         ):
-            self.worker.warn(
+            self.warn(
                 "taps",
                 "the taps output leaves out the delay and the clock offset, so a receiver that is "
                 "given it will fail; take the taps from burst_sync, which estimates them",
@@ -193,7 +193,7 @@ class fading_channel(StreamBlock):
         if self._measured >= _POWER_SAMPLES:
             found = self._energy / self._measured
             if not 1 / _POWER_TOLERANCE < found / self._signal_power < _POWER_TOLERANCE:
-                self.worker.warn(
+                self.warn(
                     "power",
                     f"snr_db refers to a signal power of {self._signal_power:.3g}, but the input "
                     f"has {found:.3g}; set signal_power to that",

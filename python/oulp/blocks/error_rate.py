@@ -12,8 +12,8 @@ from gnuradio import gr
 from .._checks import whole_number
 from ..burst.error_rate import MIN_PAYLOAD_BYTES, ErrorCounter, ErrorCounts, known_payload
 from ..burst.header import MAX_PAYLOAD_BYTES
-from ._block import Array, Block
-from ._messages import PDUS, Pmt, is_pdu, make_pdu, payload_of
+from ._runtime.block import Array, Block
+from ._runtime.messages import PDUS, Pmt, is_pdu, make_pdu, payload_of
 
 MAX_WINDOW = 10**5
 MAX_UNREAD = 2**16

@@ -10,10 +10,10 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ._block import WORK_DONE, Array, Block
-from ._messages import PDUS, Pmt, payload_of
-from ._queues import Ports
-from ._stream import StreamBlock
+from ._runtime.block import WORK_DONE, Array, Block
+from ._runtime.messages import PDUS, Pmt, payload_of
+from ._runtime.queues import Ports
+from ._runtime.stream import StreamBlock
 from .packet_transmitter import packet_tx
 
 QUEUE_AHEAD = 256
@@ -63,11 +63,9 @@ class PduSink(Block):
         return super().stop()
 
     def _on_pdu(self, pdu: Pmt) -> None:
-        try:
-            if self.error is None:
+        if self.error is None:
+            with self.catching():
                 self._take(payload_of(pdu), pmt.car(pdu))
-        except Exception as error:
-            self.fail(error)
 
 
 @contextmanager

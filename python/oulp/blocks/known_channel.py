@@ -2,6 +2,7 @@
 
 All take the same keywords for it.
 
+noise_var: per sample. None takes it from the block that gives the taps.
 channel: fixed taps as (rx, tx, taps) or (rx, tx, 1, taps); a plain list for one antenna each side.
 tap_count: without `channel`, the length of each link's response. The last input then takes one
     vector of (rx, tx, taps) for each slot, which is what `fading_channel` gives.
@@ -10,13 +11,12 @@ precursors: how many of the taps lie at negative delays. None takes it from the 
     the taps, and is 0 if that does not say.
 
 A `noise_var` tag on the samples or slots sets the noise variance from there on. On a burst's first
-item, the tags `constellation` and `code` tell a detector how that burst and later ones were sent.
+item, the tags `constellation` and `code` tell a detector how it was sent.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,24 +24,20 @@ from numpy.typing import ArrayLike
 
 from .. import dsp, link
 from ..waveform import Waveform
-from ._block import Array
-from ._detection import DetectorBlock
-from ._slots import (
-    sample_ports,
-    slot_ports,
-    span_tag,
-    symbol_ports,
-)
-from ._taps import KnownChannel, KnownChannelBlock, Stage
+from ._runtime.block import Array
+from ._runtime.detection import DetectorBlock
+from ._runtime.known_channel import KnownChannel
+from ._runtime.slots import SlotBlock, sample_ports, slot_ports, symbol_ports
+from ._runtime.tags import CHANNEL_SPAN, span_tag
 
 
-class interference_eliminator(KnownChannelBlock):
+class interference_eliminator(SlotBlock):
     """Vectors r in and r̃ of eq. (30) out, one port of each per receive antenna."""
 
     def __init__(
         self,
         waveform: Waveform,
-        noise_var: float,
+        noise_var: float | None,
         *,
         channel: ArrayLike | None = None,
         rx_antennas: int | None = None,
@@ -49,34 +45,36 @@ class interference_eliminator(KnownChannelBlock):
         tap_count: int | None = None,
         precursors: int | None = 0,
     ) -> None:
-        known = KnownChannel(waveform, channel, rx_antennas, tx_antennas, tap_count, precursors)
+        known = KnownChannel(
+            waveform, noise_var, channel, rx_antennas, tx_antennas, tap_count, precursors
+        )
         ports = slot_ports(waveform, known.rx)
-        make_stage = partial(dsp.InterferenceEliminator, waveform)
-        super().__init__(make_stage, noise_var, known, ports, [ports])
+        stage = dsp.InterferenceEliminator(waveform, known.noise_var)
+        super().__init__(stage, ports, [ports], channel=known)
+        self._known = known
+
+    def set_noise_var(self, noise_var: float | None) -> None:
+        """Change the noise power per sample while running."""
+        self._known.set_noise_var(noise_var)
 
     def process(self, *chunks: Array) -> Iterable[Array]:
-        taps = self._taps_for(chunks[0].shape[1])
-        if not self.outbox.positions[0]:  # for the purifier
-            self.outbox.tag(0, 0, span_tag(*self._channel.span))
-        return list(self._stage.process(chunks[0], taps, self._noise_by_burst()))
-
-    def joins_multiples_of(self) -> int:
-        return 2 if self.side_inbox else 0
-
-    def flush(self) -> Iterable[Array]:
-        return list(self._stage.flush())
+        known = self._known
+        if not self.rows_read and all(tag.key != CHANNEL_SPAN for tag in self.tags):
+            self.tags.append(span_tag(*known.span))  # for the purifier
+        self.stage.noise_var, self.stage.precursors = known.noise_var, known.span.precursors
+        return super().process(*chunks)
 
 
 class space_time_detector(DetectorBlock):
     """χ per receive antenna in; symbols and, optionally, bits, LLRs and noise variances out.
 
-    per_slot: use each slot's own channel, where the paper takes it to stand still for a block.
+    per_slot: use each slot's own channel, where the paper takes it as static for a block.
     """
 
     def __init__(
         self,
         waveform: Waveform,
-        noise_var: float,
+        noise_var: float | None,
         code: str = "alamouti",
         constellation: str = "qam16",
         *,
@@ -87,23 +85,17 @@ class space_time_detector(DetectorBlock):
         per_slot: bool = False,
     ) -> None:
         tx_antennas = dsp.space_time_code(code).antennas
-        known = KnownChannel(waveform, channel, rx_antennas, tx_antennas, tap_count, precursors)
+        known = KnownChannel(
+            waveform, noise_var, channel, rx_antennas, tx_antennas, tap_count, precursors
+        )
 
-        def make_stage(code: str, constellation: str, noise_var: float, precursors: int) -> Stage:
+        def make_stage(code: str, constellation: str, precursors: int) -> dsp.Combiner:
             return dsp.Combiner(
-                waveform, noise_var, code, constellation, precursors, per_slot=per_slot
+                waveform, known.noise_var, code, constellation, precursors, per_slot=per_slot
             )
 
         inputs = symbol_ports(waveform, known.rx)
-        super().__init__(make_stage, noise_var, known, inputs, code, constellation)
-
-    def process(self, *chunks: Array) -> Iterable[Array]:
-        taps = self._taps_for(chunks[0].shape[1])
-        self._stage.calibrated = self.outbox.connected > 1  # or only the symbols are wanted
-        return self._detected(self._stage.process(chunks[0], taps, self._noise_by_burst()), taps)
-
-    def joins_multiples_of(self) -> int:
-        return self._stage.code.slots if self.side_inbox else 0
+        super().__init__(make_stage, known, inputs, code, constellation)
 
 
 class alamouti_combiner(space_time_detector):
@@ -112,7 +104,11 @@ class alamouti_combiner(space_time_detector):
     follows_code = False
 
     def __init__(
-        self, waveform: Waveform, noise_var: float, constellation: str = "qam16", **options: Any
+        self,
+        waveform: Waveform,
+        noise_var: float | None,
+        constellation: str = "qam16",
+        **options: Any,
     ) -> None:
         super().__init__(waveform, noise_var, "alamouti", constellation, **options)
 
@@ -126,7 +122,7 @@ class receiver(DetectorBlock):
     def __init__(
         self,
         waveform: Waveform,
-        noise_var: float,
+        noise_var: float | None,
         code: str = "none",
         constellation: str = "qam16",
         receiver: str = "paper",
@@ -137,12 +133,14 @@ class receiver(DetectorBlock):
         precursors: int | None = 0,
     ) -> None:
         tx_antennas = dsp.space_time_code(code).antennas
-        known = KnownChannel(waveform, channel, rx_antennas, tx_antennas, tap_count, precursors)
+        known = KnownChannel(
+            waveform, noise_var, channel, rx_antennas, tx_antennas, tap_count, precursors
+        )
 
-        def make_stage(code: str, constellation: str, noise_var: float, precursors: int) -> Stage:
+        def make_stage(code: str, constellation: str, precursors: int) -> link.Receiver:
             return link.Receiver(
                 waveform,
-                noise_var,
+                known.noise_var,
                 channel=known.fixed,
                 rx_antennas=known.rx,
                 tap_count=known.span.tap_count,
@@ -153,23 +151,24 @@ class receiver(DetectorBlock):
             )
 
         inputs = sample_ports(waveform, known.rx)
-        super().__init__(make_stage, noise_var, known, inputs, code, constellation)
-        self.delay_samples = self._stage.delay_samples
+        super().__init__(make_stage, known, inputs, code, constellation)
+        self.delay_samples = self.stage.delay_samples
 
-    def process(self, *chunks: Array) -> Iterable[Array]:
-        taps = self._taps_for(chunks[0].shape[1])
-        streamed = taps if self.side_inbox else None
-        return self._detected(self._stage.process(chunks[0][..., 0], streamed), taps)
+    def detect(self, chunk: Array, taps: Array) -> dsp.Reception:
+        stage: link.Receiver = self.stage
+        if stage.noise_var != self.channel.noise_var:
+            stage.set_noise_var(self.channel.noise_var)
+        return stage.process(chunk[..., 0], taps if self.side_inbox else None)
 
     def is_over(self) -> bool:
         if not super().is_over():
             return False
         # A last slot that a channel block has cut short is still detected, so it needs its taps.
-        taps, inputs = self.side_inbox, self.inputs
-        if taps and self.rows_read > inputs.rows_for(inputs.slots_in(self.rows_read)):
-            if taps.rows:
-                nothing = np.zeros((inputs.count, 0), np.complex64)
-                self.outbox.put(self._outputs_of(self._stage.process(nothing, self._take_taps(1))))
-            else:
-                return taps.ended
+        inputs = self.inputs
+        if self.side_inbox and self.rows_read > inputs.rows_for(inputs.slots_in(self.rows_read)):
+            known, more_to_come = self.channel.slots_known(None)
+            if not known:
+                return not more_to_come
+            nothing = np.zeros((inputs.count, 0, 1), np.complex64)
+            self.outbox.put(self.outputs_of(self.detect(nothing, self.channel.take(1))))
         return True

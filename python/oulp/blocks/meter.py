@@ -10,8 +10,8 @@ import numpy as np
 import pmt
 
 from .._checks import real_number, whole_number
-from ._block import Array, Block
-from ._messages import Pmt, is_pdu, payload_of
+from ._runtime.block import Array, Block
+from ._runtime.messages import Pmt, is_pdu, payload_of
 
 MAX_UNREAD = 2**16
 

@@ -18,16 +18,16 @@ from dataclasses import asdict
 
 import numpy as np
 import pmt
-from gnuradio import blocks
 
 from .. import burst, mac
 from .._checks import one_of
 from ..mac.queue import MAX_QUEUE_PDUS
-from . import _workarounds
-from ._block import Array, Block, Hierarchy, size_buffers
-from ._messages import PDUS, Pmt, is_pdu, make_pdu, payload_of, text_of
-from ._queues import Outbox, Ports
-from ._radio import RadioOptions
+from ._runtime import workarounds
+from ._runtime.block import Array, Block, Hierarchy
+from ._runtime.messages import PDUS, Pmt, is_pdu, make_pdu, payload_of, text_of
+from ._runtime.queues import Ports
+from ._runtime.radio_output import RadioOutbox
+from ._runtime.task import Source
 
 BATCH_TIME_S = 0.001  # of samples, at least, for each call of the receiver
 STATUS_INTERVAL_S = 0.1
@@ -82,16 +82,18 @@ class transceiver(Hierarchy):
             queue_time=queue_time,
             lifetime=lifetime,
         )
-        radio = RadioOptions(mode="continuous", sample_rate=sample_rate, buffer_time=buffer_time)
+        radio = RadioOutbox(
+            fmt.tx_antennas, mode="continuous", sample_rate=sample_rate, buffer_time=buffer_time
+        )
         super().__init__([_SAMPLE_BYTES] * rx_antennas, [_SAMPLE_BYTES] * fmt.tx_antennas)
         self._shared = _SharedStation(station, sample_rate)
         self._input = _PduInput(self._shared)
-        self._transmitter = _Transmitter(self._shared, fmt, radio.buffer_samples)
+        self._transmitter = _Transmitter(self._shared, fmt, radio)
         self._receiver = _Receiver(
             self._shared, self._transmitter, burst.Receiver(fmt, rx_antennas, max_passes=MAX_PASSES)
         )
         for port in range(rx_antennas):
-            self.connect((self, port), (self._receiver.gatherer, port), (self._receiver, port))
+            self.connect((self, port), (self._receiver, port))
         for port in range(fmt.tx_antennas):
             self.connect((self._transmitter, port), (self, port))
         self.expose_input(self._input, "pdus")
@@ -200,42 +202,29 @@ class _PduInput(Block):
                 self.warn("refused", f"PDU refused ({station.counters.refused} so far): {error}")
 
 
-class _Transmitter(Block):
+class _Transmitter(Source):
     """The endless source of samples, which also speaks for the whole block."""
 
-    def __init__(self, shared: _SharedStation, fmt: burst.Format, buffer_samples: int) -> None:
-        antennas = fmt.tx_antennas
-        types, sizes = [np.complex64] * antennas, [buffer_samples] * antennas
-        super().__init__("oulp_transceiver", None, types, sizes)
-        self._shared, self._modem = shared, burst.Transmitter(fmt)
-        self._outbox = Outbox(self.gateway, [Ports(antennas)])
+    def __init__(self, shared: _SharedStation, fmt: burst.Format, radio: RadioOutbox) -> None:
+        super().__init__("oulp_transceiver", radio)
+        self._shared, self._modem, self._radio = shared, burst.Transmitter(fmt), radio
         self._reported_at = self._losses_logged_at = -math.inf
         self._up: bool | None = None  # as last logged
-        self._losses = 0
+        self._losses = self._on_air = 0
 
-    def restart(self) -> None:
-        self._outbox.clear()
-
-    def serve(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        written, space = 0, len(outputs[0])
-        while written < space:
-            rest = [output[written:, None] for output in outputs]
-            if self._outbox or self._next_burst():
-                count = self._outbox.write(rest)
-            else:
-                count = space - written
-                for output in rest:
-                    output.fill(0)
-            written += count
-            self._shared.samples_sent += count
-        return written
+    def fill(self, outputs: Sequence[Array]) -> int:
+        zeros = super().fill(outputs)
+        self._shared.samples_sent += zeros
+        return zeros
 
     def deliver(self, station: mac.Station, now: float) -> None:
         """Publish the peer's PDUs. The caller holds the lock, which keeps them in order."""
         for pdu in station.deliver(now):
             self.gateway.message_port_pub(PDUS, make_pdu(pdu))
 
-    def _next_burst(self) -> bool:
+    def step(self) -> bool:
+        self._shared.samples_sent += self._on_air  # a step waits until the last burst is written
+        self._on_air = 0
         with self._shared.locked() as (station, now):
             transmission = station.transmit(now)
             if now - self._reported_at >= STATUS_INTERVAL_S:
@@ -246,12 +235,14 @@ class _Transmitter(Block):
                     fields = asdict(station.status(now)) | asdict(station.counters)
                     self.gateway.message_port_pub(_STATUS, pmt.to_pmt(fields))
         if transmission:
-            self._outbox.put(self._modem.modulate(transmission.payload, *transmission.mode))
+            samples = self._modem.modulate(transmission.payload, *transmission.mode)
+            self._radio.send(samples)
+            self._on_air = samples.shape[1]
         return bool(transmission)
 
     def _log(self, station: mac.Station, now: float) -> None:
         link, counters = f"the link from {station.address} to {station.peer}", station.counters
-        logger = _workarounds.logger_of(self.gateway)
+        logger = workarounds.logger_of(self.gateway)
         if (up := station.is_up(now)) != self._up and (up or self._up or now > START_UP_S):
             self._up = up
             (logger.info if up else logger.warn)(f"{link} is {'up' if up else 'down'}")
@@ -267,7 +258,7 @@ class _Transmitter(Block):
 class _Receiver(Block):
     """The sink that hands the station each burst that it can decode.
 
-    It is no `StreamBlock`, whose second thread would add to every round trip. Samples that a radio
+    It is no `StreamBlock`, whose naps would add to every round trip. Samples that a radio
     loses need no care here: they spoil one burst, which is sent again.
     """
 
@@ -275,18 +266,13 @@ class _Receiver(Block):
         self, shared: _SharedStation, transmitter: _Transmitter, modem: burst.Receiver
     ) -> None:
         antennas = modem.rx_antennas
-        super().__init__("oulp_transceiver_receiver", [np.complex64] * antennas, None)
+        # A radio's own output buffer holds only 8191 samples, and one burst can take longer.
+        inputs = [np.complex64] * antennas
+        super().__init__("oulp_transceiver_receiver", inputs, None, input_items=_INPUT_BUFFER)
         self._shared, self._transmitter, self.modem = shared, transmitter, modem
         modem.prepare()
         self._spare_s = 0.0
         self._least = min(math.ceil(BATCH_TIME_S * shared.sample_rate), _INPUT_BUFFER // 8)
-        # A radio's own output buffer holds only 8191 samples, and one burst can take longer.
-        self.gatherer, self._gathered = blocks.copy(_SAMPLE_BYTES), [_INPUT_BUFFER] * antennas
-        size_buffers(self.gatherer, self._gathered)
-
-    def stop(self) -> bool:
-        size_buffers(self.gatherer, self._gathered)
-        return super().stop()
 
     def forecast(self, _: int, port_count: int) -> list[int]:
         return [self._least] * port_count

@@ -4,25 +4,31 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
 import pmt
 
 from .. import burst
 from .._checks import one_of, whole_number
-from . import _workarounds
-from ._block import WORK_DONE, Array, Block
-from ._messages import PDUS, SYSTEM, Pmt, is_pdu, make_pdu, payload_of, text_of, to_number
-from ._queues import Outbox, Ports
-from ._radio import RadioOptions
+from ._runtime.messages import (
+    DONE,
+    PDUS,
+    SYSTEM,
+    Pmt,
+    is_pdu,
+    make_pdu,
+    payload_of,
+    text_of,
+    to_number,
+)
+from ._runtime.queues import Loss, Outbox
+from ._runtime.radio_output import RadioOutbox
+from ._runtime.task import Source
 
 MAX_QUEUE = 2**20
-BATCH_ITEMS = 2**16
 
 _MCS, _STREAMS, _TIME = map(pmt.intern, ("mcs", "streams", "tx_time"))
-_DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 
 
 @dataclass
@@ -31,24 +37,25 @@ class TransmitStats:
 
     sent: int = 0
     refused: int = 0  # not a PDU or text, empty, too long, or with a bad MCS or time
-    dropped: int = 0  # the queue was full, or a restart cut the burst
+    dropped: int = 0  # the queue was full, or a stop or a lock came before the burst had left
+
+    def drop_sent(self, count: int) -> None:
+        self.sent -= count
+        self.dropped += count
 
 
-class PduSource(Block):
+class PduSource(Source):
     """Message port "pdus" in and complex streams out: a bounded queue, its counters and its end.
 
     A subclass writes `encode`. The stream ends when the block that sends the PDUs has ended, or
     after `close`.
     """
 
-    def __init__(
-        self, name: str, streams: int, mcs: str, max_queue: int, buffer_items: int
-    ) -> None:
-        super().__init__(name, None, [np.complex64] * streams, [buffer_items] * streams)
+    def __init__(self, name: str, outbox: Outbox, mcs: str, max_queue: int) -> None:
+        super().__init__(name, outbox)
         self.set_mcs(mcs)
         self._max_queue = whole_number("max_queue", max_queue, 1, MAX_QUEUE)
         self.stats = TransmitStats()
-        self.outbox = Outbox(self.gateway, [Ports(streams)])
         self._queue: deque[Pmt] = deque()
         self._closing = self._closed = False
         self.listen(PDUS, self._on_message)
@@ -56,10 +63,6 @@ class PduSource(Block):
     def encode(self, payload: bytes, mcs: str, metadata: Pmt) -> None:
         """Put one PDU's items into `outbox`, or raise a ValueError that says what to change."""
         raise NotImplementedError
-
-    def fill(self, outputs: Sequence[Array]) -> int:
-        """Write what leaves while no PDU waits, and return the number of items."""
-        return 0
 
     @property
     def queued(self) -> int:
@@ -77,35 +80,41 @@ class PduSource(Block):
     def close(self) -> None:
         """End the stream once every PDU so far has left."""
         self._closing = True
-        self.gateway._post(SYSTEM, _DONE)
+        self.gateway._post(SYSTEM, DONE)
 
-    def restart(self) -> None:
-        self.stats.dropped += bool(self.outbox)
-        self.outbox.clear()
-        if self._closing or (self._closed and not _workarounds.is_new_run(self.gateway)):
+    def start(self) -> bool:
+        super().start()
+        if self._closing or (self._closed and self.unlocked):
             self.close()  # the scheduler has forgotten it
         self._closed = False
+        return True
 
-    def stop(self) -> bool:
-        if self._closed:
-            _workarounds.watch_for_new_run(self.gateway)
-        if self.stats.refused or self.stats.dropped or self.queued:
-            self.warn("stop", f"stopped with {self.queued} PDUs waiting; {self.stats}")
-        return super().stop()
-
-    def serve(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+    def step(self) -> bool:
         self._accept_waiting()  # the sender's end can overtake its last PDUs
-        written, most = 0, min(len(outputs[0]), BATCH_ITEMS)
-        room = [output[:, None] for output in outputs]
-        while written < most and (self.outbox or self._encode_next()):
-            written += self.outbox.write(room)
-            self.stats.sent += not self.outbox
-        if written:
-            return written
-        if self.gateway.finished():
+        while self._queue:
+            pdu = self._queue.popleft()
+            metadata, mcs = pmt.car(pdu), self._mcs
+            if pmt.dict_has_key(metadata, _MCS):
+                mcs = pmt.write_string(pmt.dict_ref(metadata, _MCS, pmt.PMT_NIL))[:40]
+            try:
+                self.encode(payload_of(pdu), mcs, metadata)
+            except ValueError as error:
+                self._refuse(str(error))
+            else:
+                self.stats.sent += 1
+                return True
+        return False
+
+    def is_over(self) -> bool:
+        return bool(self.gateway.finished())
+
+    def halt(self, lost: Loss) -> None:
+        if self.has_ended:
             self._closing, self._closed = False, self._closing
-            return WORK_DONE
-        return self.fill(outputs)
+        worth_telling = self.stats.refused or self.stats.dropped or self.queued
+        self.stats.drop_sent(lost.bursts_out)
+        if worth_telling:
+            self.warn("stop", f"stopped with {self.queued} PDUs waiting; {self.stats}")
 
     def _on_message(self, message: Pmt) -> None:
         self._accept(message)
@@ -153,21 +162,6 @@ class PduSource(Block):
         self.stats.refused += 1
         self.warn("refused", f"PDU refused ({self.stats.refused} so far): {reason}")
 
-    def _encode_next(self) -> bool:
-        """Encode the next PDU that can be sent, and return whether there was one."""
-        while self._queue:
-            pdu = self._queue.popleft()
-            metadata, mcs = pmt.car(pdu), self._mcs
-            if pmt.dict_has_key(metadata, _MCS):
-                mcs = pmt.write_string(pmt.dict_ref(metadata, _MCS, pmt.PMT_NIL))[:40]
-            try:
-                self.encode(payload_of(pdu), mcs, metadata)
-            except ValueError as error:
-                self._refuse(str(error))
-            else:
-                return True
-        return False
-
 
 class packet_tx(PduSource):
     """Message port "pdus" in; one stream of samples per transmit antenna out.
@@ -177,7 +171,7 @@ class packet_tx(PduSource):
 
     streams: 1, or 2 spatial streams from two antennas, for PDUs that do not say.
     max_queue: PDUs that may wait. Further ones are dropped and counted.
-    The other keywords are those of `RadioOptions`.
+    The other keywords are those of `RadioOutbox`.
     """
 
     def __init__(
@@ -198,7 +192,8 @@ class packet_tx(PduSource):
         streams: int = 1,
     ) -> None:
         transmitter = burst.Transmitter(fmt)
-        radio = RadioOptions(
+        radio = RadioOutbox(
+            fmt.tx_antennas,
             mode=mode,
             length_tag=length_tag,
             guard_samples=guard_samples,
@@ -209,27 +204,16 @@ class packet_tx(PduSource):
             buffer_samples=buffer_samples,
             buffer_time=buffer_time,
         )
-        super().__init__("oulp_packet_tx", fmt.tx_antennas, mcs, max_queue, radio.buffer_samples)
+        super().__init__("oulp_packet_tx", radio, mcs, max_queue)
         self._transmitter, self._radio = transmitter, radio
         self._streams = checked_streams(fmt, streams)
-
-    def start(self) -> bool:
-        self._radio.begin(self)
-        return super().start()
 
     def encode(self, payload: bytes, mcs: str, metadata: Pmt) -> None:
         timed = pmt.dict_has_key(metadata, _TIME)
         tx_time = pmt.dict_ref(metadata, _TIME, pmt.PMT_NIL) if timed else None
         streams = checked_streams(self._transmitter.format, streams_in(metadata, self._streams))
         samples = self._transmitter.modulate(payload, mcs, streams)
-        self.outbox.put(*self._radio.frame(samples, tx_time))
-
-    def fill(self, outputs: Sequence[Array]) -> int:
-        if not self._radio.continuous:
-            return 0
-        for output in outputs:
-            output.fill(0)
-        return len(outputs[0])
+        self._radio.send(samples, tx_time)
 
 
 def streams_in(metadata: Pmt, default: int) -> object:

@@ -6,62 +6,22 @@ can show them. The L values of a slot between the filter banks' ends travel as o
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, Protocol
-
-import numpy as np
-
 from .. import dsp, link
 from .._checks import whole_number
-from ..dsp.filterbank import analyse_bursts, polyphase_window
 from ..dsp.stage import checked_waveform
 from ..waveform import MAX_ANTENNAS, Waveform
-from ._block import Array
-from ._joining import JoiningBlock
-from ._queues import Tag
-from ._slots import (
-    CHANNEL_SPAN,
-    ChannelSpan,
-    SlotPorts,
-    sample_ports,
-    slot_ports,
-    symbol_ports,
-)
+from ._runtime.slots import SlotBlock, sample_ports, slot_ports, symbol_ports
+from ._runtime.tags import CHANNEL_SPAN, ChannelSpan, Tag
 
 
-class _Stage(Protocol):
-    def process(self, chunk: Any, /) -> Array: ...
-    def flush(self) -> Array: ...
-    def reset(self) -> None: ...
-
-
-class _StageBlock(JoiningBlock):
-    """A stage as a block. `axes` picks what the stage takes from (ports, rows, values)."""
-
-    def __init__(
-        self, stage: _Stage, inputs: SlotPorts, outputs: SlotPorts, axes: Any = ...
-    ) -> None:
-        super().__init__(inputs, [outputs])
-        self._stage, self._axes = stage, axes
-
-    def process(self, *chunks: Array) -> Sequence[Array]:
-        return list(self._stage.process(chunks[0][self._axes]))
-
-    def flush(self) -> Sequence[Array]:
-        return list(self._stage.flush())
-
-    def reset(self) -> None:
-        self._stage.reset()
-
-
-class space_time_encoder(_StageBlock):
+class space_time_encoder(SlotBlock):
     """Symbols in; one stream of symbols per antenna out. `code` is one of `dsp.CODES`."""
 
     def __init__(self, waveform: Waveform, code: str = "alamouti") -> None:
         stage = dsp.Encoder(code, checked_waveform(waveform).carrier_count)
         outputs = symbol_ports(waveform, stage.code.antennas)
         inputs = symbol_ports(waveform, 1, stage.code.rows, stage.code.slots)
-        super().__init__(stage, inputs, outputs, axes=0)
+        super().__init__(stage, inputs, [outputs], axes=0)
 
 
 class alamouti_encoder(space_time_encoder):
@@ -71,52 +31,42 @@ class alamouti_encoder(space_time_encoder):
         super().__init__(waveform, "alamouti")
 
 
-class mapper(_StageBlock):
+class mapper(SlotBlock):
     """Symbols Q in and vectors D of eq. (15) out, one port of each per antenna."""
 
     def __init__(self, waveform: Waveform, antennas: int = 1) -> None:
         stage = dsp.Mapper(waveform, antennas)
-        super().__init__(stage, symbol_ports(waveform, antennas), slot_ports(waveform, antennas))
+        super().__init__(stage, symbol_ports(waveform, antennas), [slot_ports(waveform, antennas)])
 
 
-class synthesis(_StageBlock):
+class synthesis(SlotBlock):
     """Vectors D in and the samples of eq. (1) out, one port of each per antenna."""
 
     def __init__(self, waveform: Waveform, antennas: int = 1) -> None:
         stage = dsp.Synthesis(waveform, antennas)
-        super().__init__(stage, slot_ports(waveform, antennas), sample_ports(waveform, antennas))
+        super().__init__(stage, slot_ports(waveform, antennas), [sample_ports(waveform, antennas)])
 
 
-class transmitter(_StageBlock):
+class transmitter(SlotBlock):
     """Encoder, mapper and synthesis in one: symbols in, samples per antenna out."""
 
     def __init__(self, waveform: Waveform, code: str = "none") -> None:
         stage = link.Transmitter(waveform, code)
         outputs = sample_ports(waveform, stage.code.antennas)
         inputs = symbol_ports(waveform, 1, stage.code.rows, stage.code.slots)
-        super().__init__(stage, inputs, outputs, axes=0)
+        super().__init__(stage, inputs, [outputs], axes=0)
 
 
-class analysis(_StageBlock):
+class analysis(SlotBlock):
     """Samples in and the vectors r of eq. (3) out, one port of each per antenna."""
 
     def __init__(self, waveform: Waveform, antennas: int = 1) -> None:
         stage = dsp.Analysis(waveform, antennas)
         inputs, outputs = sample_ports(waveform, antennas), slot_ports(waveform, antennas)
-        super().__init__(stage, inputs, outputs, axes=(..., 0))
-        self._window, self._subchannels = polyphase_window(waveform), waveform.subchannels
-
-    def process(self, *chunks: Array) -> Sequence[Array]:
-        if not self.bursts:
-            return super().process(*chunks)
-        lengths = np.array([slots for slots, _ in self.bursts], np.int32)
-        return list(analyse_bursts(chunks[0][..., 0], self._window, self._subchannels, lengths))
-
-    def joins_multiples_of(self) -> int:
-        return 1
+        super().__init__(stage, inputs, [outputs], axes=(..., 0))
 
 
-class purifier(_StageBlock):
+class purifier(SlotBlock):
     """Vectors r̃ in and the symbols χ of eq. (39) out, one port of each per antenna.
 
     tap_count: the channel's length; 1 gives the flat channel's purifier, eq. (19). None takes it
@@ -133,10 +83,7 @@ class purifier(_StageBlock):
         self._span = (1, 0) if tap_count is None else (tap_count, precursors)
         stage = dsp.Purifier(waveform, *self._span)
         antennas = whole_number("antennas", antennas, 1, MAX_ANTENNAS)
-        super().__init__(stage, slot_ports(waveform, antennas), symbol_ports(waveform, antennas))
-
-    def joins_multiples_of(self) -> int:
-        return 2
+        super().__init__(stage, slot_ports(waveform, antennas), [symbol_ports(waveform, antennas)])
 
     def obey(self, tag: Tag) -> None:
         span = ChannelSpan.read(tag.value)
@@ -144,9 +91,9 @@ class purifier(_StageBlock):
             return
         if self._follows and not self.rows_read:
             self._span = span.tap_count, span.precursors
-            self._stage = dsp.Purifier(self._waveform, *self._span)
+            self.stage = dsp.Purifier(self._waveform, *self._span)
         else:
-            self.worker.warn(
+            self.warn(
                 "span",
                 f"tap_count and precursors are {self._span}, but the channel's are {span[:2]}; "
                 "set tap_count to None to follow the channel",

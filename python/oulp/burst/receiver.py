@@ -83,6 +83,10 @@ class Receiver:
         self._synchroniser.reset()
         self._workers.forget()
 
+    def close(self) -> None:
+        """End the decoding threads. They start again when there is work for them."""
+        self._workers.close()
+
     def process(self, samples: ArrayLike, spare_seconds: float | None = None) -> list[Packet]:
         """Take (rx antennas, any n) samples; return the packets that they complete.
 

@@ -60,8 +60,7 @@ class Workers:
         self.threads = threads
         self._queue: SimpleQueue[Any] = SimpleQueue()
         self._tasks: deque[_Task] = deque()
-        for _ in range(threads - 1):
-            threading.Thread(target=_serve, args=[self._queue], name="oulp", daemon=True).start()
+        self._helpers: list[threading.Thread] = []
         weakref.finalize(self, self._queue.put, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -84,6 +83,7 @@ class Workers:
             each = iter(run)
             while group := list(islice(each, 1 if shared else _GROUP)):
                 if shared:
+                    self._start_helpers()
                     tasks.append(_Task(work, group[0], SimpleQueue()))
                     self._queue.put(tasks[-1])
                     self._help_beyond(_WAITING_PER_THREAD * (self.threads - 1))
@@ -100,6 +100,20 @@ class Workers:
     def forget(self) -> None:
         """Drop the results that were left for later."""
         self._tasks.clear()
+
+    def close(self) -> None:
+        """End the threads once their jobs are done. The next job that is shared starts others."""
+        if self._helpers:
+            self._queue.put(None)
+            while self._helpers:
+                self._helpers.pop().join()
+            self._queue.get()  # the end, which the last one passed on
+
+    def _start_helpers(self) -> None:
+        while len(self._helpers) < self.threads - 1:
+            helper = threading.Thread(target=_serve, args=[self._queue], name="oulp", daemon=True)
+            helper.start()
+            self._helpers.append(helper)
 
     def _oldest_result(self) -> Any:
         result, error = self._tasks.popleft().outcome.get()

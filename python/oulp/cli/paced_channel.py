@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import burst, sim
-from ..blocks._block import Array, Block
+from ..blocks._runtime.block import Array, Block
 
 BATCH_TIME_S = 0.003
 MAX_BATCH_SAMPLES = 2**13

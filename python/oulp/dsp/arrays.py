@@ -28,13 +28,6 @@ def all_within(samples: Complex, limit: float) -> bool:
     return bool((abs(samples.real) < limit).all() and (abs(samples.imag) < limit).all())
 
 
-@kernel
-def copy_arrays(targets: list[np.ndarray], sources: list[np.ndarray]) -> None:
-    """Fill each target from its source. Unlike every other kernel, it writes to its arguments."""
-    for target, source in zip(targets, sources, strict=True):
-        target[...] = source
-
-
 def scrubbed(samples: Complex) -> tuple[Complex, int]:
     """Samples with NaN, infinity and absurd values set to zero, and how many those were."""
     if all_within(samples, LARGEST_SAMPLE):

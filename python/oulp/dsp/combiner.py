@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
 from functools import lru_cache
-from itertools import accumulate
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ from .fourier import frequency_response
 from .prototype import branch_gain, self_interference
 from .reception import Reception
 from .space_time import SpaceTimeCode, space_time_code
-from .stage import Bursts, checked_taps, checked_waveform, noise_by_slot
+from .stage import Bursts, checked_taps, checked_waveform, each_burst
 from .variance import calibrate_variance, channel_leak
 
 
@@ -101,13 +101,15 @@ class Combiner:
         waveform, code = self.waveform, self.code
         if not chi.shape[1]:
             return Reception.empty(waveform.carrier_count, self.constellation)
+        if bursts:
+            return self._detect_each(chi, taps, per_slot, bursts)
         response = frequency_response(
             taps, self.precursors, waveform.slot_samples, waveform.carrier_bins
         )
         per_slot |= self._per_slot
         # A matched filter needs the noise only to tell a dead channel.
         if self.calibrated or per_slot or code.rate > 1:
-            noise = self._disturbance(taps, bursts)
+            noise = self._disturbance(taps)
         else:
             noise = np.full(1, self.noise_var * self._noise_gain, np.float32)
         found = separate(chi, response, noise, code, self.constellation, per_slot)
@@ -115,7 +117,16 @@ class Combiner:
             return found
         return found.with_variance(fitted_variance(found, found.noise_var + self._leak, code))
 
-    def _disturbance(self, taps: Complex, bursts: Bursts) -> Real:
+    def _detect_each(
+        self, chi: Complex, taps: Complex, per_slot: bool, bursts: Bursts
+    ) -> Reception:
+        alone, found = copy(self), []
+        for slots, alone.noise_var in each_burst(bursts, taps, self.code.slots):
+            alone.reset()
+            found.append(alone.detect(chi[:, slots], taps[:, :, slots], per_slot))
+        return Reception.join(found)
+
+    def _disturbance(self, taps: Complex) -> Real:
         """The variance of Ψ in each block: noise, and what echoes and motion leave behind."""
         rx, tx, slots, count = taps.shape
         # The eliminator can tell no more transmitters apart than it has antennas.
@@ -124,15 +135,9 @@ class Combiner:
         before = taps[:, :, :1] if self._last_taps is None else self._last_taps
         echoes = channel_leak(taps, before, cost)
         self._last_taps = taps[:, :, -1:].copy()
-        noise_var: Real | np.float32 = np.float32(self.noise_var)
-        if bursts:
-            noise_var = noise_by_slot(bursts, taps, self.code.slots)[:: self.code.slots]
-            # Nothing moves into a burst's first slot, so each is made to follow itself.
-            starts = np.array([0, *accumulate(length for length, _ in bursts[:-1])])
-            echoes[starts] = channel_leak(taps[:, :, starts.repeat(2)], before, cost)[1::2]
         if slots > 1:
             echoes = echoes.reshape(-1, self.code.slots).mean(axis=1)
-        noise: Real = (noise_var * self._noise_gain + echoes).astype(np.float32)
+        noise: Real = (self.noise_var * self._noise_gain + echoes).astype(np.float32)
         return noise
 
 

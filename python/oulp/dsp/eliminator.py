@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from .._checks import complex_array, real_number, whole_number
 from ..waveform import Waveform
-from .arrays import Complex, Real
+from .arrays import Complex
 from .backend import kernel
 from .fourier import dft, frequency_response
 from .linear import product, regularised_inverse
 from .prototype import sample_power
-from .stage import Bursts, SlotStage, checked_taps, noise_by_slot
+from .stage import Bursts, SlotStage, checked_taps, each_burst
 
 # The least regulariser, as a share of the Gram matrix's trace, that single precision can invert.
 RIDGE_FLOOR = 1e-6
@@ -40,24 +40,28 @@ class InterferenceEliminator(SlotStage):
         received = complex_array("received", received, rx=None, slots=None, L=waveform.subchannels)
         self.antennas, slots, _ = received.shape
         taps = checked_taps(taps, waveform, self.precursors, slots, rx=self.antennas)
-        noise_var = noise_by_slot(bursts, taps, 2) if bursts else np.full(1, self.noise_var, "f4")
-        ridge = noise_var * np.float32(taps.shape[1] / self._sample_power)
+        if not bursts:
+            return self._eliminate(received, taps, self.noise_var)
+        each = each_burst(bursts, taps, 2)
+        return np.hstack([self._eliminate(received[:, k], taps[:, :, k], var) for k, var in each])
+
+    def _eliminate(self, received: Complex, taps: Complex, noise_var: float) -> Complex:
+        ridge = noise_var * taps.shape[1] / self._sample_power
         return eliminate(received, taps, self.precursors, ridge, self._count(received))
 
 
 @kernel
 def eliminate(
-    received: Complex, taps: Complex, precursors: int, ridge: Real, first_slot: int
+    received: Complex, taps: Complex, precursors: int, ridge: float, first_slot: int
 ) -> Complex:
     """r̃ = r − H·F·Π·F†·H⁺·r, where Π keeps the half that the slot leaves empty.
 
     H⁺ = (H†H + ridge·I)⁻¹·H† is solved on each of the L bins for all antennas jointly; the ridge
-    is tx antennas / SNR: one, or one for each slot of the taps. received: (rx, slots, L).
-    taps: (rx, tx, slots or 1, taps).
+    is tx antennas / SNR. received: (rx, slots, L). taps: (rx, tx, slots or 1, taps).
     """
     size = received.shape[-1]
     response = frequency_response(taps, precursors, size, np.arange(size, dtype=np.int32))
-    estimate = dft(product(_mmse(response, ridge[:, None]), received[:, None])[:, 0], True)  # (27)
+    estimate = dft(product(_mmse(response, ridge), received[:, None])[:, 0], True)  # (27)
     even = first_slot % 2
     estimate[:, even::2, : size // 2] = 0  # (28)
     estimate[:, 1 - even :: 2, size // 2 :] = 0
@@ -65,7 +69,7 @@ def eliminate(
     return cleaned
 
 
-def _mmse(response: Complex, ridge: Real) -> Complex:
+def _mmse(response: Complex, ridge: float) -> Complex:
     """H⁺ as (tx, rx, ...), through the smaller of the two Gram matrices, which has full rank."""
     adjoint = response.conj().swapaxes(0, 1)
     tall = len(response) >= len(adjoint)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from .arrays import Bins, Complex, Real
 from .backend import kernel
 from .eliminator import eliminate
@@ -26,6 +24,6 @@ class Equaliser:
         ridge: the eliminator's MMSE regularisation, tx antennas / SNR.
         """
         received = dft(analyse(samples, self.window, self.subchannels, first_slot), False)
-        cleaned = eliminate(received, taps, self.precursors, np.full(1, ridge, "f4"), first_slot)
+        cleaned = eliminate(received, taps, self.precursors, ridge, first_slot)
         before, after = fold_lengths(self.subchannels // 2, taps.shape[3], self.precursors)
         return purify(cleaned, self.bins, before, after, first_slot)

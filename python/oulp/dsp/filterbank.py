@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import complex_array, whole_number
 from ..waveform import Waveform
-from .arrays import Bins, Complex, Real
+from .arrays import Complex, Real
 from .backend import kernel
 from .fourier import dft
 from .prototype import prototype_taps
@@ -132,14 +132,6 @@ def analyse(samples: Complex, window: Real, subchannels: int, first_slot: int) -
     in_time = swap_odd_halves(halves.reshape(antennas, slots, subchannels), first_slot)
     turn = POWERS_OF_J[-(np.arange(slots) + first_slot) % 4, None]
     return np.roll(in_time, subchannels // 4 - len(window) // 2, -1) * turn
-
-
-@kernel
-def analyse_bursts(samples: Complex, window: Real, subchannels: int, slots: Bins) -> Complex:
-    """Whole bursts in a row, each with so many `slots` from slot 0, to r (antennas, slots, L)."""
-    ends = np.cumsum((slots - 1) * (subchannels // 2) + len(window))
-    bursts = np.split(samples, ends[:-1], axis=1)
-    return np.hstack([dft(analyse(burst, window, subchannels, 0), False) for burst in bursts])
 
 
 def swap_odd_halves(slots: Complex, first_slot: int) -> Complex:

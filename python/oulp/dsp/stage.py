@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import complex_array, real_number, whole_number
 from ..waveform import MAX_ANTENNAS, Waveform
-from .arrays import Complex, Real, all_within
+from .arrays import Complex, all_within
 
 # Whole bursts in a row, each as its number of slots and its noise variance per sample.
 Bursts = Sequence[tuple[int, float]]
@@ -38,15 +39,18 @@ def checked_taps(
     return taps
 
 
-def noise_by_slot(bursts: Bursts, taps: Complex, multiple: int) -> Real:
-    """Each slot's noise variance, for whole bursts of a `multiple` of slots that have `taps`."""
-    lengths, noise_vars = zip(*bursts, strict=True)
+def each_burst(bursts: Bursts, taps: Complex, multiple: int) -> list[tuple[slice, float]]:
+    """The slots and noise variance of whole bursts of a `multiple` of slots that have `taps`."""
+    lengths = [slots for slots, _ in bursts]
     if sum(lengths) != taps.shape[2] or any(slots < 1 or slots % multiple for slots in lengths):
         raise ValueError(
             f"bursts must each have a multiple of {multiple} slots, and in all the {taps.shape[2]} "
             f"of the taps; got {lengths}"
         )
-    return np.array([real_number("noise_var", v, 0) for v in noise_vars], "f4").repeat(lengths)
+    return [
+        (slice(end - slots, end), real_number("noise_var", noise_var, 0))
+        for end, (slots, noise_var) in zip(accumulate(lengths), bursts, strict=True)
+    ]
 
 
 def checked_span(waveform: Waveform, tap_count: int, precursors: int) -> None:

@@ -1,27 +1,16 @@
 """Every workaround for GNU Radio 3.10, each with its upstream cause.
 
-tests/blocks/test_workarounds.py shows what goes wrong without each.
+Each prevents a crash, a hang, a leak or lost data. tests/blocks/test_workarounds.py shows which.
 """
 
 from __future__ import annotations
 
-import ctypes
 import sys
-import threading
 import weakref
-from collections.abc import Sequence
 from contextlib import suppress
-from itertools import repeat
 from typing import Any
 
-import numpy as np
 from gnuradio import gr
-
-_this_thread = threading.local()
-_AnyBuffer: Any = ctypes.c_char * (2**31 - 1)
-_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
 
 
 def keep_alive(block: object) -> None:
@@ -41,8 +30,8 @@ def keep_alive(block: object) -> None:
         frame = frame.f_back
 
 
-def keep_alive_when_connected(hierarchy: gr.hier_block2) -> None:
-    """Make `keep_alive` apply to a hierarchical block, which may be the user's own."""
+def _keep_alive_when_connected(hierarchy: gr.hier_block2) -> None:
+    """Make `keep_alive` apply to a user's hierarchical block that holds one of ours."""
     reference = weakref.ref(hierarchy)  # a cycle would keep its buffers until the next collection
 
     def to_basic_block() -> object:
@@ -56,9 +45,10 @@ def keep_alive_when_connected(hierarchy: gr.hier_block2) -> None:
 def _blocks_of(owner: gr.hier_block2) -> dict[int, object]:
     if "_oulp_blocks" not in vars(owner):
         owner._oulp_blocks = {}
-        keep_alive_when_connected(owner)
         if isinstance(owner, gr.top_block):
             weakref.finalize(owner, halt, owner._impl)
+        elif not hasattr(type(owner), "to_basic_block"):
+            _keep_alive_when_connected(owner)
     blocks: dict[int, object] = owner._oulp_blocks
     return blocks
 
@@ -106,48 +96,14 @@ def ask_for_input_buffers(sink: Any, items: int) -> None:
     sink.set_output_multiple(max(items // 2 - 1, 1))
 
 
-def call_general_work(
-    block: Any, space: int, counts: Sequence[int], inputs: Sequence[Any], outputs: Sequence[Any]
-) -> Any:
-    """What the gateway's `handle_general_work` does: make arrays of the ports' pointers, and work.
+def unread_items(detail: Any, buffer_size: int) -> int:
+    """The items that wait in the buffer of a block's first output.
 
-    Cause: its own defines a class for each port in each call. That takes as long as a short batch
-    does, and only the garbage collector, which stops every block, can free them.
+    Cause: a stop or an unlock drops them in silence, and Python is given a buffer's level only as
+    a performance counter, which is measured on demand whether or not those are switched on.
     """
-    return block.general_work(
-        list(map(_array_at, inputs, block.in_sig().port_types(len(inputs)), counts)),
-        list(map(_array_at, outputs, block.out_sig().port_types(len(outputs)), repeat(space))),
-    )
-
-
-def _array_at(capsule: object, item: np.dtype[Any], count: int) -> np.ndarray:
-    return np.frombuffer(_AnyBuffer.from_address(_address_in(capsule, None)), item, count)
-
-
-def keep_thread_state(keep: bool) -> None:
-    """Let a block's thread stay known to Python from one call to the next, or no longer.
-
-    Cause: the gateway makes a thread state for each call and frees it again, and with it a stack
-    that the kernel must map, fault in and take from every core.
-    """
-    if keep and not hasattr(_this_thread, "claim"):
-        _this_thread.claim = ctypes.pythonapi.PyGILState_Ensure()
-    elif not keep and hasattr(_this_thread, "claim"):
-        ctypes.pythonapi.PyGILState_Release(vars(_this_thread).pop("claim"))
-
-
-def watch_for_new_run(block: Any) -> None:
-    """Prepare for `is_new_run`."""
-    block.unset_max_noutput_items()
-
-
-def is_new_run(block: Any) -> bool:
-    """Whether `start` is being called for a flowgraph's start, and not for its unlock.
-
-    Cause: the scheduler tells a block nothing of the difference, and forgets in both cases that
-    it had ended. Only a start allocates buffers, which also sets this limit.
-    """
-    return bool(block.is_set_max_noutput_items())
+    detail.stop_perf_counters(0, 0)
+    return max(round(float(detail.pc_output_buffers_full(0)) * buffer_size) - 1, 0)
 
 
 def logger_of(block: Any) -> Any:

@@ -1,18 +1,19 @@
-"""The two bases of all blocks: a Python block, and a hierarchy of blocks."""
+"""GNU Radio's two kinds of block, made safe to use from Python."""
 
 from __future__ import annotations
 
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from . import _workarounds
-from ._messages import SYSTEM, Pmt
+from . import workarounds
+from .messages import Pmt
 
 Array = NDArray[Any]
 
@@ -23,34 +24,37 @@ DEFAULT_BUFFER_BYTES = 2**16  # GNU Radio's
 
 
 class Block(gr.basic_block):
-    """A Python block that stays alive, reports its exceptions and knows of a restart.
+    """A Python block that stays alive and reports its exceptions.
 
     Subclasses write `serve` in place of `general_work`. Tags are not passed on.
+
     buffer_items: the size of each output's buffer, if not the default.
+    input_items: likewise for the buffers that feed a sink.
     """
 
     def __init__(
-        self, name: str, in_sig: object, out_sig: object, buffer_items: Sequence[int] = ()
+        self,
+        name: str,
+        in_sig: object,
+        out_sig: object,
+        buffer_items: Sequence[int] = (),
+        input_items: int = 0,
     ) -> None:
         super().__init__(name, in_sig, out_sig)
         self.error: Exception | None = None
-        self._has_run = False
+        self.running = self.has_ended = False  # it ends by itself, or else is stopped or locked
         self._logged_at: dict[str, float] = {}
-        self._buffer_items = buffer_items
+        self._buffer_items, self._input_items = buffer_items, input_items
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
-        size_buffers(self.gateway, buffer_items)
+        self._ask_for_buffers()
 
     def serve(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         """Do what `general_work` would. An exception is logged, and ends the block."""
         raise NotImplementedError
 
-    def restart(self) -> None:
-        """Forget the stream so far: a second start, or an unlock, has emptied the buffers."""
-
     def listen(self, port: Pmt, method: Callable[[Pmt], None]) -> None:
         """Add a message input. Unlike `set_msg_handler`, this makes no reference cycle."""
-        if not pmt.eq(port, SYSTEM):
-            self.gateway.message_port_register_in(port)
+        self.gateway.message_port_register_in(port)
         self.gateway.set_msg_handler_pybind(port, method.__name__)
 
     def take_waiting(self, port: Pmt, method: Callable[[Pmt], None]) -> None:
@@ -70,51 +74,58 @@ class Block(gr.basic_block):
         now = time.monotonic()
         if now - self._logged_at.get(topic, -LOG_INTERVAL_S) >= LOG_INTERVAL_S:
             self._logged_at[topic] = now
-            _workarounds.logger_of(self.gateway).warn(message)
+            workarounds.logger_of(self.gateway).warn(message)
 
-    def fail(self, error: Exception) -> None:
-        """Log `error` and end the block at its next call, which ends its neighbours."""
-        self.error = error
-        details = "".join(traceback.format_exception(error))
-        _workarounds.logger_of(self.gateway).error(f"stopping after an exception\n{details}")
+    @contextmanager
+    def catching(self) -> Iterator[None]:
+        """Log an exception, and end the block at its next call, which ends its neighbours.
+
+        One that reached the scheduler would end this thread and hang all the others.
+        """
+        try:
+            yield
+        except Exception as error:
+            self.error = error
+            details = "".join(traceback.format_exception(error))
+            workarounds.logger_of(self.gateway).error(f"stopping after an exception\n{details}")
 
     def to_basic_block(self) -> object:
-        _workarounds.keep_alive(self)
+        workarounds.keep_alive(self)
         return self.gateway.to_basic_block()
 
     def start(self) -> bool:
-        _workarounds.keep_thread_state(True)
-        if self._has_run:
-            self.error = None
-            try:
-                self.restart()
-            except Exception as error:
-                self.fail(error)
-        self._has_run = True
+        self.error, self.running, self.has_ended = None, True, False
+        workarounds.ask_for_input_buffers(self.gateway, 0)
         return True
 
     def stop(self) -> bool:
-        _workarounds.keep_thread_state(False)
-        size_buffers(self.gateway, self._buffer_items)
+        self.running, self.has_ended = False, self.gateway.detail().done()
+        self._ask_for_buffers()
         return True
 
-    def handle_general_work(self, *call: Any) -> Any:
-        return _workarounds.call_general_work(self, *call)
-
     def general_work(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        # An exception that reached the scheduler would end this thread and hang all the others.
         if self.error is None:
-            try:
+            with self.catching():
                 return self.serve(inputs, outputs)
-            except Exception as error:
-                self.fail(error)
         return WORK_DONE
+
+    def _ask_for_buffers(self) -> None:
+        workarounds.ask_for_input_buffers(self.gateway, self._input_items)
+        for port, items in enumerate(self._buffer_items):
+            self.gateway.set_min_output_buffer(port, items)
+            if items * self.output_signature().sizeof_stream_item(port) < DEFAULT_BUFFER_BYTES:
+                self.gateway.set_max_output_buffer(port, items)
+            else:
+                workarounds.forget_buffer_size(self.gateway, port)
 
 
 class Hierarchy(gr.hier_block2):
     """A hierarchical block that lives as long as its flowgraph, and no longer.
 
     sizes_in, sizes_out: the bytes of an item on each port. The blocks inside may leave some open.
+
+    If it has message ports, the blocks inside must not be connected to each other. A flowgraph
+    never forgets a block that it has given a message edge, and would run them once it is replaced.
     """
 
     def __init__(self, sizes_in: Sequence[int], sizes_out: Sequence[int]) -> None:
@@ -123,27 +134,20 @@ class Hierarchy(gr.hier_block2):
             gr.io_signature.makev(len(sizes_in), len(sizes_in), list(sizes_in) or [0]),
             gr.io_signature.makev(len(sizes_out), len(sizes_out), list(sizes_out) or [0]),
         )
-        _workarounds.keep_alive_when_connected(self)
+
+    def to_basic_block(self) -> object:
+        workarounds.keep_alive(self)
+        return self._impl.to_basic_block()
 
     def expose_input(self, block: Block, port: str) -> None:
         """Make a message input of `block` one of this block's, under the same name."""
         self.message_port_register_hier_in(port)
         self.msg_connect(self, port, block, port)
-        _workarounds.disconnect_when_dropped(self, self._impl, port, block.gateway, port)
+        workarounds.disconnect_when_dropped(self, self._impl, port, block.gateway, port)
 
     def expose_output(self, block: Block, port: str) -> None:
         """Give `block` a message output, and make it one of this block's."""
         block.message_port_register_out(pmt.intern(port))
         self.message_port_register_hier_out(port)
         self.msg_connect(block, port, self, port)
-        _workarounds.disconnect_when_dropped(self, block.gateway, port, self._impl, port)
-
-
-def size_buffers(block: Any, buffer_items: Sequence[int]) -> None:
-    """Ask for output buffers of so many items, in this run and the next."""
-    for port, items in enumerate(buffer_items):
-        block.set_min_output_buffer(port, items)
-        if items * block.output_signature().sizeof_stream_item(port) < DEFAULT_BUFFER_BYTES:
-            block.set_max_output_buffer(port, items)
-        else:
-            _workarounds.forget_buffer_size(block, port)
+        workarounds.disconnect_when_dropped(self, block.gateway, port, self._impl, port)

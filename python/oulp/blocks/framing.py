@@ -14,12 +14,13 @@ from ..burst.frame import MAX_BURST_SAMPLES
 from ..burst.parts import BurstShaper, PacketEncoder
 from ..dsp.arrays import scrubbed
 from ..waveform import Waveform
-from ._block import Array
-from ._bursts import TX_TIME, BurstGatherer
-from ._messages import Pmt
-from ._queues import Ports, Tag
-from ._radio import BurstBlock, RadioOptions
-from ._slots import BURST_SLOTS, slot_count
+from ._runtime.block import Array
+from ._runtime.bursts import BurstGatherer
+from ._runtime.messages import Pmt
+from ._runtime.queues import Loss, Outbox, Ports
+from ._runtime.radio_output import RadioOutbox
+from ._runtime.stream import StreamBlock
+from ._runtime.tags import BURST_SLOTS, TX_TIME, Tag, count_in
 from .packet_transmitter import PduSource, TransmitStats, streams_in
 
 _SYMBOL_BUFFER_ITEMS = 2**17
@@ -38,7 +39,9 @@ class packet_encoder(PduSource):
         self, fmt: burst.Format, mcs: str = "qam16-1/2", *, streams: int = 1, max_queue: int = 16384
     ) -> None:
         encoder = PacketEncoder(fmt, streams)
-        super().__init__("oulp_packet_encoder", 1, mcs, max_queue, _SYMBOL_BUFFER_ITEMS)
+        super().__init__(
+            "oulp_packet_encoder", Outbox([Ports(1)], _SYMBOL_BUFFER_ITEMS), mcs, max_queue
+        )
         self._encoder = encoder
 
     def encode(self, payload: bytes, mcs: str, metadata: Pmt) -> None:
@@ -48,14 +51,15 @@ class packet_encoder(PduSource):
         if pmt.dict_has_key(metadata, _TIME):
             tags.append(Tag(0, TX_TIME, pmt.dict_ref(metadata, _TIME, pmt.PMT_NIL)))
         self.outbox.put([rows], tags)
+        self.outbox.end_burst()
 
 
-class burst_shaper(BurstBlock):
+class burst_shaper(StreamBlock):
     """The synthesis bank's samples per antenna in; bursts out, as `packet_tx` gives them.
 
     A burst starts at a `burst_slots` tag, where a `tx_time` tag may say when it is to leave. No
-    other tag reaches the radio. The keywords are those of `RadioOptions`. `stats` counts the bursts
-    that were sent, refused for their time, and dropped for being too short.
+    other tag reaches the radio. The keywords are those of `RadioOutbox`. `stats` counts the bursts
+    that were sent, refused for their time, and dropped for being too short or by a stop.
     """
 
     def __init__(
@@ -73,7 +77,8 @@ class burst_shaper(BurstBlock):
         buffer_time: float = 0.02,
     ) -> None:
         shaper = BurstShaper(fmt)
-        radio = RadioOptions(
+        radio = RadioOutbox(
+            fmt.tx_antennas,
             mode=mode,
             length_tag=length_tag,
             guard_samples=guard_samples,
@@ -84,8 +89,8 @@ class burst_shaper(BurstBlock):
             buffer_samples=buffer_samples,
             buffer_time=buffer_time,
         )
-        super().__init__([Ports(fmt.tx_antennas)], fmt.tx_antennas, radio)
-        self.stats = TransmitStats()
+        super().__init__([Ports(fmt.tx_antennas)], radio)
+        self.stats, self._radio = TransmitStats(), radio
         self._shaper, self._bursts = shaper, BurstGatherer(partial(_samples_for, fmt.waveform))
 
     def process(self, *chunks: Array) -> Iterable[Array]:
@@ -93,17 +98,17 @@ class burst_shaper(BurstBlock):
         for tags, (gathered,) in self._bursts.add(chunks, self.tags):
             samples, bad = scrubbed(gathered)
             if bad:
-                self.worker.warn("bad", "sending zeros in place of samples that are not finite")
+                self.warn("bad", "sending zeros in place of samples that are not finite")
             try:
                 tx_time = tags[TX_TIME].value if TX_TIME in tags else None
-                self.send(self._shaper.shape(samples), tx_time)
+                self._radio.send(self._shaper.shape(samples), tx_time)
             except ValueError as error:
                 self.stats.refused += 1
-                self.worker.warn("refused", f"burst refused ({self.stats.refused} so far): {error}")
+                self.warn("refused", f"burst refused ({self.stats.refused} so far): {error}")
             else:
                 self.stats.sent += 1
         if self._bursts.stray > stray:
-            self.worker.warn(
+            self.warn(
                 "stray",
                 f"dropped {self._bursts.stray} samples that lay in no burst. They must come from "
                 f"packet_encoder, through stages that pass on its {BURST_SLOTS} tags, and its "
@@ -113,17 +118,22 @@ class burst_shaper(BurstBlock):
         return []
 
     def flush(self) -> Iterable[Array]:
-        self.reset()
-        return []
-
-    def reset(self) -> None:
         self._bursts.end()
         self._count_short()
+        return []
+
+    def halt(self, lost: Loss) -> None:
+        super().halt(lost)
+        self._bursts.end()
+        self.stats.drop_sent(lost.bursts_out)
+        self.stats.dropped += lost.bursts_in + self._bursts.short
+        self._bursts.short = 0
 
     def _count_short(self) -> None:
-        if self._bursts.short > self.stats.dropped:
-            self.stats.dropped = self._bursts.short
-            self.worker.warn(
+        if self._bursts.short:
+            self.stats.dropped += self._bursts.short
+            self._bursts.short = 0
+            self.warn(
                 "short",
                 f"dropped {self.stats.dropped} bursts that were shorter than their {BURST_SLOTS} "
                 "tags say. Every stage needs the format's waveform, and must give a whole burst",
@@ -131,7 +141,7 @@ class burst_shaper(BurstBlock):
 
 
 def _samples_for(waveform: Waveform, tags: dict[str, Tag]) -> int:
-    slots = slot_count(tags[BURST_SLOTS].value)
+    slots = count_in(tags[BURST_SLOTS])
     if 0 < slots * waveform.slot_samples <= MAX_BURST_SAMPLES:
         return waveform.samples_for(slots)
     return 0

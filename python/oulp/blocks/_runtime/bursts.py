@@ -1,17 +1,13 @@
-"""The tags that carry a burst through the paper's stages, and the gathering of whole bursts."""
+"""The gathering of whole bursts from the streams between the stages."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from ._block import Array
-from ._queues import Tag
-from ._slots import BURST_SLOTS
-
-TX_TIME = "tx_time"
+from .block import Array
+from .queues import joined
+from .tags import BURST_SLOTS, Tag
 
 
 class Burst(NamedTuple):
@@ -64,8 +60,4 @@ class BurstGatherer:
             self._missing -= count
             if not self._missing:
                 groups, self._pieces = zip(*self._pieces, strict=True), []
-                yield Burst(self._tags, [_joined(pieces) for pieces in groups])
-
-
-def _joined(pieces: Sequence[Array]) -> Array:
-    return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
+                yield Burst(self._tags, [joined(pieces) for pieces in groups])

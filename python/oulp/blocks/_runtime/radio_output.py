@@ -1,4 +1,4 @@
-"""What every transmitting block does for a radio: guards, padding, times, tags and buffers."""
+"""The one way out to a radio: guards, padding, times, tags, buffers and the stream's end."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ from fractions import Fraction
 import numpy as np
 import pmt
 
-from .._checks import one_of, real_number, whole_number
-from ..dsp.arrays import Complex
-from ._block import Block
-from ._clocks import Timetable
-from ._messages import Pmt, from_seconds, to_seconds
-from ._queues import Ports, Tag
-from ._stream import StreamBlock
+from ..._checks import one_of, real_number, whole_number
+from ...dsp.arrays import Complex
+from .block import Array
+from .clocks import TransmitSchedule
+from .messages import Pmt, from_seconds, to_seconds
+from .queues import Outbox, Ports
+from .tags import TX_TIME, Tag
 
 MODES = ("length", "sob-eob", "fixed-length", "continuous")
 MAX_PADDING = 2**22
@@ -27,8 +27,8 @@ CONTINUOUS_BUFFER_SAMPLES = 2**15  # where the sample rate is not known
 TRAILING_SAMPLES, TRAILING_S = 2**21, 2.5
 
 
-class RadioOptions:
-    """The keywords that all transmitting blocks share.
+class RadioOutbox(Outbox):
+    """The outbox of every transmitting block, with the keywords that they share.
 
     mode: how bursts are marked, on every antenna alike.
         "length": a `length_tag` on the first sample.
@@ -46,6 +46,7 @@ class RadioOptions:
 
     def __init__(
         self,
+        antennas: int,
         *,
         mode: str = "length",
         length_tag: str = "packet_len",
@@ -73,45 +74,56 @@ class RadioOptions:
                 raise ValueError("lead_time needs a sample_rate, and a mode other than continuous")
         if not callable(clock):
             raise ValueError(f"clock must be a function that returns seconds; got {clock!r}")
-        self._timetable = Timetable(sample_rate, lead_time, clock)
+        self._schedule = TransmitSchedule(sample_rate, lead_time, clock)
         self._uses_computers_clock = lead_time is not None and clock is time.time
         buffer_time = real_number("buffer_time", buffer_time, 0, 10)
         if buffer_samples is None:
             buffer_samples = self._default_buffer(sample_rate, buffer_time)
-        self.buffer_samples = whole_number("buffer_samples", buffer_samples, *BUFFER_LIMITS)
+        buffer_samples = whole_number("buffer_samples", buffer_samples, *BUFFER_LIMITS)
+        super().__init__([Ports(antennas)], buffer_samples)
         trailing = min(TRAILING_SAMPLES, TRAILING_S * (sample_rate or math.inf))
-        self.trailing_samples = int(trailing) if self.continuous else 0
+        self._trailing_samples = int(trailing) if self.continuous else 0
 
-    def begin(self, block: Block) -> None:
-        """Start a stream, with no burst booked."""
-        self._timetable.reset()
+    def begin(self, connected: int, warn: Callable[[str, str], None]) -> None:
+        super().begin(connected, warn)
+        self._schedule.reset()
         if self._uses_computers_clock:
-            block.warn(
+            warn(
                 "clock",
                 "bursts are timed by the computer's clock. A USRP's own starts at 0, so it would "
                 "hold them for decades: set its Sync to PC Clock or, better, pass its clock, as in "
                 "clock=lambda: usrp.get_time_now().get_real_secs()",
             )
 
-    def frame(self, samples: Complex, tx_time: Pmt | None = None) -> tuple[Complex, list[Tag]]:
-        """A burst (antennas, n) as it goes to the radio, and its tags.
-
-        tx_time: when the burst asks to leave. ValueError says why it cannot.
-        """
+    def send(self, samples: Complex, tx_time: Pmt | None = None) -> None:
+        """Queue a burst (antennas, n). ValueError says why it cannot leave at `tx_time`."""
         requested = None if tx_time is None else self._requested(tx_time)
         after = self._guard + -(samples.shape[1] + 2 * self._guard) % self._multiple
         if after:
             samples = np.pad(samples, ((0, 0), (self._guard, after)))
         length = samples.shape[1]
-        start = self._timetable.book(length, requested)
-        tags = [] if start is None else [Tag(0, "tx_time", from_seconds(start))]
+        start = self._schedule.book(length, requested)
+        tags = [] if start is None else [Tag(0, TX_TIME, from_seconds(start))]
         if self.mode == "sob-eob":
             tags = [Tag(0, "tx_sob", pmt.PMT_T), *tags, Tag(length - 1, "tx_eob", pmt.PMT_T)]
         elif not self.continuous:
             size = length if self.mode == "length" else self._multiple
             value = pmt.from_long(size)
             tags += [Tag(offset, self._length_tag, value) for offset in range(0, length, size)]
-        return samples, tags
+        self.put(samples, tags)
+        self.end_burst()
+
+    def fill(self, outputs: Sequence[Array]) -> int:
+        if not self.continuous:
+            return 0
+        for port, output in enumerate(outputs):
+            output.fill(0)
+            self.positions[port] += len(output)
+        return len(outputs[0])
+
+    def end(self) -> None:
+        self.put([np.zeros(self._trailing_samples, np.complex64)] * len(self.ports))
+        super().end()
 
     def _requested(self, tx_time: Pmt) -> Fraction:
         if self.continuous:
@@ -127,23 +139,3 @@ class RadioOptions:
             return CONTINUOUS_BUFFER_SAMPLES
         page, most = BUFFER_LIMITS
         return min(max(math.floor(buffer_time * sample_rate / page), 1) * page, most)
-
-
-class BurstBlock(StreamBlock):
-    """A StreamBlock whose outputs go to a radio. Its subclass calls `send` with each burst."""
-
-    def __init__(self, inputs: Sequence[Ports], antennas: int, radio: RadioOptions) -> None:
-        super().__init__(inputs, [Ports(antennas)], buffer_items=radio.buffer_samples)
-        self.radio, self._antennas = radio, antennas
-
-    def send(self, samples: Complex, tx_time: Pmt | None = None) -> None:
-        """Queue a burst (antennas, n). ValueError says why it cannot leave at `tx_time`."""
-        self.outbox.put(*self.radio.frame(samples, tx_time))
-
-    def begin(self) -> None:
-        self.radio.begin(self.worker)
-
-    def idle(self, space: int) -> float | None:
-        if self.radio.continuous and not self.outbox:
-            self.outbox.put(np.zeros((self._antennas, space), np.complex64))
-        return None

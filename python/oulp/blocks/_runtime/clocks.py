@@ -11,7 +11,7 @@ from typing import NamedTuple
 TIMED_GAP_S = Fraction(50, 10**6)  # between scheduled bursts, for the radio to end one first
 
 
-class Timetable:
+class TransmitSchedule:
     """Gives bursts their `tx_time`: all of them, from the first that has one.
 
     A USRP sink applies its last time stamp to an untimed burst, which then counts as late.
@@ -58,7 +58,7 @@ class _Anchor(NamedTuple):
     rate: Fraction | None
 
 
-class Timeline:
+class ReceiveClock:
     """The time of each received sample, from a source's `rx_time` tags."""
 
     def __init__(self, sample_rate: float | None) -> None:

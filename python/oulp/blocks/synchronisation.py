@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import pmt
@@ -15,23 +14,21 @@ from .. import burst
 from ..burst.format import frame_for
 from ..burst.frame import Frame
 from ..burst.parts import AlignedBurst, BurstSync, PacketDecoder
-from ._block import Array
-from ._burst_info import BURST_INFO, for_decoder, read_info
-from ._bursts import Burst, BurstGatherer
-from ._messages import PDUS, Pmt, make_pdu
-from ._queues import Ports, Tag
-from ._slots import BURST_SLOTS, CODE, CONSTELLATION, NOISE_VAR, span_tag
-from ._stream import StreamBlock
+from ._runtime.block import Array
+from ._runtime.burst_info import BURST_INFO, read_header, read_info, write_info
+from ._runtime.bursts import Burst, BurstGatherer
+from ._runtime.messages import PDUS, make_pdu
+from ._runtime.queues import Loss, Outbox, Ports
+from ._runtime.radio_input import TROUBLES, RadioInput, troubles_in
+from ._runtime.stream import StreamBlock
+from ._runtime.tags import BURST_NUMBER, BURST_SLOTS, CODE, CONSTELLATION, NOISE_VAR, Tag, span_tag
 from .channel import Span
-from .packet_receiver import SILENCE_S, RadioInput
 
 _TROUBLES = {
-    "crc_failures": "packets failed their CRC (too weak or distorted for their MCS)",
-    "cut_off": "bursts were cut off",
+    **{name: TROUBLES[name] for name in ("crc_failures", "cut_off")},
     "short": "bursts had too few symbols (two streams need space_time_detector)",
     "stray_symbols": "symbols lay in no burst (the stages must pass on burst_sync's tags)",
 }
-_key = cache(pmt.intern)
 
 
 class burst_sync(RadioInput):
@@ -41,13 +38,16 @@ class burst_sync(RadioInput):
     gap. The last output has a vector of (rx, tx, tap_count) for each slot, as `fading_channel`
     gives it, and may be left open. On antenna 0, a burst's first sample has these tags:
 
-    burst_slots: its length in slots. mcs, payload_bytes: from its header.
+    burst_number, burst_slots, channel_span: which burst it is, its length in slots, and the shape
+        of its taps. Its first vector of taps has these three too.
+    mcs, payload_bytes, constellation, code: from its header.
     snr_db, noise_var: measured in its preamble.
-    constellation, code: for the detector, where they differ from the last burst's.
     burst_info: a dictionary for `packet_decoder`, most of which becomes the PDU's metadata.
 
-    The keywords are those of `packet_rx`.
+    The keywords are those of `packet_rx`. `stats.packets` counts the bursts that were passed on.
     """
+
+    found = "bursts found"
 
     def __init__(
         self,
@@ -60,14 +60,12 @@ class burst_sync(RadioInput):
         sync = BurstSync(fmt, rx_antennas, max_carrier_offset=max_carrier_offset)
         taps = Ports(1, rx_antennas * fmt.tx_antennas * sync.tap_count, flat=True)
         # A call gets half a buffer, and the bursts of one batch should fit that with their tails.
-        room = 2 * Ports(1).buffer_items
-        super().__init__(rx_antennas, [Ports(rx_antennas), taps], rx_antennas, sample_rate, room)
+        outbox = Outbox([Ports(rx_antennas), taps], 2 * Ports(1).buffer_items)
+        super().__init__(sync, outbox, rx_antennas, sample_rate)
         self.tap_count, self.precursors = sync.tap_count, sync.precursors
         self.tx_antennas, self.rx_antennas = fmt.tx_antennas, rx_antennas
-        self.work_in_turn()
-        self._sync = sync
-        self._fault: str | None = None
-        self._reported: list[str] = []
+        self._sync, self._bursts_given = sync, 0
+        self._span = span_tag(sync.tap_count, sync.precursors, rx_antennas, fmt.tx_antennas)
 
     @staticmethod
     def span(fmt: burst.Format) -> Span:
@@ -75,71 +73,32 @@ class burst_sync(RadioInput):
         sync = BurstSync(fmt)
         return Span(sync.tap_count, sync.precursors)
 
-    @property
-    def stats(self) -> burst.Statistics:
-        """How each detection ended. `packets` counts the bursts that were passed on."""
-        return self._sync.stats
-
-    def summary(self) -> str:
-        """The counters in one line, for a label or a log."""
-        counters = "; ".join([f"{self.stats.packets} bursts found", *self.troubles(self.stats)])
-        return f"{counters}. {self._fault}" if self._fault else counters
-
-    def begin(self) -> None:
-        super().begin()
-        self._sent_as: dict[str, str] = {}
-        self._diagnose_at = time.monotonic() + SILENCE_S
-        span = self.tap_count, self.precursors, self.rx_antennas, self.tx_antennas
-        self.outbox.tag(self.rx_antennas, 0, span_tag(*span))
-
     def receive(self, samples: Array) -> None:
         self._give(self._sync.process(samples))
 
     def gap(self) -> None:
         self._give(self._sync.flush())
 
-    def flush(self) -> Iterable[Array]:
-        if not self.stats.packets:
-            self._diagnose_at = -math.inf
-        self.gap()
-        return []
-
     def _give(self, bursts: Iterator[AlignedBurst]) -> None:
-        now, fault = time.monotonic(), self._fault
-        for aligned in list(bursts):  # all found first: each loop's code then stays in the cache
-            for key, value in self._tags(aligned).items():
-                self.outbox.tag(0, self.outbox.positions[0], Tag(0, key, value))
-            self.outbox.put([*aligned.job.samples, aligned.taps.transpose(2, 0, 1, 3)])
-            self._fault, self._diagnose_at = None, now + SILENCE_S
-        if now >= self._diagnose_at:
-            self._fault, self._diagnose_at = self._sync.likely_fault(), now + SILENCE_S
-        troubles = self.troubles(self.stats)
-        if self._fault and not fault:  # a topic of its own, which the counters cannot crowd out
-            self.worker.warn("fault", self.summary())
-        elif troubles != self._reported:
-            self.worker.warn("trouble", self.summary())
-        self._reported = troubles
+        outbox, before = self.outbox, self._bursts_given
+        for aligned in bursts:
+            marks = [
+                Tag(0, BURST_NUMBER, pmt.from_long(self._bursts_given)),
+                Tag(0, BURST_SLOTS, pmt.from_long(aligned.job.layout.slots)),
+                self._span,
+            ]
+            for port, tags in (0, marks + self._tags(aligned)), (self.rx_antennas, marks):
+                for tag in tags:
+                    outbox.tag(port, outbox.positions[port], tag)
+            outbox.put([*aligned.job.samples, aligned.taps.transpose(2, 0, 1, 3)])
+            outbox.end_burst()
+            self._bursts_given += 1
+        self._report(self._bursts_given > before)
 
-    def _tags(self, aligned: AlignedBurst) -> dict[str, Pmt]:
-        # Every tag costs time in every stage, so what only the decoder needs travels as one.
+    def _tags(self, aligned: AlignedBurst) -> list[Tag]:
         job, layout = aligned.job, aligned.job.layout
         snr_db = 10 * math.log10(job.snr)
-        tags = {
-            "mcs": _key(job.header.mcs),
-            "payload_bytes": pmt.from_long(job.header.length),
-            "snr_db": pmt.from_double(snr_db),
-            BURST_INFO: self._info(aligned, snr_db),
-            BURST_SLOTS: pmt.from_long(layout.slots),
-            NOISE_VAR: pmt.from_double(aligned.noise_var),
-        }
-        sent_as = {CONSTELLATION: layout.mcs.constellation.name, CODE: layout.space_time.name}
-        tags |= {key: _key(name) for key, name in sent_as.items() - self._sent_as.items()}
-        self._sent_as = sent_as
-        return tags
-
-    def _info(self, aligned: AlignedBurst, snr_db: float) -> Pmt:
-        job = aligned.job
-        info = self.arrival(
+        metadata = self.arrival(
             job.start,
             job.length,
             aligned.carrier_offset,
@@ -149,9 +108,18 @@ class burst_sync(RadioInput):
             mcs=job.header.mcs,
             payload_bytes=job.header.length,
             snr_db=snr_db,
-            for_decoder=for_decoder(aligned),
+            cut_off=True if job.cut_off else None,
         )
-        return pmt.dict_add(info, _key("cut_off"), pmt.PMT_T) if job.cut_off else info
+        values = {
+            "mcs": pmt.intern(job.header.mcs),
+            "payload_bytes": pmt.from_long(job.header.length),
+            CONSTELLATION: pmt.intern(layout.mcs.constellation.name),
+            CODE: pmt.intern(layout.space_time.name),
+            "snr_db": pmt.from_double(snr_db),
+            NOISE_VAR: pmt.from_double(aligned.noise_var),
+            BURST_INFO: write_info(metadata, aligned),
+        }
+        return [Tag(0, key, value) for key, value in values.items()]
 
 
 @dataclass
@@ -179,7 +147,6 @@ class packet_decoder(StreamBlock):
         frame = frame_for(fmt)
         super().__init__([Ports(1), Ports(1, dtype=np.float32)], [Ports(1)], 0, required_inputs=1)
         self.expose_output(self.worker, "pdus")
-        self.work_in_turn()
         self.stats = DecoderStats()
         self._decoder, self._pass_failed = PacketDecoder(fmt), bool(pass_failed)
         self._carriers = fmt.waveform.carrier_count
@@ -188,7 +155,9 @@ class packet_decoder(StreamBlock):
 
     def summary(self) -> str:
         """The counters in one line, for a label or a log."""
-        return "; ".join([f"{self.stats.packets} packets received", *self._troubles()])
+        return "; ".join(
+            [f"{self.stats.packets} packets received", *troubles_in(self.stats, _TROUBLES)]
+        )
 
     def process(self, *chunks: Array) -> Iterable[Array]:
         for gathered in self._bursts.add(chunks, self.tags):
@@ -197,12 +166,14 @@ class packet_decoder(StreamBlock):
         return []
 
     def flush(self) -> Iterable[Array]:
-        self.reset()
-        return []
-
-    def reset(self) -> None:
         self._bursts.end()
         self._report()
+        return []
+
+    def halt(self, lost: Loss) -> None:
+        self._bursts.end()
+        super().halt(lost + Loss(bursts_in=self._bursts.short - self.stats.short))
+        self._bursts.short = self.stats.short  # that one was no fault of the stages
 
     def _decode(self, gathered: Burst) -> None:
         info, header, symbol_snr, profile = read_info(gathered.tags[BURST_INFO].value)
@@ -210,31 +181,27 @@ class packet_decoder(StreamBlock):
         found = self._decoder.decode(header, *rows, symbol_snr=symbol_snr, noise_profile=profile)
         if found.crc_ok:
             self.stats.packets += 1
-        elif pmt.dict_has_key(info, _key("cut_off")):
+        elif pmt.dict_has_key(info, pmt.intern("cut_off")):
             self.stats.cut_off += 1
         else:
             self.stats.crc_failures += 1
         if found.crc_ok or self._pass_failed:
-            info = pmt.dict_add(info, _key("evm_db"), pmt.from_double(found.evm_db))
-            info = pmt.dict_add(info, _key("crc_ok"), pmt.from_bool(found.crc_ok))
+            info = pmt.dict_add(info, pmt.intern("evm_db"), pmt.from_double(found.evm_db))
+            info = pmt.dict_add(info, pmt.intern("crc_ok"), pmt.from_bool(found.crc_ok))
             self.worker.gateway.message_port_pub(PDUS, make_pdu(found.data, info))
         self.outbox.put([found.symbols])
 
-    def _troubles(self) -> list[str]:
-        counts = vars(self.stats)
-        return [f"{counts[name]} {trouble}" for name, trouble in _TROUBLES.items() if counts[name]]
-
     def _report(self) -> None:
         self.stats.short, self.stats.stray_symbols = self._bursts.short, self._bursts.stray
-        if (troubles := self._troubles()) != self._reported:
+        if (troubles := troubles_in(self.stats, _TROUBLES)) != self._reported:
             self._reported = troubles
-            self.worker.warn("trouble", self.summary())
+            self.warn("trouble", self.summary())
 
 
 def _symbols_for(frame: Frame, tags: dict[str, Tag]) -> int:
     if BURST_INFO not in tags:
         return 0
-    layout = frame.layout(read_info(tags[BURST_INFO].value).header)
+    layout = frame.layout(read_header(tags[BURST_INFO].value))
     if layout.slots != pmt.to_long(tags[BURST_SLOTS].value):
         raise ValueError("packet_decoder and burst_sync must have the same format")
     return layout.slots * layout.streams * layout.grid.carriers

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import math
-import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,46 +14,30 @@ Pmt = Any
 
 PDUS = pmt.intern("pdus")
 SYSTEM = pmt.intern("system")  # the port on which every block is told of a sender's end
-
-# PMT's wire format is a memcpy each way, where its Python functions convert byte by byte.
-_U8VECTOR_HEADER = struct.Struct(">BBIBx")
-_DICT_OF_PAIR, _NIL, _DOUBLE, _INT64 = b"\x09\x07", b"\x06", b"\x04", b"\x0d"
+DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))  # which is this message
 
 
 def make_pdu(payload: bytes, metadata: Pmt = pmt.PMT_NIL) -> Pmt:
-    return pmt.cons(metadata, pmt.deserialize_str(_u8vector(payload)))
+    return pmt.cons(metadata, pmt.init_u8vector(len(payload), bytearray(payload)))
 
 
 def make_dict(fields: Mapping[str, Any]) -> Pmt:
-    """A dictionary, also through the wire format: one call, where `dict_add` takes two a field.
-
-    The values are numbers, text or bytes. Fields that are None are left out.
-    """
-    parts = [
-        _entry_writer(key, type(value))(value)  # type: ignore[arg-type]
-        for key, value in reversed(list(fields.items()))
-        if value is not None
-    ]
-    return pmt.deserialize_str(b"".join(parts) + _NIL)
+    """A dictionary of numbers, text, truth values and PMTs. Fields that are None are left out."""
+    result = pmt.make_dict()
+    for key, value in fields.items():
+        if value is not None:
+            result = pmt.dict_add(result, pmt.intern(key), _to_pmt(value))
+    return result
 
 
-@cache
-def _entry_writer(key: str, kind: type) -> Callable[[Any], bytes]:
-    start = _DICT_OF_PAIR + _symbol(key)
-    if issubclass(kind, str):
-        return cache(lambda text: start + _symbol(text))
-    if issubclass(kind, bytes):
-        return lambda data: start + _u8vector(data)
-    code, form = (_INT64, "q") if issubclass(kind, (int, np.integer)) else (_DOUBLE, "d")
-    return partial(struct.Struct(f">{len(start) + 1}s{form}").pack, start + code)
-
-
-def _symbol(text: str) -> bytes:
-    return bytes(pmt.serialize_str(pmt.intern(text)))
-
-
-def _u8vector(data: bytes) -> bytes:
-    return _U8VECTOR_HEADER.pack(0x0A, 0, len(data), 1) + data
+def _to_pmt(value: Any) -> Pmt:
+    if isinstance(value, float | np.floating):
+        return pmt.from_double(value)
+    if isinstance(value, bool):
+        return pmt.from_bool(value)
+    if isinstance(value, int | np.integer):
+        return pmt.from_long(value)
+    return pmt.intern(value) if isinstance(value, str) else value
 
 
 def is_pdu(message: Pmt) -> bool:
@@ -66,11 +48,7 @@ def is_pdu(message: Pmt) -> bool:
 
 
 def payload_of(pdu: Pmt) -> bytes:
-    return bytes_of(pmt.cdr(pdu))
-
-
-def bytes_of(u8vector: Pmt) -> bytes:
-    return bytes(pmt.serialize_str(u8vector)[_U8VECTOR_HEADER.size :])
+    return bytes(pmt.u8vector_elements(pmt.cdr(pdu)))
 
 
 def to_seconds(stamp: Pmt) -> Fraction | None:

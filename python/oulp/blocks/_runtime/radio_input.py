@@ -1,0 +1,159 @@
+"""The one way in from a radio: its gaps and times, and the report of what goes wrong."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
+from operator import attrgetter
+from typing import Any
+
+from ... import burst
+from ..._checks import real_number
+from ...burst.parts import BurstSync
+from .block import Array
+from .clocks import ReceiveClock
+from .messages import Pmt, from_seconds, make_dict, to_number, to_seconds
+from .queues import Outbox, Ports
+from .stream import StreamBlock
+from .tags import Tag
+
+SILENCE_S = 1.0  # with no packet, after which the cause is looked for
+
+TROUBLES = {
+    "header_failures": "detections had no valid header (another format, or a weak signal)",
+    "unsupported": "bursts were of a newer format version, or had more streams than antennas",
+    "crc_failures": "packets failed their CRC (too weak or distorted for their MCS)",
+    "iterations_skipped": "of those had no time for the iterative receiver",
+    "cut_off": "bursts were cut off",
+    "bad_samples": "samples were not finite",
+}
+
+
+def troubles_in(stats: object, troubles: dict[str, str]) -> list[str]:
+    """A phrase for each kind of failure that `stats` has counted."""
+    counts = {name: getattr(stats, name) for name in troubles}
+    return [f"{counts[name]} {trouble}" for name, trouble in troubles.items() if counts[name]]
+
+
+class RadioInput(StreamBlock):
+    """One stream of samples per antenna in, with the gaps and times that a radio's tags tell.
+
+    `overflows` and `lost_samples` count the gaps that rx_time tags reveal.
+    """
+
+    found = "packets received"  # what `stats.packets` counts
+
+    def __init__(
+        self,
+        receiver: burst.Receiver | BurstSync,
+        outputs: Sequence[Ports] | Outbox,
+        required_outputs: int | None,
+        sample_rate: float | None,
+    ) -> None:
+        if sample_rate is not None:
+            sample_rate = real_number("sample_rate", sample_rate, 1, 1e12)
+        super().__init__([Ports(receiver.rx_antennas)], outputs, required_outputs)
+        self.timeline = ReceiveClock(sample_rate)
+        self.has_radio_tags = False
+        self._position = self.overflows = self.lost_samples = 0
+        self._searcher = receiver
+        self._fault: str | None = None
+        self._reported: list[str] = []
+
+    @property
+    def stats(self) -> burst.Statistics:
+        """How each detection ended."""
+        return self._searcher.stats
+
+    def summary(self) -> str:
+        """The counters in one line, for a label or a log, and a likely cause if none arrive."""
+        counters = "; ".join([f"{self.stats.packets} {self.found}", *self.troubles(self.stats)])
+        return f"{counters}. {self._fault}" if self._fault else counters
+
+    def receive(self, samples: Array) -> None:
+        """Take (antennas, n) samples that follow the last without a gap."""
+        raise NotImplementedError
+
+    def gap(self) -> None:
+        """Samples were lost here, or the flowgraph has been restarted."""
+        raise NotImplementedError
+
+    def troubles(self, stats: burst.Statistics) -> list[str]:
+        """A phrase for each kind of failure that has been counted."""
+        return troubles_in(stats, TROUBLES) + [f"{self.overflows} overflows"] * bool(self.overflows)
+
+    def arrival(self, start: int, length: int, carrier_offset: float, **more: Any) -> Pmt:
+        """The metadata of a burst's place, time and carrier offset (in cycles per sample).
+
+        more: numbers and names, of which those that are None are left out.
+        """
+        fields: dict[str, Any] = {
+            "start": start,
+            "length": length,
+            "carrier_offset": carrier_offset,
+        }
+        if rate := self.timeline.sample_rate:
+            fields["carrier_offset_hz"] = carrier_offset * rate
+        if (seconds := self.timeline.start_of(start, length)) is not None:
+            fields["rx_time"] = from_seconds(seconds)
+        return make_dict(fields | more)
+
+    def begin(self) -> None:
+        self._diagnose_at = time.monotonic() + SILENCE_S
+
+    def flush(self) -> Iterable[Array]:
+        if not self.stats.packets:
+            self._diagnose_at = -math.inf
+        self.gap()
+        return []
+
+    def reset(self) -> None:
+        self.gap()  # the counters and sample indices run on
+        self.timeline = ReceiveClock(self.timeline.sample_rate)
+
+    def process(self, *chunks: Array) -> Iterable[Array]:
+        samples, used = chunks[0][..., 0], 0
+        for offset in self._gaps([tag for tag in self.tags if tag.port == 0]):
+            self.receive(samples[:, used:offset])
+            self.gap()
+            used = offset
+        self.receive(samples[:, used:])
+        self._position += samples.shape[1]
+        return []
+
+    def _report(self, arrived: bool) -> None:
+        """Log the counters when they tell of new trouble, and after a silence its likely cause."""
+        now, fault = time.monotonic(), self._fault
+        if arrived or now >= self._diagnose_at:
+            self._fault = None if arrived else self._searcher.likely_fault()
+            self._diagnose_at = now + SILENCE_S
+        troubles = self.troubles(self.stats)
+        if self._fault and not fault:  # a topic of its own, which the counters cannot crowd out
+            self.warn("fault", self.summary())
+        elif troubles != self._reported:
+            self.warn("trouble", self.summary())
+        self._reported = troubles
+
+    def _gaps(self, tags: list[Tag]) -> Iterator[int]:
+        """Follow the tags, and yield where samples were lost."""
+        for tag in sorted(tags, key=attrgetter("offset", "key")):  # the rate before the time
+            self.has_radio_tags |= tag.key in ("rx_rate", "rx_time")
+            if tag.key == "rx_rate":
+                rate = to_number(tag.value)
+                if rate is not None and rate >= 1:
+                    self.timeline.sample_rate = rate
+            elif tag.key == "rx_time":
+                if (seconds := to_seconds(tag.value)) is None:
+                    self.warn("time", "ignoring an rx_time tag that is not a time")
+                elif self._is_gap(self._position + tag.offset, seconds):
+                    yield tag.offset
+
+    def _is_gap(self, sample: int, seconds: Fraction) -> bool:
+        lost = self.timeline.stamp(sample, seconds)
+        if lost != 0:
+            self.overflows += 1
+            self.lost_samples += lost or 0
+            self.warn("gap", f"the source lost samples ({self.overflows} times so far)")
+        return lost != 0
