@@ -1,5 +1,5 @@
 // A field's samples to its symbols.
-#include "burst/interpolator.h"
+#include "burst/estimation/interpolator.h"
 #include "dsp/equaliser.h"
 #include "support/tone.h"
 
@@ -12,6 +12,7 @@ struct SymbolChain::State {
     Interpolator interpolator;
     Equaliser equaliser;
     Array<Complex, 3> dispersion;
+    double largest_step;
     float model_error, noise_gain, leak;
 };
 
@@ -79,7 +80,7 @@ struct Reading {
     Array<Complex, 2> symbols;
     Array<float, 2> variance;
     Array<Complex, 4> estimates;
-    double phase_step;
+    double phase_step, change;
 };
 
 Reading read_field(const SymbolChain::State& chain, View<Complex, 2> samples,
@@ -94,7 +95,8 @@ Reading read_field(const SymbolChain::State& chain, View<Complex, 2> samples,
     require(equaliser.bank.slots_in(samples.size(1)) >= slots, "samples must hold every slot");
     samples.shape[1] = equaliser.bank.samples_for(slots);
 
-    auto [estimates, phase_step] = chain.fit.process(samples, pilot_starts, noise);
+    auto [estimates, phase_step, change] =
+        chain.fit.process(samples, pilot_starts, noise, chain.largest_step);
     check_taps(estimates, equaliser.precursors, samples.size(0), groups);
     const Array<Bin, 1> wanted =
         slots_between(pilot_starts.slice(0, first_group, groups - first_group), group_slots);
@@ -112,31 +114,31 @@ Reading read_field(const SymbolChain::State& chain, View<Complex, 2> samples,
     auto [symbols, variance] = combine(chi, response, chain.dispersion, {&noise_var, {1}, {1}});
     std::for_each_n(variance.data, variance.item_count(),
                     [leak = chain.leak](float& value) { value += leak; });
-    return {std::move(symbols), std::move(variance), std::move(estimates), phase_step};
+    return {std::move(symbols), std::move(variance), std::move(estimates), phase_step, change};
 }
 
 } // namespace
 
 SymbolChain::SymbolChain(const PilotFit& fit, const Interpolator& interpolator,
-                         const Equaliser& equaliser, View<Complex, 3> dispersion, float model_error,
-                         float noise_gain, float leak)
-    : state(new State{fit, interpolator, equaliser, copy_of(dispersion), model_error, noise_gain,
-                      leak})
+                         const Equaliser& equaliser, View<Complex, 3> dispersion,
+                         double largest_step, float model_error, float noise_gain, float leak)
+    : state(new State{fit, interpolator, equaliser, copy_of(dispersion), largest_step, model_error,
+                      noise_gain, leak})
 {
 }
 
-std::tuple<Array<Complex, 2>, Array<float, 2>, Array<Complex, 4>, double>
+std::tuple<Array<Complex, 2>, Array<float, 2>, Array<Complex, 4>, double, double>
 SymbolChain::process(View<Complex, 2> samples, View<Bin, 1> pilot_starts, Index first_group,
                      float noise) const
 {
-    auto [symbols, variance, estimates, phase_step] =
+    auto [symbols, variance, estimates, phase_step, change] =
         read_field(*state, samples, pilot_starts, first_group, noise);
     const Index slots =
         pilot_starts[pilot_starts.size() - 1] + state->interpolator.state->group_slots;
     const auto middle = static_cast<Bin>(slots / 2);
     return {std::move(symbols), std::move(variance),
             state->interpolator.taps(estimates, pilot_starts, phase_step, {&middle, {1}, {1}}),
-            phase_step};
+            phase_step, change};
 }
 
 struct HeaderChain::State {

@@ -1,5 +1,5 @@
 // A burst's symbols to its samples, before the shaping filter.
-#include "burst/interpolator.h"
+#include "burst/estimation/interpolator.h"
 #include "dsp/mapper.h"
 #include "dsp/space_time.h"
 

@@ -79,7 +79,7 @@ def _(d):
     starts, length, size, lead = _pilot_starts(d, 2), d.length(), d.length(), d.between(0, 50)
     samples = d.complex(d.antennas(), lead + starts[-1] * size + length)
     settings = _fit(d, d.choice(1, 2), d.length(), length, size, lead)
-    return *settings, _with_cfo(samples, size), starts, 0.01
+    return *settings, _with_cfo(samples, size), starts, 0.01, d.choice(0.01, 9.0)
 
 
 @case("Interpolator.taps")
@@ -106,7 +106,7 @@ def _symbol_chain(d):
         Part("Equaliser", (window, size, bins, precursors)),
     )
     rows = int(starts[-1] - (len(starts) - 1) * code.antennas) // code.slots * code.rows
-    settings = *parts, code.dispersion, 0.1, 0.8, 0.003
+    settings = *parts, code.dispersion, 9.0, 0.1, 0.8, 0.003
     return settings, _with_cfo(4 * samples, half), starts, (rows, len(bins))
 
 

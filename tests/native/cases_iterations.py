@@ -3,18 +3,6 @@
 from kernel_cases import case
 
 
-@case("TapRefiner.refine", tolerance=1e-4)
-def _(d):
-    size, lead, count, slots = d.length(), d.between(0, 50), d.length(), d.between(1, 40)
-    rx, tx, length = d.antennas(), d.antennas(), lead + slots * size + d.between(0, 40)
-    matrices = d.complex(2, count, count) / count**0.5
-    settings = *matrices, size, lead, d.between(0, count - 1), d.choice(7, 16, 128)
-    settings += d.between(0, 2), d.between(0, 2), 1.2
-    taps = d.complex(rx, tx, 1, count) * 9 + d.complex(rx, tx, slots, count)
-    samples = d.complex(tx, length) / size**0.5, d.complex(rx, length) * d.choice(0.1, 1.0)
-    return *settings, taps, *samples, d.positive(slots) + 0.5, d.choice(0.0, 0.01, -0.3)
-
-
 @case("subtract_burst", tolerance=2e-5)
 def _(d):
     start, count = d.between(0, 20), d.length() + 3

@@ -18,8 +18,15 @@ def _(d):
 
 
 def acquirer(d, spectra):
-    timing = d.between(0, 16), d.between(0, 30), 3.0, 7.0, d.positive(spectra.shape[1])
-    return spectra, *timing, d.choice(10.0, 1e9), 1.6, 1e5
+    timing = (
+        d.between(0, 16),
+        d.between(0, 30),
+        3.0,
+        d.positive(5) + 0.5,
+        7.0,
+        d.positive(spectra.shape[1]),
+    )
+    return spectra, *timing, d.choice(10.0, 1e9), 1.6, d.choice(1, 3), 1e5
 
 
 @case("Acquirer.match")

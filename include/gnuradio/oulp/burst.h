@@ -41,20 +41,21 @@ public:
     std::shared_ptr<const State> state;
 };
 
-// channel_estimator.cpp
+// estimation/slow_channel.cpp
 class PilotFit {
 public:
     PilotFit(View<Complex, 2> projector, View<Complex, 2> colouring, View<float, 1> unit_noise,
              Index tx_antennas, Index slot_samples, Index lead, Index mean_reach,
              float motion_margin);
-    std::tuple<Array<Complex, 4>, double> process(View<Complex, 2> samples,
-                                                  View<Bin, 1> pilot_starts, float noise) const;
+    std::tuple<Array<Complex, 4>, double, double> process(View<Complex, 2> samples,
+                                                          View<Bin, 1> pilot_starts, float noise,
+                                                          double largest_step) const;
 
     struct State;
     std::shared_ptr<const State> state;
 };
 
-// interpolator.cpp
+// estimation/interpolator.cpp
 class Interpolator {
 public:
     Interpolator(View<float, 1> correlation, Index group_slots, Index nearest, double noise);
@@ -76,8 +77,9 @@ Estimates erase_unusable(View<Complex, 2> symbols, View<float, 2> variance);
 class SymbolChain {
 public:
     SymbolChain(const PilotFit& fit, const Interpolator& interpolator, const Equaliser& equaliser,
-                View<Complex, 3> dispersion, float model_error, float noise_gain, float leak);
-    std::tuple<Array<Complex, 2>, Array<float, 2>, Array<Complex, 4>, double>
+                View<Complex, 3> dispersion, double largest_step, float model_error,
+                float noise_gain, float leak);
+    std::tuple<Array<Complex, 2>, Array<float, 2>, Array<Complex, 4>, double, double>
     process(View<Complex, 2> samples, View<Bin, 1> pilot_starts, Index first_group,
             float noise) const;
 

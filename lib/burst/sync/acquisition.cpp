@@ -67,9 +67,21 @@ struct Column {
         return {mean * (1.F / count), slope * (12.F / (count * (count * count - 1)))};
     }
 
-    // What the line leaves, in the lanes where `weight` is 1.
-    OULP_INLINE Column unexplained(Floats weight) const
+    // What the line leaves, in the lanes where `weight` is 1. A curve of the degree count − 2
+    // leaves only the highest difference.
+    OULP_INLINE Column unexplained(Floats weight, bool curved) const
     {
+        if (curved) {
+            constexpr std::array<std::array<float, 5>, 3> binomials{
+                {{1, -2, 1}, {1, -3, 3, -1}, {1, -4, 6, -4, 1}}};
+            constexpr std::array<float, 3> energies{6, 20, 70};
+            Floats difference(0.F);
+            for (Index i = 0; i < count; ++i) {
+                difference += periods[i] * binomials[count - 3][i];
+            }
+            difference *= weight / energies[count - 3];
+            return of([&](Index i) { return difference * binomials[count - 3][i]; });
+        }
         const auto line = mean_and_slope();
         return of(
             [&](Index i) { return (periods[i] - line.first - line.second * ramp(i)) * weight; });
@@ -82,7 +94,7 @@ struct Levels {
     double noise;      // its variance
     double power;      // of a sample
     double peak;       // the highest of a sample
-    double line_power; // of the periods' mean, summed over a period
+    double line_power; // of the periods' mean, and a curve's slope, summed over a period
     double drift;      // Im(slope·mean*), likewise
 };
 
@@ -90,11 +102,12 @@ struct Levels {
 template <Index count>
 class Periods {
 public:
-    Periods(View<Complex, 2> preamble, double cfo, Index clean_from, Index clean_to)
-        : preamble_(preamble), period_(preamble.size(1) / preamble_periods),
-          clean_(clean_to - clean_from), from_(clean_from), width_(round_up(clean_, pairs)),
-          unwinder_(unwinder(cfo, period_)), unwound_(count * period_ + pairs),
-          dc_rest_(count * width_), rest_(preamble.size(0), count * width_ + pairs)
+    Periods(View<Complex, 2> preamble, double cfo, Index clean_from, Index clean_to, bool curved)
+        : preamble_(preamble), curved_(curved && count > 3),
+          period_(preamble.size(1) / preamble_periods), clean_(clean_to - clean_from),
+          from_(clean_from), width_(round_up(clean_, pairs)), unwinder_(unwinder(cfo, period_)),
+          unwound_(count * period_ + pairs), dc_rest_(count * width_),
+          rest_(preamble.size(0), count * width_ + pairs)
     {
         unwound_.clear();
         rest_.clear();
@@ -118,7 +131,8 @@ public:
         }
         levels.energy = sum(squares);
         levels.noise =
-            levels.energy / static_cast<double>(std::max<Index>(1, (count - 2) * clean_ - 1));
+            levels.energy /
+            static_cast<double>(std::max<Index>(1, (curved_ ? 1 : count - 2) * clean_ - 1));
         // An estimate that noise alone explains would only add error.
         const double found = dc_energy_ * std::norm(std::complex<double>(levels.dc));
         levels.dc *= static_cast<float>(std::max(0., 1 - 3 * levels.noise / (found + 1e-300)));
@@ -145,7 +159,7 @@ private:
 
     const Complex* dc_shape() const { return unwinder_.data + skipped * period_; }
 
-    // Writes what the line leaves of the clean samples as (count, width_). Returns its squares.
+    // Writes what the fit leaves of the clean samples as (count, width_). Returns its squares.
     Floats leave_rest(const Complex* periods, Complex* rest) const
     {
         Floats squares(0.F);
@@ -153,7 +167,7 @@ private:
             const auto column = Column<count>::of(
                 [&](Index i) { return load(floats(periods + i * period_ + from_ + m)); });
             const Floats clean = select(first_lanes(2 * (clean_ - m)), Floats(1.F), Floats(0.F));
-            const auto left = column.unexplained(clean);
+            const auto left = column.unexplained(clean, curved_);
 #pragma GCC unroll 5
             for (Index i = 0; i < count; ++i) {
                 store(floats(rest + i * width_ + m), left.periods[i]);
@@ -169,6 +183,7 @@ private:
         Floats total(0.F);
         Floats peak(0.F);
         Floats line(0.F);
+        const float slope_weight = curved_ ? (count * count - 1) / 12.F : 0;
         PairProducts drift;
         for (Index m = 0; m < period_; m += pairs) {
             const auto column = Column<count>::of([&](Index i) {
@@ -182,7 +197,7 @@ private:
                 peak = max(peak, squares + pick<pattern::swap_pairs>(squares, squares));
             }
             const auto [mean, slope] = column.mean_and_slope();
-            line += mean * mean;
+            line += mean * mean + slope * slope * slope_weight;
             drift.add(mean, slope);
         }
         levels.power = sum(total) / static_cast<double>(count * period_);
@@ -192,6 +207,7 @@ private:
     }
 
     View<Complex, 2> preamble_;
+    bool curved_;
     Index period_, clean_, from_, width_;
     Array<Complex, 1> unwinder_, unwound_, dc_rest_;
     Array<Complex, 2> rest_;
@@ -204,7 +220,7 @@ Acquirer::Measures measure_periods(View<Complex, 2> preamble, Index start, doubl
 {
     const Index antennas = preamble.size(0);
     const Index period = state.period;
-    Periods<count> periods(preamble, cfo, state.after, period - state.before);
+    Periods<count> periods(preamble, cfo, state.after, period - state.before, state.curved);
     Array<Complex, 1> dc(antennas);
     std::array<Levels, max_antennas> levels{};
     double strongest = 0;
@@ -261,22 +277,24 @@ struct Phasors {
 } // namespace
 
 Acquirer::Acquirer(View<Complex, 2> spectra, Index before, Index after, float ceiling,
-                   float path_margin, View<float, 1> delay_cost, double sure, double steady,
-                   double highest_snr)
+                   View<float, 1> taper, float path_margin, View<float, 1> delay_cost, double sure,
+                   double steady, Index degree, double highest_snr)
 {
     const Index period = spectra.size(1);
     check_preamble(spectra, period);
     require(before >= 0 && before < period && after >= 0 && after < period - before,
             "before and after must leave some of a period clean");
-    require(delay_cost.size() == period, "delay_cost must have a period's values");
+    require(taper.size() == preamble_periods && delay_cost.size() == period,
+            "taper must have a value for each period, and delay_cost for each delay");
+    require(degree == 1 || degree == preamble_periods - 2, "degree must be 1 or 3");
     Array<float, 1> reversed_cost(2 * period);
     for (Index i = 0; i < 2 * period; ++i) {
         reversed_cost[i] = delay_cost[modulo(-i, period)];
     }
-    state = std::make_shared<const State>(State{copy_of(spectra), period, before, after, ceiling,
-                                                path_margin, std::move(reversed_cost), sure, steady,
-                                                highest_snr, Fft(period, Direction::forward),
-                                                Fft(period, Direction::inverse)});
+    state = std::make_shared<const State>(
+        State{copy_of(spectra), period, before, after, ceiling, copy_of(taper), path_margin,
+              std::move(reversed_cost), sure, steady, degree > 1, highest_snr,
+              Fft(period, Direction::forward), Fft(period, Direction::inverse)});
 }
 
 Acquirer::Measures Acquirer::measure(View<Complex, 2> samples, Index start, double cfo) const

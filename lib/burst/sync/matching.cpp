@@ -44,7 +44,10 @@ Array<Complex, 2> summed_spectra(View<Complex, 2> preamble, double cfo,
         dc[rx] = mean_pair(preamble.row(rx) + unsettled_periods * period,
                            (preamble_periods - unsettled_periods) * period);
     }
-    const StepGains gains = held_gains(preamble, dc.data(), state.ceiling);
+    StepGains gains = held_gains(preamble, dc.data(), state.ceiling);
+    for (Index s = 0; s < static_cast<Index>(gains.size()); ++s) {
+        gains[s] *= state.taper[s / steps_per_period];
+    }
     const Array<Complex, 1> unwind = unwinder(cfo, period);
     Array<Complex, 2> spectra(preamble.size(0), 2 * period);
     for (Index rx = 0; rx < preamble.size(0); ++rx) {

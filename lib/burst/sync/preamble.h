@@ -16,9 +16,13 @@ constexpr Index unsettled_periods = 2;
 struct Acquirer::State {
     Array<Complex, 2> spectra;
     Index period, before, after;
-    float ceiling, path_margin;
+    float ceiling;
+    Array<float, 1> taper;
+    float path_margin;
     Array<float, 1> reversed_cost; // of the delays 0, −1, −2 …, for two periods
-    double sure, steady, highest_snr;
+    double sure, steady;
+    bool curved; // the degree is the highest that the periods allow, and not 1
+    double highest_snr;
     Fft forward, inverse;
 };
 

@@ -29,13 +29,14 @@ const Bindings burst_bindings([](const Binder& bind) {
         .settings<Samples, Samples, Reals, Index, Index, Index, Index, float>(
             "projector", "colouring", "unit_noise", "tx_antennas", "slot_samples", "lead",
             "mean_reach", "motion_margin")
-        .method("process", &PilotFit::process, "samples", "pilot_starts", "noise");
+        .method("process", &PilotFit::process, "samples", "pilot_starts", "noise", "largest_step");
     bind.object<Interpolator>("Interpolator")
         .settings<Reals, Index, Index, double>("correlation", "group_slots", "nearest", "noise")
         .method("taps", &Interpolator::taps, "estimates", "pilot_starts", "phase_step", "slots");
     bind.object<SymbolChain>("SymbolChain")
-        .settings<PilotFit, Interpolator, Equaliser, Slots, float, float, float>(
-            "fit", "interpolator", "equaliser", "dispersion", "model_error", "noise_gain", "leak")
+        .settings<PilotFit, Interpolator, Equaliser, Slots, double, float, float, float>(
+            "fit", "interpolator", "equaliser", "dispersion", "largest_step", "model_error",
+            "noise_gain", "leak")
         .method("process", &SymbolChain::process, "samples", "pilot_starts", "first_group",
                 "noise");
     bind.object<HeaderChain>("HeaderChain")

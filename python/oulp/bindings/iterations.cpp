@@ -10,11 +10,6 @@ const Bindings iterations_bindings([](const Binder& bind) {
     bind.short_kernel("mean_capacity", mean_capacity, "noise_var");
     bind.short_kernel("unknown_share", unknown_share, "posterior_var", "noise_var");
     bind.kernel("subtract_burst", subtract_burst, "samples", "rebuilt", "start", "stop", "cfo");
-    bind.object<TapRefiner>("TapRefiner")
-        .settings<View<Complex, 2>, View<Complex, 2>, Index, Index, Index, Index, Index, Index,
-                  float>("whitening", "colouring", "slot_samples", "lead", "precursors",
-                         "segment_slots", "doppler_reach", "delay_reach", "significant")
-        .method("refine", &TapRefiner::refine, "taps", "sent", "residual", "known", "phase_step");
 });
 
 } // namespace gr::oulp

@@ -20,7 +20,10 @@ CLEAR_SHARPNESS, _SURE_SHARPNESS = 4.0, 10.0
 _CEILING = 3.0
 # A delay holds a path if it has this many times the power of the empty ones.
 _PATH_MARGIN = 9.0
-_STEADY = 1.6
+# A period whose power is off by this factor is taken for a gain control's work.
+_STEADY, _STEADY_IN_FADING = 1.6, 4.0
+# Added up alike, the periods would cancel the paths that turn fastest.
+_FADING_TAPER = np.array([0.2, 0.7, 1, 0.7, 0.2], np.float32)
 _HIGHEST_SNR = 1e5
 # White noise passes each of these in fewer than one preamble of 1000.
 _HIGHEST_COLOUR, _HIGHEST_CREST = 0.2, 14.0
@@ -60,18 +63,22 @@ class SyncEstimate(NamedTuple):
 Measures = tuple[int, float, Complex, Real, float, float, float]
 
 
-def acquirer_for(preamble: Preamble, slot_samples: int, before: int, after: int) -> Acquirer:
-    """For a channel with so many taps around its main one."""
+def acquirer_for(
+    preamble: Preamble, slot_samples: int, before: int, after: int, *, fast_fading: bool
+) -> Acquirer:
+    """For a channel with so many taps around delay 0, which may change within the preamble."""
     return Acquirer(
         spectra=preamble.spectra,
         before=before,
         after=after,
         ceiling=_CEILING,
+        taper=_FADING_TAPER if fast_fading else np.ones(len(SIGNS), np.float32),
         path_margin=_PATH_MARGIN,
         delay_cost=_delay_cost(preamble.period, slot_samples, before, after),
         # The chance peaks of two antennas' periods do not coincide.
         sure=2 + (_SURE_SHARPNESS - 2) / len(preamble.spectra),
-        steady=_STEADY,
+        steady=_STEADY_IN_FADING if fast_fading else _STEADY,
+        degree=3 if fast_fading else 1,
         highest_snr=_HIGHEST_SNR,
     )
 
@@ -104,17 +111,19 @@ class Acquirer:
         before: int,
         after: int,
         ceiling: float,
+        taper: Real,
         path_margin: float,
         delay_cost: Real,
         sure: float,
         steady: float,
+        degree: int,
         highest_snr: float,
     ) -> None:
         self._spectra, self._period = spectra, spectra.shape[1]
         self._before, self._after = before, after
-        self._ceiling, self._sure = ceiling, sure
+        self._ceiling, self._taper, self._sure = ceiling, taper, sure
         self._path_margin, self._delay_cost = path_margin, delay_cost
-        self._steady, self._highest_snr = steady, highest_snr
+        self._steady, self._degree, self._highest_snr = steady, degree, highest_snr
 
     def match(
         self, samples: Complex, guess: int, cfo: float, reach: int
@@ -122,11 +131,13 @@ class Acquirer:
         """The start, the whole CFO and the match's sharpness, from what `find_preamble` gave.
 
         Each quarter period is held to `ceiling` times the power of the second weakest period. The
-        five periods are added up and correlated with each antenna's period, shifted by 0, −1, 1,
-        −2 … ±reach tones. That gives a delay profile p, whose sharpness is mean(p²) / mean(p)²:
-        about 2 for noise. The shift with the largest Σp² wins, at once if it is sharper than
-        `sure`. The paths are what p has above `path_margin` times the mean of its values
-        below the mean. The start is where their power, weighed by `delay_cost`, adds up to least.
+        five periods are added up by `taper`, and correlated with each antenna's period, shifted by
+        0, −1, 1, −2 … ±reach tones. That gives a delay profile p, whose sharpness is
+        mean(p²) / mean(p)²: about 2 for noise. The shift with the largest Σp² wins, at once if it
+        is sharper than `sure`.
+
+        The paths are what p has above `path_margin` times the mean of its values below the mean.
+        The start is where their power, weighed by `delay_cost`, adds up to least.
         """
         spectra, period = self._spectra, self._period
         periods = segment(samples, guess, len(SIGNS) * period).reshape(len(samples), -1, period)
@@ -136,6 +147,7 @@ class Acquirer:
         )
         most = self._ceiling * np.sort(steps.mean(axis=1))[1]
         held = np.sqrt(np.divide(most, steps, out=np.ones_like(steps), where=steps > most))
+        held *= self._taper[:, None]
         periods *= _unwinder(cfo, period) * np.repeat(held, period // STEPS_PER_PERIOD, axis=1)
         spectrum = np.fft.fft(periods.sum(axis=1)).astype(complex)
 
@@ -159,15 +171,17 @@ class Acquirer:
     def measure(self, samples: Complex, start: int, cfo: float) -> Measures:
         """The fields of a `SyncEstimate`, from what `match` gave and how the periods differ.
 
-        With their signs removed, the periods are alike but for a slope, from what is left of the
-        CFO and from fading. The rest is DC and noise. Those two are measured away from the periods'
-        edges, which echoes reach, and so their error falls with the noise, not the signal.
+        With their signs removed, the periods are alike but for a polynomial of that `degree`, from
+        what is left of the CFO and from fading. The rest is DC and noise. Those two are measured
+        away from the periods' edges, which echoes reach, and so their error falls with the noise,
+        not the signal.
         """
         periods, dc_shape = _settled_periods(samples, start, cfo, self._period, self._steady)
-        rest, dc, dc_energy = _residual(periods, dc_shape, self._before, self._after)
         count = len(dc_shape)
+        degree = min(self._degree, count - 2)
+        rest, dc, dc_energy = _residual(periods, dc_shape, self._before, self._after, degree)
         energy = power(rest).sum(axis=(1, 2))
-        noise = energy / max(1, (count - 2) * rest.shape[2] - 1)
+        noise = energy / max(1, (count - 1 - degree) * rest.shape[2] - 1)
         # An estimate that noise alone explains would only add error.
         dc *= np.maximum(0, 1 - 3 * noise / (dc_energy * power(dc) + 1e-300))
         periods -= dc[:, None, None] * dc_shape
@@ -179,7 +193,9 @@ class Acquirer:
         ramp = np.arange(count) - (count - 1) / 2
         mean, slope = periods.mean(axis=1), ramp @ periods / (ramp @ ramp)
         drift = (slope * mean.conj()).imag.sum(axis=1) @ (1 / noise)
-        cfo += float(drift / (power(mean).sum(axis=1) @ (1 / noise) + 1e-30)) / self._period
+        # In fast fading the mean may vanish, and the slope's own power must bound the step.
+        line = (power(mean) + (degree > 1) * ramp.var() * power(slope)).sum(axis=1) @ (1 / noise)
+        cfo += float(drift / (line + 1e-30)) / self._period
 
         rows = rest.reshape(len(rest), -1)
         products = rows @ rows.conj().T
@@ -214,7 +230,7 @@ def noise_covariance(
 ) -> np.ndarray:
     """That of all in a preamble but the burst itself, as (antennas, antennas)."""
     periods, dc_shape = _settled_periods(samples, sync.start, sync.cfo, period, _STEADY)
-    rest = _residual(periods, dc_shape, before, after)[0]
+    rest = _residual(periods, dc_shape, before, after, 1)[0]
     rows = rest.reshape(len(rest), -1)
     covariance: np.ndarray = rows @ rows.conj().T / ((rest.shape[1] - 2) * rest.shape[2])
     return covariance
@@ -257,12 +273,12 @@ def _settled_periods(
 
 
 def _residual(
-    periods: np.ndarray, dc_shape: np.ndarray, before: int, after: int
+    periods: np.ndarray, dc_shape: np.ndarray, before: int, after: int, degree: int
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """What a line through the periods and DC leave, that DC, and the energy that it is seen by."""
+    """What a polynomial through the periods and DC leave, that DC, and the energy that shows it."""
     count, period = dc_shape.shape
-    ramp = np.arange(count) - (count - 1) / 2
-    unexplained = np.eye(count) - 1 / count - np.outer(ramp, ramp) / (ramp @ ramp)
+    polynomials = np.linalg.qr(np.vander(np.arange(count), degree + 1))[0]
+    unexplained = np.eye(count) - polynomials @ polynomials.T
     clean = slice(after, period - before)
     rest, dc_rest = unexplained @ periods[..., clean], unexplained @ dc_shape[:, clean]
     dc_energy = power(dc_rest).sum()

@@ -1,7 +1,8 @@
 """A field's samples to its symbols: channel estimate, equaliser and combiner.
 
 This is the paper's receiver, on the pilots' taps and with each slot's own in the combiner. It
-reads the header, and makes the first attempt at the payload.
+reads the header and makes the first attempt at the payload, both with the cheap estimate for a slow
+channel. In a fast one it makes the second too, with the estimate that was learnt.
 """
 
 from __future__ import annotations
@@ -14,7 +15,8 @@ import numpy as np
 from .. import dsp
 from ..dsp.arrays import Bins, Bits, Complex, Real
 from ..dsp.backend import kernel
-from ..dsp.detector import combine_moving, combine_still
+from ..dsp.combiner import fitted_variance
+from ..dsp.detector import combine_moving, combine_still, separate
 from ..dsp.equaliser import Equaliser
 from ..dsp.filterbank import polyphase_window
 from ..dsp.fourier import frequency_response
@@ -22,10 +24,14 @@ from ..dsp.prototype import self_interference
 from ..dsp.variance import VARIANCE_FIT, VarianceFit, calibrate_variance
 from ..fec import Decoding
 from ..fec.convolutional import ConvolutionalCodec
-from .channel_estimator import ChannelEstimator, PilotFit, snr_decades
-from .frame import Frame, Layout
+from .estimation.interpolator import Interpolator
+from .estimation.learner import ChannelEstimate, LearningEstimator
+from .estimation.pilots import snr_decades
+from .estimation.slow_channel import PilotFit, SlowChannelEstimator
+from .estimation.spreads import jakes_doppler, shift_and_doppler
+from .frame import CRC_BYTES, Frame, Layout
 from .header import HEADER_BYTES
-from .interpolator import Interpolator
+from .job import Job
 from .modulator import slots_between
 
 # What the eliminator and the estimated taps leave in χ, for a channel of unit gain.
@@ -42,17 +48,30 @@ class Attempt(NamedTuple):
     """One reading of a field.
 
     symbols, noise_var: the estimates (rows, carriers) and their variances.
-    middle_taps: the channel in the burst's middle slot, (rx, tx, 1, taps).
+    some_taps: the channel (rx, tx, times, taps) in the burst's middle slot, and maybe around it.
     phase_step: the carrier frequency offset (CFO) left in the channel, in radians per slot.
+    doppler: the largest shift about that, in cycles per slot.
     predicted_var: the variances as the channel and the SNR predict them, before any calibration.
     """
 
     decoding: Decoding
     symbols: Complex
     noise_var: Real
-    middle_taps: Complex
+    some_taps: Complex
     phase_step: float
+    doppler: float
     predicted_var: Real
+
+
+def decoded(job: Job, found: dsp.Reception, taps: Complex) -> Attempt:
+    """The attempt that decodes a payload's symbols, which were found with each slot's `taps`."""
+    layout = job.layout
+    decoding = layout.mcs.code.decode(
+        found.llr.ravel(), job.header.length + CRC_BYTES, layout.grid, soft=True
+    )
+    some_taps = taps[:, :, np.arange(1, 10, 2) * layout.slots // 10]
+    motion = shift_and_doppler(taps)
+    return Attempt(decoding, found.symbols, found.noise_var, some_taps, *motion, found.noise_var)
 
 
 class Demodulator:
@@ -60,7 +79,7 @@ class Demodulator:
 
     def __init__(self, frame: Frame) -> None:
         self._frame, waveform = frame, frame.waveform
-        self.estimator = ChannelEstimator(frame)
+        self.estimator, self.learner = SlowChannelEstimator(frame), LearningEstimator(frame)
         self._equaliser = Equaliser(
             window=polyphase_window(waveform),
             subchannels=waveform.subchannels,
@@ -84,7 +103,7 @@ class Demodulator:
     ) -> Attempt:
         """The field that `layout` describes, from a job's samples, SNR and noise profile."""
         chain = self._chain(snr_decades(snr), *_pilots_and_streams(layout))
-        symbols, predicted, taps, phase_step = chain.process(
+        symbols, predicted, taps, phase_step, change = chain.process(
             samples, layout.pilot_starts, layout.first_group, 1 / snr
         )
         if noise_profile is not None:
@@ -96,7 +115,25 @@ class Demodulator:
             )
         soft = snr < 10 ** ((layout.mcs.threshold_db + _SOFT_OUTPUT_DB) / 10)
         decoding = code.demodulate(symbols, variance, byte_count, grid, soft)
-        return Attempt(decoding, symbols, variance, taps, phase_step, predicted)
+        doppler = jakes_doppler(change, layout.longest_gap)
+        return Attempt(decoding, symbols, variance, taps, phase_step, doppler, predicted)
+
+    def detect(self, job: Job, channel: ChannelEstimate) -> dsp.Reception:
+        """The payload's symbols through a channel that was learnt, whose error counts as noise."""
+        frame, layout, taps = self._frame, job.layout, channel.taps
+        waveform, code, wanted = frame.waveform, layout.space_time, layout.data_slots
+        noise = channel.noise_var / frame.sample_power + _MODEL_ERROR
+        chi = self._equaliser.process(job.samples, taps, frame.tx_antennas * noise, 0)
+        response = frequency_response(
+            taps[:, :, wanted], self.estimator.before, waveform.slot_samples, waveform.carrier_bins
+        )
+        error = channel.error[wanted].reshape(-1, code.slots).mean(axis=1) / frame.sample_power
+        noise_var = (error + noise * self._noise_gain).astype(np.float32)
+        found = separate(chi[:, wanted], response, noise_var, code, layout.mcs.constellation, True)
+        predicted = found.noise_var + self._leak
+        if job.noise_profile is not None:
+            predicted *= profile_by_row(job.noise_profile, layout)
+        return found.with_variance(fitted_variance(found, predicted, code, CALIBRATION_MARGIN))
 
     def read_header(
         self, samples: Complex, layout: Layout, snr: float, noise_profile: Real | None
@@ -117,11 +154,13 @@ class Demodulator:
         return variance
 
     def _make_chain(self, decades: int, spacing: int, period: int, streams: int) -> SymbolChain:
+        interpolator, largest_step = self.estimator.tracking(spacing, period)
         return SymbolChain(
             fit=self.estimator.fit(decades),
-            interpolator=self.estimator.interpolator(spacing, period),
+            interpolator=interpolator,
             equaliser=self._equaliser,
             dispersion=self._frame.space_time_codes[streams].dispersion,
+            largest_step=largest_step,
             model_error=_MODEL_ERROR,
             noise_gain=self._noise_gain,
             leak=self._leak,
@@ -163,8 +202,8 @@ def profile_by_row(noise_profile: Real, layout: Layout) -> Real:
 class SymbolChain:
     """The fit to the pilots, the interpolator, the equaliser and the combiner in a row.
 
-    model_error: adds to the noise. noise_gain: from the samples' noise to that in χ. leak: the
-    waveform's interference with itself, which adds to every variance.
+    largest_step: the fit's. model_error: adds to the noise. noise_gain: from the samples' noise to
+    that in χ. leak: the waveform's interference with itself, which adds to every variance.
     """
 
     def __init__(
@@ -174,23 +213,26 @@ class SymbolChain:
         interpolator: Interpolator,
         equaliser: Equaliser,
         dispersion: Complex,
+        largest_step: float,
         model_error: float,
         noise_gain: float,
         leak: float,
     ) -> None:
         self._fit, self._interpolator, self._equaliser = fit, interpolator, equaliser
-        self._dispersion = dispersion
+        self._dispersion, self._largest_step = dispersion, largest_step
         self._model_error, self._noise_gain, self._leak = model_error, noise_gain, leak
 
     def process(
         self, samples: Complex, pilot_starts: Bins, first_group: int, noise: float
-    ) -> tuple[Complex, Real, Complex, float]:
-        """The symbols after that group, their variances, the middle taps and the phase step.
+    ) -> tuple[Complex, Real, Complex, float, float]:
+        """The symbols after that group and their variances, with noise = 1 / SNR.
 
-        noise: 1 / SNR.
+        Then the middle slot's taps, and the fit's phase step and decorrelation.
         """
         equaliser, group_slots = self._equaliser, self._interpolator.group_slots
-        estimates, phase_step = self._fit.process(samples, pilot_starts, noise)
+        estimates, phase_step, change = self._fit.process(
+            samples, pilot_starts, noise, self._largest_step
+        )
         count, size = pilot_starts[-1] + group_slots, equaliser.subchannels // 2
         every = np.arange(count, dtype=np.int32)
         taps = self._interpolator.taps(estimates, pilot_starts, phase_step, every)
@@ -204,7 +246,8 @@ class SymbolChain:
         combine = combine_moving if taps.shape[1] > 1 else combine_still
         noise_var = np.full(1, noise * self._noise_gain, np.float32)
         symbols, variance = combine(chi[:, wanted], response, self._dispersion, noise_var)
-        return symbols, variance + self._leak, taps[:, :, count // 2, None].copy(), phase_step
+        middle = taps[:, :, count // 2, None].copy()
+        return symbols, variance + self._leak, middle, phase_step, change
 
 
 @kernel
@@ -228,7 +271,7 @@ class HeaderChain:
 
     def process(self, samples: Complex, noise: float, profile: Real) -> Bits:
         """The header's bytes. profile: (rows, carriers) scales the variances, or is empty."""
-        symbols, variance, _, _ = self._symbol_chain.process(samples, self._pilot_starts, 0, noise)
+        symbols, variance, *_ = self._symbol_chain.process(samples, self._pilot_starts, 0, noise)
         if profile.size:
             variance *= profile
         variance = self._variance_fit.process(symbols, variance, 1, self._block_rows, self._margin)

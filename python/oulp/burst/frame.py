@@ -74,6 +74,11 @@ class Layout:
         return slots_between(self.pilot_starts[self.first_group :], self.group_slots)
 
     @cached_property
+    def longest_gap(self) -> int:
+        """The most slots from one group of pilots to the next."""
+        return int(np.diff(self.pilot_starts).max())
+
+    @cached_property
     def pilot_middles(self) -> Bins:
         """The middle slot of every group of pilots."""
         return self.pilot_starts + self.group_slots // 2

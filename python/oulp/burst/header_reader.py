@@ -37,7 +37,10 @@ class HeaderReader:
         self._frame, waveform = frame, frame.waveform
         self._demodulator = demodulator_of(frame)
         self._taps = self._demodulator.estimator.before, self._demodulator.estimator.after
-        self._acquirer = acquirer_for(frame.preamble, waveform.slot_samples, *self._taps)
+        self._acquirer, self._fading_acquirer = (
+            acquirer_for(frame.preamble, waveform.slot_samples, *self._taps, fast_fading=fast)
+            for fast in (False, True)
+        )
         self._period, self._level = frame.preamble.period, frame.sample_power**0.5
         self._to_slots = frame.preamble.length - waveform.lead_samples
         self._slot_samples, self._one_slot = waveform.slot_samples, waveform.samples_for(1)
@@ -48,10 +51,13 @@ class HeaderReader:
         return math.ceil(max_cfo * self._period - 0.5) + 1
 
     def acquire(
-        self, samples: Complex, guess: int, cfo: float, reach: int
+        self, samples: Complex, guess: int, cfo: float, reach: int, dense: bool = False
     ) -> tuple[SyncEstimate, float, Complex]:
-        """`match`, `measure` and the header's `slots` in one step, with the match's sharpness."""
-        found = self._acquirer.acquire(
+        """`match`, `measure` and the header's `slots` in one step, with the match's sharpness.
+
+        dense: allow for the fast fading that a burst with dense pilots is meant for.
+        """
+        found = (self._fading_acquirer if dense else self._acquirer).acquire(
             samples, guess, cfo, reach, self._to_slots, self._header_samples, self._level
         )
         return SyncEstimate._make(found[:7]), found[7], found[8]

@@ -21,12 +21,12 @@ from ..dsp.remapper import remap_llr
 from ..fec import Decoding, Ldpc
 from ..link.cancellation import NEGLIGIBLE, Belief, Canceller, posterior, significant_motion
 from .acquisition import derotate, tone
-from .channel_estimator import ChannelEstimator
-from .demodulator import CALIBRATION_MARGIN, Attempt, profile_by_row
+from .demodulator import CALIBRATION_MARGIN, Attempt, decoded, demodulator_of, profile_by_row
+from .estimation.learner import ChannelEstimate
+from .estimation.pilots import pilots_of
 from .frame import CRC_BYTES, Frame, Layout
 from .job import Job
 from .quality import excess_by_carrier, mean_capacity, unknown_share
-from .refinement import tap_refiner
 
 DEFAULT_PASSES = 6
 MAX_PASSES = 32
@@ -64,21 +64,22 @@ def within_reach(job: Job, noise_var: Real) -> bool:
 class Iterations:
     """Makes further attempts at a payload. It has no state."""
 
-    def __init__(self, frame: Frame, estimator: ChannelEstimator) -> None:
-        self._frame, self._before = frame, estimator.before
-        self._refiner = tap_refiner(frame, estimator.before, estimator.after)
+    def __init__(self, frame: Frame) -> None:
+        self._frame, self._before = frame, pilots_of(frame).before
+        self._learner = demodulator_of(frame).learner
         self._cancellers = {
-            streams: Canceller(frame.waveform, code, estimator.before)
+            streams: Canceller(frame.waveform, code, self._before)
             for streams, code in frame.space_time_codes.items()
         }
 
-    def passes(self, job: Job, last: Attempt, taps: Complex) -> Iterator[Attempt]:
-        """Attempts that follow from the `last` one and its taps, for as long as they get better."""
+    def passes(self, job: Job, last: Attempt, channel: ChannelEstimate) -> Iterator[Attempt]:
+        """Attempts that follow from the `last` one, for as long as they get better."""
         frame, layout = self._frame, job.layout
         modulator, canceller = frame.modulators[layout.streams], self._cancellers[layout.streams]
         header_rows, qam = frame.header_rows(job.header), layout.mcs.constellation
         found = dsp.Reception(last.symbols, last.noise_var, qam)
-        terms = significant_motion(taps, NEGLIGIBLE / job.snr)
+        negligible = NEGLIGIBLE * min(1 / job.snr, channel.noise_var / frame.sample_power)
+        terms = significant_motion(channel.taps, negligible)
         for index in itertools.count():
             rows, variance = _believed(layout, found, last.decoding)
             slots = modulator.slots(header_rows, rows, layout.pilot_starts)
@@ -86,8 +87,8 @@ class Iterations:
 
             residual, _ = self._residual(job, sent, terms)
             known = _known_share(layout, variance, found.noise_var)
-            taps = self._refiner.refine(taps, sent, residual, known, last.phase_step)
-            terms = significant_motion(taps, NEGLIGIBLE / job.snr)
+            channel = self._learner.refine(channel, sent, residual, known)
+            terms = significant_motion(channel.taps, negligible)
 
             residual, unexplained = self._residual(job, sent, terms)
             found, _ = canceller.detect(
@@ -98,13 +99,7 @@ class Iterations:
                 qam,
             )
             found = _with_true_variance(job, found, rows)
-            decoding = layout.mcs.code.decode(
-                found.llr.ravel(), job.header.length + CRC_BYTES, layout.grid, soft=True
-            )
-            middle = taps[:, :, layout.slots // 2, None].copy()  # lets the rest go
-            attempt = Attempt(
-                decoding, found.symbols, found.noise_var, middle, last.phase_step, found.noise_var
-            )
+            attempt = decoded(job, found, channel.taps)
             yield attempt
             if index and not _has_progressed(attempt, last):
                 return

@@ -2,10 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from ..dsp.arrays import Complex
+import numpy as np
+
+from ..dsp.arrays import Bins, Complex
+from ..dsp.fourier import frequency_response
+from .estimation.spreads import delay_spread
+
+
+class Sounding(NamedTuple):
+    """A burst's taps (rx, tx, times, taps) at a few times about its middle, and what they mean."""
+
+    taps: Complex
+    precursors: int
+    slot_samples: int
+    bins: Bins
+    oversampling: int
 
 
 @dataclass(eq=False)
@@ -21,6 +35,8 @@ class Packet:
     streams, pilot_spacing, mobility: the spatial streams and the pilots, as the header told.
     interference_db: the level of the interference that was rejected, against the signal; None if
         there was none.
+    doppler: the largest shift about `carrier_offset`, in cycles per input sample. It is that of
+        the Jakes spectrum which changes as fast as this channel did.
     """
 
     payload: bytes
@@ -32,16 +48,27 @@ class Packet:
     evm_db: float
     passes: int
     symbols: Complex = field(repr=False)
-    _channel: Callable[[], Complex] = field(repr=False)
+    _sounding: Sounding = field(repr=False)
     streams: int = 1
     mobility: str = "low"
     interference_db: float | None = None
     pilot_spacing: int = 16
+    doppler: float = 0.0
 
     @property
     def channel(self) -> Complex:
         """Each link's response (rx, tx, M) in mid-burst, in FFT order, with a mean gain near 1."""
-        return self._channel()
+        taps, precursors, size, _, _ = self._sounding
+        middle = taps[:, :, taps.shape[2] // 2, None]
+        return frequency_response(middle, precursors, size, np.arange(size, dtype=np.int32))[
+            :, :, 0
+        ]
+
+    @property
+    def delay_spread(self) -> float:
+        """The RMS spread of the delays within the window of taps, in input samples."""
+        taps, precursors, size, bins, oversampling = self._sounding
+        return delay_spread(taps, precursors, size, bins) * oversampling
 
 
 @dataclass

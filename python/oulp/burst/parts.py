@@ -21,20 +21,18 @@ from ..dsp.prototype import branch_gain, self_interference
 from ..dsp.variance import calibrate_variance, mean_distance
 from ..waveform import MAX_ANTENNAS
 from .demodulator import demodulator_of, profile_by_row
+from .estimation.slow_channel import is_slow
+from .estimation.spreads import delay_spread, shift_and_doppler
 from .format import Format, frame_for
 from .frame import CRC_BYTES, Layout, crc_holds
 from .header import Header
 from .job import Job
 from .modulator import slots_between
 from .packet import Statistics
-from .sfo import MAX_SFO, estimate_sfo, resample
+from .sfo import on_senders_clock
 from .symbol_snr import combined_snr, erase_unusable, variance_between
 from .synchroniser import Synchroniser
 from .transmitter import Transmitter
-
-# The taps follow a clock's drift of up to this many samples in a burst by themselves.
-_DRIFT_FOLLOWED = 4.0
-_RESAMPLINGS = 2
 
 
 class PacketEncoder:
@@ -107,6 +105,7 @@ class AlignedBurst(NamedTuple):
     symbol_snr: what a linear MMSE combiner would give each symbol, as a ratio, at each group of
         pilots: (groups, streams, carriers).
     carrier_offset: what was taken out of the samples, in cycles per input sample.
+    doppler, delay_spread: as in a `Packet`.
     """
 
     job: Job
@@ -114,6 +113,8 @@ class AlignedBurst(NamedTuple):
     noise_var: float
     symbol_snr: Real
     carrier_offset: float
+    doppler: float = 0.0
+    delay_spread: float = 0.0
 
 
 class BurstSync:
@@ -133,7 +134,8 @@ class BurstSync:
         self._synchroniser = Synchroniser(
             fmt, self.rx_antennas, max_carrier_offset=max_carrier_offset
         )
-        self._estimator = demodulator_of(self._frame).estimator
+        demodulator = demodulator_of(self._frame)
+        self._estimator, self._learner = demodulator.estimator, demodulator.learner
         self._estimator.prepare()
         self.precursors = self._estimator.before
         self.tap_count = self._estimator.before + 1 + self._estimator.after
@@ -159,24 +161,25 @@ class BurstSync:
 
     def _aligned(self, job: Job) -> AlignedBurst:
         self.stats.packets += 1
-        job, taps = self._on_senders_clock(job)
-        noise_var = self._frame.sample_power / job.snr
-        symbol_snr = self._symbol_snr(taps, job.layout, noise_var)
+        # No CRC will ask for a second try, so drift is taken out and fading is learnt now.
+        job = on_senders_clock(job, self._estimator)
+        waveform, layout, factor = self._frame.waveform, job.layout, self._oversampling
+        size, noise_var = waveform.slot_samples, self._frame.sample_power / job.snr
+        taps, doppler = self._estimator.estimate(job.samples, layout, job.snr)
+        if not is_slow(doppler, layout):
+            taps, error, noise_var, _ = self._learner.from_pilots(job.samples, layout, job.snr)
+            noise_var += float(error.mean())
+            _, doppler = shift_and_doppler(taps)
+        at_pilots = taps[:, :, layout.pilot_middles]
         return AlignedBurst(
-            job, taps, noise_var, symbol_snr, job.cfo / (math.tau * self._oversampling)
+            job,
+            taps,
+            noise_var,
+            self._symbol_snr(taps, layout, noise_var),
+            job.cfo / (math.tau * factor),
+            doppler / (size * factor),
+            delay_spread(at_pilots, self.precursors, size, waveform.carrier_bins) * factor,
         )
-
-    def _on_senders_clock(self, job: Job) -> tuple[Job, Complex]:
-        """The job and its taps. No CRC will ask for a second try, so drift is taken out now."""
-        count, size = job.samples.shape[1], self._frame.waveform.slot_samples
-        taps = self._estimator.taps(job.samples, job.layout, job.snr)
-        for _ in range(_RESAMPLINGS if count * MAX_SFO > _DRIFT_FOLLOWED else 0):
-            sfo = estimate_sfo(taps, size)
-            if abs(sfo) * count < _DRIFT_FOLLOWED:
-                break
-            job = job._replace(samples=resample(job.samples, sfo))
-            taps = self._estimator.taps(job.samples, job.layout, job.snr)
-        return job, taps
 
     def _symbol_snr(self, taps: Complex, layout: Layout, noise_var: float) -> Real:
         waveform = self._frame.waveform

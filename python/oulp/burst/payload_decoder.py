@@ -5,29 +5,28 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..dsp.arrays import Complex
-from ..dsp.fourier import frequency_response
 from ..dsp.variance import mean_distance
-from .demodulator import Attempt, demodulator_of
+from .demodulator import Attempt, decoded, demodulator_of
+from .estimation.slow_channel import is_slow
 from .format import Format, frame_for
 from .frame import CRC_BYTES, crc_holds
-from .interference import retries
+from .interference import disturbed_late, retries
 from .interference.whitening import unexplained_basis
 from .iterations import Iterations, within_reach
 from .job import Job
-from .packet import Packet
-from .sfo import estimate_sfo, resample
+from .packet import Packet, Sounding
+from .sfo import on_senders_clock
 
-_RESAMPLINGS = 3
 # A sampling frequency offset (SFO) has not yet harmed this many rows at a payload's start.
 _ROWS_BEFORE_SFO = 64
 # Later attempts build on a retry that lowered the symbols' typical variance by this factor.
 _CLEARER = 1.2
+# In fast fading, passes may lower the symbols' variances by up to this factor.
+_CANCELLED = 8.0
 
 
 class Verdict(NamedTuple):
@@ -44,9 +43,9 @@ class PayloadDecoder:
     def __init__(self, fmt: Format, max_passes: int) -> None:
         self._format, self._max_passes = fmt, max_passes
         frame = frame_for(fmt)
-        self._slot_samples = fmt.waveform.slot_samples
+        self._slot_samples, self._bins = fmt.waveform.slot_samples, fmt.waveform.carrier_bins
         self._demodulator = demodulator_of(frame)
-        self._iterations = Iterations(frame, self._demodulator.estimator)
+        self._iterations = Iterations(frame)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return PayloadDecoder, (self._format, self._max_passes)
@@ -84,11 +83,18 @@ class PayloadDecoder:
             10 * math.log10(error + 1e-20),
             passes,
             symbols.ravel(),
-            partial(_response, attempt.middle_taps, self._demodulator.estimator.before, size),
+            Sounding(
+                attempt.some_taps,
+                self._demodulator.estimator.before,
+                size,
+                self._bins,
+                self._format.oversampling,
+            ),
             header.streams,
             header.mobility,
             job.interference_db,
             header.pilot_spacing,
+            attempt.doppler / (size * self._format.oversampling),
         )
 
     def _first_attempt(self, job: Job) -> Attempt:
@@ -98,10 +104,15 @@ class PayloadDecoder:
 
     def _hopeful(self, job: Job, attempt: Attempt) -> bool:
         noise = self._demodulator.noise_alone(attempt, job.snr)
+        if not is_slow(attempt.doppler, job.layout):  # the preamble took some fading for noise
+            noise /= _CANCELLED
         return within_reach(job, noise) or within_reach(job, noise[:_ROWS_BEFORE_SFO])
 
     def _further_attempts(self, job: Job, attempt: Attempt) -> Iterator[tuple[Job, Attempt, int]]:
-        """Each with its job and passes: without interferers, on the sender's clock, iterating."""
+        """Each with its job and its passes. The remedy for the likeliest fault comes first."""
+        as_heard, fading = job, not (is_slow(attempt.doppler, job.layout) or disturbed_late(job))
+        if fading and self._hopeful(job, attempt):
+            yield from self._learning_attempts(job, attempt)
         for retry in retries(job):
             another = self._first_attempt(retry)
             yield retry, another, 0
@@ -109,20 +120,25 @@ class PayloadDecoder:
                 job, attempt = retry, another
         if not self._hopeful(job, attempt):
             return
-        estimator = self._demodulator.estimator
-        for resamplings_left in reversed(range(_RESAMPLINGS + 1)):
-            taps = estimator.taps(job.samples, job.layout, job.snr)
-            sfo = estimate_sfo(taps, self._slot_samples) if resamplings_left else 0
-            if abs(sfo) * job.samples.shape[1] < 1:
-                break
-            job = job._replace(samples=resample(job.samples, sfo))
-            attempt = self._first_attempt(job)
+        if (reclocked := on_senders_clock(job, self._demodulator.estimator)) is not job:
+            job, attempt = reclocked, self._first_attempt(reclocked)
             yield job, attempt, 0
-        if within_reach(job, self._demodulator.noise_alone(attempt, job.snr)):
-            passes = self._iterations.passes(job, attempt, taps)
-            for count, better in zip(range(1, self._max_passes + 1), passes, strict=False):
-                yield job, better, count
+        if not fading or job is not as_heard:
+            yield from self._learning_attempts(job, attempt)
 
-
-def _response(taps: Complex, precursors: int, size: int) -> Complex:
-    return frequency_response(taps, precursors, size, np.arange(size, dtype=np.int32))[:, :, 0]
+    def _learning_attempts(self, job: Job, attempt: Attempt) -> Iterator[tuple[Job, Attempt, int]]:
+        """The channel is learnt from the pilots, and then in passes from the whole burst."""
+        demodulator, slow = self._demodulator, is_slow(attempt.doppler, job.layout)
+        if slow and not (
+            self._max_passes and within_reach(job, demodulator.noise_alone(attempt, job.snr))
+        ):
+            return
+        channel = demodulator.learner.from_pilots(job.samples, job.layout, job.snr)
+        if not slow:
+            attempt = decoded(job, demodulator.detect(job, channel), channel.taps)
+            yield job, attempt, 0
+            if not within_reach(job, attempt.noise_var / _CANCELLED):
+                return
+        passes = self._iterations.passes(job, attempt, channel)
+        for count, better in zip(range(1, self._max_passes + 1), passes, strict=False):
+            yield job, better, count

@@ -13,14 +13,26 @@ import numpy as np
 from ..dsp.arrays import Complex, power
 from ..dsp.backend import kernel
 from ..dsp.propagation import propagate
+from .estimation.slow_channel import SlowChannelEstimator
+from .job import Job
 
-MAX_SFO = 5e-4
+_MAX_SFO = 5e-4
+# The taps follow a drift of up to this many samples in a burst by themselves.
+_DRIFT_FOLLOWED = 2.0
+_RESAMPLINGS = 3
 _REACH, _BLOCK = 16, 64
 
 
-def estimate_sfo(taps: Complex, slot_samples: int) -> float:
-    """Samples of delay gained in each sample, from taps (rx, tx, slots, taps)."""
-    return min(max(delay_drift(taps) / slot_samples, -MAX_SFO), MAX_SFO)
+def on_senders_clock(job: Job, estimator: SlowChannelEstimator) -> Job:
+    """The job with its samples' drift taken out; the very same job if there is too little."""
+    count, size = job.samples.shape[1], job.frame.waveform.slot_samples
+    for _ in range(_RESAMPLINGS if count * _MAX_SFO > _DRIFT_FOLLOWED else 0):
+        taps, _ = estimator.estimate(job.samples, job.layout, job.snr)
+        sfo = min(max(delay_drift(taps) / size, -_MAX_SFO), _MAX_SFO)
+        if abs(sfo) * count < _DRIFT_FOLLOWED:
+            break
+        job = job._replace(samples=resample(job.samples, sfo))
+    return job
 
 
 @kernel

@@ -210,12 +210,12 @@ class Synchroniser:
         guess = self._position
         first = guess - self._period if guess > self._period else 0
         samples = self._buffer.view(first, self._wanted)
-        sync, sharpness, slots = self._reader.acquire(
-            samples, guess - first, coarse_cfo, self._reach
-        )
         # The shortest bursts end before a header with dense pilots would, so that is tried second.
         frame, dense = self._frame, self._wanted > guess + self._header_span
         layout = frame.dense_header_layout if dense else frame.header_layout
+        sync, sharpness, slots = self._reader.acquire(
+            samples, guess - first, coarse_cfo, self._reach, dense
+        )
         detection = self._reader.read(slots, layout, first, sync)
         if not detection.valid and self._wanted < guess + self._dense_span:
             self._wanted = guess + self._dense_span

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...dsp.arrays import Complex, Real, power
+from ..estimation.pilots import pilots_of, snr_decades
 from ..job import Job
 from .cleaning import clean, noise_profile
 from .gain_step import find_gain_step
@@ -20,6 +21,16 @@ _WEAK = 2.0
 _DROWNED = 2.5
 # No code makes up for more erased slots than this share.
 _MOST_ERASED = 0.5
+# The most of the signal's power that fast fading leaves unexplained in pilots and not in a preamble.
+_FADING_MISFIT = 0.1
+
+
+def disturbed_late(job: Job) -> bool:
+    """Whether the pilots hold more that no channel explains than noise and fading would leave."""
+    pilots = pilots_of(job.frame)
+    design = pilots.design(snr_decades(job.snr))
+    _, noise_var = design.unexplained(pilots.groups(job.samples, job.layout))
+    return noise_var / job.frame.sample_power > _DROWNED / job.snr + _FADING_MISFIT
 
 
 def retries(job: Job) -> Iterator[Job]:

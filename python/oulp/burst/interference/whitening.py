@@ -10,11 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 import scipy.linalg
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ...dsp.arrays import Complex, power
-from ...dsp.space_time import encode
-from ..demodulator import demodulator_of
+from ..estimation.pilots import pilots_of
 from ..frame import Frame, Layout
 
 # Against the strongest direction, what is weaker than this is rounding, or a silent antenna.
@@ -86,12 +84,7 @@ class PilotResiduals:
 @lru_cache(maxsize=8)
 def unexplained_basis(frame: Frame) -> Complex:
     """Orthogonal columns that no echo of the pilots reaches, scaled to a signal of power 1."""
-    estimator, size = demodulator_of(frame).estimator, frame.waveform.slot_samples
-    sent = frame.modulators[1].baseband(encode(frame.pilots, frame.space_time.dispersion))
-    sent = np.pad(sent[:, frame.preamble.length :], ((0, 0), (estimator.after, estimator.before)))
-    echoes = sliding_window_view(sent, estimator.before + 1 + estimator.after, axis=1)
-    echoes = np.hstack(list(echoes[:, : frame.group_slots * size]))
-    left, values, _ = scipy.linalg.svd(echoes)
+    left, values, _ = scipy.linalg.svd(pilots_of(frame).echoes)
     explained = min(np.count_nonzero(values > 0.1 * values[0]), len(left) * 3 // 4)
     basis: Complex = (left[:, explained:].conj() / frame.sample_power**0.5).astype(np.complex64)
     return basis

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..dsp.arrays import Bins, Complex, Real
-from ..dsp.backend import kernel
+from ...dsp.arrays import Bins, Complex, Real
+from ...dsp.backend import kernel
 
 
 @kernel

@@ -1,5 +1,5 @@
 // The channel's taps, from a burst's pilots.
-#include "burst/interpolator.h"
+#include "burst/estimation/interpolator.h"
 #include "dsp/filterbank.h"
 #include "support/matrix.h"
 #include "support/tone.h"
@@ -19,6 +19,33 @@ struct PilotFit::State {
 
 namespace {
 
+Index longest_gap(View<Bin, 1> starts)
+{
+    Index longest = 0;
+    for (Index i = 1; i < starts.size(); ++i) {
+        longest = std::max(longest, Index{starts[i]} - starts[i - 1]);
+    }
+    return longest;
+}
+
+double decorrelation(View<Complex, 3> groups, View<Bin, 1> starts)
+{
+    const Index longest = longest_gap(starts);
+    Floats change(0.F);
+    Floats total(0.F);
+    for (Index i = 1; i < starts.size(); ++i) {
+        for (Index rx = 0; starts[i] - starts[i - 1] == longest && rx < groups.size(0); ++rx) {
+            for_each_vector(2 * groups.size(2), [&](Index n, Index left) {
+                const Floats early = load(floats(groups.row(rx, i - 1)) + n, left);
+                const Floats late = load(floats(groups.row(rx, i)) + n, left);
+                change += (late - early) * (late - early);
+                total += early * early + late * late;
+            });
+        }
+    }
+    return sum(change) / (sum(total) + 1e-30);
+}
+
 // The steady phase increment from group to group, in radians per slot.
 double residual_cfo(View<Complex, 3> groups, View<Bin, 1> starts)
 {
@@ -27,9 +54,8 @@ double residual_cfo(View<Complex, 3> groups, View<Bin, 1> starts)
     const auto gap = [&](Index i) {
         return static_cast<double>(starts[i + 1]) - starts[i];
     };
-    double longest = 0;
+    const auto longest = static_cast<double>(longest_gap(starts));
     for (Index i = 0; i < count; ++i) {
-        longest = std::max(longest, gap(i));
         Complexes total = Complexes::zero();
         for (Index rx = 0; rx < groups.size(0); ++rx) {
             for (Index c = 0, left = groups.size(2); left > 0; c += lanes, left -= lanes) {
@@ -167,15 +193,18 @@ PilotFit::PilotFit(View<Complex, 2> projector, View<Complex, 2> colouring,
     require(mean_reach >= 0 && mean_reach <= max_length, "mean_reach must not be negative");
 }
 
-std::tuple<Array<Complex, 4>, double>
-PilotFit::process(View<Complex, 2> samples, View<Bin, 1> pilot_starts, float noise) const
+std::tuple<Array<Complex, 4>, double, double> PilotFit::process(View<Complex, 2> samples,
+                                                                View<Bin, 1> pilot_starts,
+                                                                float noise,
+                                                                double largest_step) const
 {
     check_pilot_starts(pilot_starts, 1);
     require(pilot_starts.size() >= 2, "a burst has two or more groups of pilots");
     const Array<Complex, 3> groups = project(*state, samples, pilot_starts);
-    const double phase_step = residual_cfo(groups, pilot_starts);
+    const double found = residual_cfo(groups, pilot_starts);
+    const double phase_step = std::abs(found) <= largest_step ? found : 0;
     smooth(*state, groups, pilot_starts, phase_step, noise);
-    return {colour(*state, groups), phase_step};
+    return {colour(*state, groups), phase_step, decorrelation(groups, pilot_starts)};
 }
 
 } // namespace gr::oulp

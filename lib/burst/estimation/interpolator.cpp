@@ -1,4 +1,4 @@
-#include "burst/interpolator.h"
+#include "burst/estimation/interpolator.h"
 #include "support/tone.h"
 
 #include <numeric>

@@ -1,0 +1,138 @@
+"""The estimator that learns a burst's channel: first from its pilots, and then from all of it.
+
+Each step makes noisy observations of the taps, in coordinates whose noise is white, and leaves the
+rest to `scattering.py`.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ... import dsp
+from ...dsp.arrays import Complex, Real
+from ...dsp.backend import kernel
+from ...dsp.filterbank import POWERS_OF_J
+from ..frame import Frame, Layout
+from .pilots import matrix_power, pilots_of, snr_decades
+from .scattering import Observations, Spectrum, learn_and_filter
+
+# One edge in each slot drives the whole guard band, so steps there need this much damping.
+_DAMPING = 0.03
+# Soft symbols lean towards the taps that gave them, so what they lack counts this many times.
+_DOUBT = 3.0
+
+
+class ChannelEstimate(NamedTuple):
+    """taps: (rx, tx, slots, taps), each the mean over its slot.
+
+    error: the power that their error leaves in a received sample, in each slot.
+    noise_var: the power in a sample that no such taps explain. It includes what a channel that
+        moves within a slot spreads over the carriers.
+    """
+
+    taps: Complex
+    error: Real
+    noise_var: float
+    spectrum: Spectrum
+
+
+class LearningEstimator:
+    """Takes a job's samples (rx, n). It has no state."""
+
+    def __init__(self, frame: Frame) -> None:
+        self._frame, self._pilots = frame, pilots_of(frame)
+        waveform, count = frame.waveform, self._pilots.before + 1 + self._pilots.after
+        size = waveform.slot_samples
+        envelope = np.pad(dsp.branch_gain(waveform) ** -0.5, (0, count))
+        overlap = np.correlate(envelope, envelope[:size], "valid")[:count]
+        tones = np.exp(2j * np.pi * np.outer(range(count), waveform.carrier_bins) / size)
+        # The mean Gram matrix of one antenna's delayed samples in a slot.
+        gram = scipy.linalg.toeplitz(overlap * tones.sum(axis=1) / size / frame.tx_antennas)
+        self._tap_cost = (gram * frame.tx_antennas / size).astype(np.complex64)
+        gram += _DAMPING * gram[0, 0] * np.eye(count)
+        self._whitening = matrix_power(gram, 0.5).astype(np.complex64)
+        self._colouring = matrix_power(gram, -0.5).astype(np.complex64)
+        self._cost = self._colouring @ self._tap_cost @ self._colouring
+
+    def from_pilots(self, samples: Complex, layout: Layout, snr: float) -> ChannelEstimate:
+        """The channel, while nothing is known of the data."""
+        design, starts = self._pilots.design(snr_decades(snr)), layout.pilot_starts
+        rx, tx, count = len(samples), self._frame.tx_antennas, len(self._cost)
+        groups = self._pilots.groups(samples, layout)
+        noise, noise_var = design.unexplained(groups)
+        values = groups @ design.projector.T * POWERS_OF_J[-starts % 4, None]
+        by_link = values.reshape(rx, -1, tx, count).swapaxes(1, 2).reshape(rx * tx, -1, count)
+        colouring = design.colouring[:count, :count]
+        seen = Observations(
+            by_link,
+            (starts + (layout.group_slots - 1) / 2).astype(np.float32),
+            _precision(noise),
+            colouring @ self._tap_cost @ colouring,
+        )
+        gains, axes, error, spectrum = learn_and_filter(seen, layout.slots, layout.longest_gap)
+        # Each antenna's coordinates reach a little into the other's taps.
+        to_taps = (design.colouring.reshape(-1, tx, count) @ axes).reshape(tx, count, -1)
+        gains = gains.reshape(rx, tx, layout.slots, -1).swapaxes(1, 2)
+        taps = gains.reshape(rx, 1, layout.slots, -1) @ to_taps.swapaxes(1, 2)
+        return ChannelEstimate(taps, error, noise_var, spectrum)
+
+    def refine(
+        self, last: ChannelEstimate, sent: Complex, residual: Complex, known: Real
+    ) -> ChannelEstimate:
+        """A better estimate, with every slot as a pilot.
+
+        sent: the transmitted samples as believed, (tx, n). residual: what is left of the received
+        ones after the `last` taps, (rx, n). known: the share of each slot's power in `sent`.
+        """
+        waveform, (rx, tx, slots, count) = self._frame.waveform, last.taps.shape
+        size, lead = waveform.slot_samples, waveform.lead_samples
+        own = residual[:, lead : lead + slots * size]
+        gradient = correlate_slots(own, sent, size, lead, self._pilots.before, count)
+        # A step of expectation maximisation, with the mean Gram matrix for each slot's own.
+        values = last.taps @ self._whitening.T * known[:, None] + gradient @ self._colouring.T
+        left = _mean_power(own.reshape(rx, slots, size))
+        gain = _mean_power(last.taps.reshape(-1, slots, count)) * (tx * count)
+        noise = left + _DOUBT * self._frame.sample_power * gain * (1 - known)
+        seen = Observations(
+            values.reshape(rx * tx, slots, count),
+            np.arange(slots, dtype=np.float32),
+            _precision(noise),
+            self._cost,
+        )
+        gains, axes, error, spectrum = learn_and_filter(seen, slots, last.spectrum)
+        taps = (gains @ (self._colouring @ axes).T).reshape(last.taps.shape)
+        return ChannelEstimate(taps, error, float(left.mean()), spectrum)
+
+
+def _mean_power(values: Complex) -> Real:
+    """Of (antennas, slots, n), in each slot."""
+    parts = values.view(np.float32)
+    total: Real = np.einsum("asn,asn->s", parts, parts)
+    return total / (len(values) * values.shape[2])
+
+
+def _precision(noise: Real) -> Real:
+    """One slot's noise is measured roughly, so the mean of all counts for as much."""
+    precision: Real = 2 / (noise + noise.mean() + np.float32(1e-9))
+    return precision
+
+
+@kernel
+def correlate_slots(
+    residual: Complex, sent: Complex, slot_samples: int, lead: int, precursors: int, count: int
+) -> Complex:
+    """Σ_m residual[m]·conj(sent[lead + m − τ]) over each whole slot, as (rx, tx, slots, count).
+
+    residual: (rx, n), from slot 0's own samples on. sent: (tx, lead + n or more).
+    """
+    slots = residual.shape[1] // slot_samples
+    length = slots * slot_samples
+    padded = np.pad(sent.conj(), ((0, 0), (count - 1 - precursors, precursors)))
+    history = sliding_window_view(padded, count, axis=1)[:, lead : lead + length, ::-1]
+    history = np.ascontiguousarray(history).reshape(len(sent), slots, slot_samples, count)
+    rows = residual[:, :length].reshape(len(residual), slots, slot_samples).swapaxes(0, 1)
+    return np.ascontiguousarray((np.ascontiguousarray(rows) @ history).transpose(2, 0, 1, 3))

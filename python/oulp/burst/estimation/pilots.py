@@ -1,0 +1,110 @@
+"""The window of taps, and how they are seen in one group of pilots."""
+
+from __future__ import annotations
+
+from bisect import bisect
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ...dsp.arrays import Complex, Real, power
+from ...dsp.prototype import own_branches
+from ...dsp.space_time import encode
+from ..frame import Frame, Layout
+
+# The SNRs at which the next design takes over: 13, 23 and 33 dB.
+_DECADE_EDGES = (10**1.3, 10**2.3, 10**3.3)
+DECADES = range(1, len(_DECADE_EDGES) + 2)
+
+
+def snr_decades(snr: float) -> int:
+    """Which of the designs, made for SNRs of 10 to 40 dB, serves this SNR (a ratio)."""
+    return bisect(_DECADE_EDGES, snr) + 1
+
+
+class PilotDesign(NamedTuple):
+    """Weighted, regularised least squares, split as taps = colouring·(projector·samples).
+
+    The coordinates in between have white noise, and still stand for one delay of one antenna each.
+    weights: of a group's samples. span: takes those to an orthonormal basis of the weighted echoes.
+    """
+
+    projector: Complex
+    colouring: Complex
+    weights: Real
+    span: Complex
+
+    def unexplained(self, groups: Complex) -> tuple[Real, float]:
+        """What no taps explain in the groups (rx, groups, samples).
+
+        Returns it for each group as the noise in a coordinate, and for all as that in a sample.
+        """
+        weights, span = self.weights, self.span
+        left = (power(groups) @ weights - power(groups @ span.T).sum(axis=2)).mean(axis=0)
+        left = np.maximum(left, 1e-6 * weights.sum())  # single precision shows no less
+        per_sample = left.mean() / (weights.sum() - np.vdot(span, span).real)
+        return left / (len(weights) - len(span)), float(per_sample)
+
+
+class Pilots:
+    """For `before` taps ahead of delay 0 and `after` behind it. Get it from `pilots_of`.
+
+    echoes: what each tap of each antenna makes of a group, as (samples, tx antennas·taps).
+    """
+
+    def __init__(self, frame: Frame) -> None:
+        self._frame, size = frame, frame.waveform.slot_samples
+        self.before = min(max(size // 8, min(8, size // 2)), 16)
+        self.after = min(max(size * 11 // 32, min(22, 2 * size - 1 - self.before)), 112)
+        self._delays = np.arange(-self.before, self.after + 1)
+        self._source = np.arange(frame.group_slots * size)[:, None] - self._delays
+        sent = frame.modulators[1].baseband(encode(frame.pilots, frame.space_time.dispersion))
+        sent = np.pad(sent[:, frame.preamble.length :], ((0, 0), (self.after, self.before)))
+        self.echoes = np.hstack(list(sent[:, self._source + self.after])).astype(complex)
+        self.design = cache(self._design)
+
+    def groups(self, samples: Complex, layout: Layout) -> Complex:
+        """The pilots among a job's samples, as (rx, groups, samples)."""
+        waveform = self._frame.waveform
+        size, length = waveform.slot_samples, layout.slots * waveform.slot_samples
+        slots = samples[:, waveform.lead_samples :][:, :length].reshape(len(samples), -1, size)
+        chosen = slots[:, layout.pilot_starts[:, None] + np.arange(layout.group_slots)]
+        return chosen.reshape(len(samples), len(layout.pilot_starts), -1)
+
+    def _design(self, decades: int) -> PilotDesign:
+        frame, delays, source, echoes = self._frame, self._delays, self._source, self.echoes
+        # Unknown data reaches the group's edges by echoes, and all of it by the prototype's lobes.
+        spread = np.where(delays < 0, self.before / 2, self.after / 3)
+        typical = np.exp(-2.5 * abs(delays) / spread) * np.where(delays < 0, 0.2, 1)
+        edges = ((source < 0) | (source >= len(source))) @ typical / typical.sum()
+        branches = own_branches(frame.waveform) ** 2
+        lobes = np.tile(1 - branches.max(axis=0) / branches.sum(axis=0), frame.group_slots)
+        weights = 1 / (frame.sample_power * (10.0**-decades + edges + lobes))
+        weighted = echoes.conj().T * weights
+
+        possible = np.exp(-abs(delays) / spread)
+        prior = np.tile(4 * possible / possible.sum(), frame.tx_antennas)
+        colouring = matrix_power(weighted @ echoes + np.diag(1 / prior), -0.5)
+        basis = scipy.linalg.svd(echoes * weights[:, None] ** 0.5, full_matrices=False)[0]
+        span = basis[:, : len(source) * 3 // 4].conj().T * weights**0.5
+        return PilotDesign(
+            (colouring @ weighted).astype(np.complex64),
+            colouring.astype(np.complex64),
+            weights.astype(np.float32),
+            span.astype(np.complex64),
+        )
+
+
+@lru_cache(maxsize=8)
+def pilots_of(frame: Frame) -> Pilots:
+    """Shared by all who ask for it."""
+    return Pilots(frame)
+
+
+def matrix_power(hermitian: np.ndarray, exponent: float) -> np.ndarray:
+    """A positive definite matrix to a real power."""
+    values, vectors = scipy.linalg.eigh(hermitian)
+    result: np.ndarray = (vectors * values**exponent) @ vectors.conj().T
+    return result

@@ -1,0 +1,179 @@
+"""Learning which delays hold power and how fast they move, and filtering a channel by that.
+
+The channel's scattering function is taken to be a covariance over the delays times a Doppler
+spectrum. The first is turned to its principal axes. Then the Wiener filter and the powers that it
+is given improve each other in turn, as in sparse Bayesian learning.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ...dsp.arrays import Bins, Complex, Real
+from .smoother import wiener_smooth
+
+# In periods of the pilots: the filter's segments, what each needs on both sides of the slots that
+# it gives, and one cycle of the lowest Doppler bin. So the pilots tell that many bins apart.
+_SEGMENT, _MARGIN, _BINS = 24, 4, 36
+# Principal axes are worth learning from so many independent looks at the channel.
+_LEAST_LOOKS = 10
+# The strongest coordinates, which are always kept and are enough to show the spectrum.
+_STRONGEST = 8
+# A weaker axis is kept if it holds this many times the noise.
+_AXIS_MARGIN = 1.6
+# The spectrum's ends are cut where a segment sees them at less than this SNR.
+_LEAST_SNR = 1.0
+# Each Doppler bin gets this share of its neighbours' power, and the band may grow by these.
+_BLUR, _GROWTH = 0.15, np.array([0.1, 0.01], np.float32)
+# How much a quiet cut counts against a spectrum near zero, in choosing among its aliases.
+_QUIET_CUT = 0.5
+_LOADING, _FLOOR = 1e-5, 1e-9
+
+
+class Observations(NamedTuple):
+    """values: the channel (links, times, coordinates), in white noise of the variance 1/precision.
+
+    times: in slots. cost: the matrix C by which an error e in the coordinates counts as e†·C·e.
+    """
+
+    values: Complex
+    times: Real
+    precision: Real
+    cost: Complex
+
+
+class Spectrum(NamedTuple):
+    """The Doppler bins' shares of the power from bin `first` up; pilots are `period` slots apart."""
+
+    period: int
+    first: int
+    shares: Real
+
+
+class Filtered(NamedTuple):
+    """The channel is gains·axesᵀ, (links, slots, coordinates). error: its cost in each slot."""
+
+    gains: Complex
+    axes: Complex
+    error: Real
+    spectrum: Spectrum
+
+
+def learn_and_filter(seen: Observations, slots: int, known: Spectrum | int) -> Filtered:
+    """The channel in every slot. known: its spectrum so far, or else the period of the pilots."""
+    links, count, _ = seen.values.shape
+    total = float(seen.precision.sum())
+    rows = seen.values * np.sqrt(seen.precision / (total * links))[:, None]
+    rows = rows.reshape(links * count, -1)
+    covariance, noise = rows.T @ rows.conj(), count / total
+    powers = covariance.diagonal().real
+    order = np.argsort(powers)[::-1]
+
+    def signal(found: Real) -> Real:
+        """What chance hides may still come out once the spectrum has narrowed."""
+        least: Real = np.maximum(found - noise, 0.3 * noise / len(rows) ** 0.5)
+        return least
+
+    if isinstance(known, Spectrum):
+        solver, spectrum = _Solver(seen, slots, known.period), _widened(known)
+    else:
+        solver, strongest = _Solver(seen, slots, known), order[:_STRONGEST]
+        flat = Spectrum(known, -_BINS // 2, np.full(_BINS, 1 / _BINS, np.float32))
+        aliased, _ = solver.learn(seen.values.take(strongest, 2), signal(powers[strongest]), flat)
+        spectrum = _unwrapped(aliased)
+
+    bandwidth = 1 / (float(spectrum.shares @ spectrum.shares) * _BINS * spectrum.period)
+    few_looks = links * (1 + bandwidth * slots) < _LEAST_LOOKS
+    if few_looks:
+        axes, powers = np.eye(len(order), dtype=np.complex64)[:, order], powers[order]
+    else:
+        powers, axes = scipy.linalg.eigh(covariance, check_finite=False, driver="evd")
+        kept = max(_STRONGEST, int(np.count_nonzero(powers > _AXIS_MARGIN * noise)))
+        axes, powers = axes[:, ::-1][:, :kept], powers[::-1][:kept]
+    values, powers = seen.values @ axes.conj(), signal(powers)
+    if few_looks or not isinstance(known, Spectrum):
+        spectrum, powers = solver.learn(values, powers, spectrum)
+        spectrum = _trimmed(spectrum, _LEAST_SNR * len(solver.segments) / (total * powers.max()))
+    cost = ((seen.cost @ axes) * axes.conj()).real.sum(axis=0)
+    gains, error, spectrum, powers = solver.solve(values, powers, spectrum, slots, cost)
+    spectrum = _trimmed(spectrum, _LEAST_SNR * len(solver.segments) / (total * powers.max()))
+    return Filtered(gains, axes, error, spectrum)
+
+
+class _Solver:
+    """The Wiener filter for one set of times."""
+
+    def __init__(self, seen: Observations, slots: int, period: int) -> None:
+        self._times, self._precision = seen.times, seen.precision
+        self._step = math.tau / (_BINS * period)
+        self.segments = _segments(seen.times, slots, period)
+
+    def solve(
+        self, values: Complex, powers: Real, spectrum: Spectrum, slots: int, cost: Real
+    ) -> tuple[Complex, Real, Spectrum, Real]:
+        """The gains and their error, and the spectrum and the powers that those suggest."""
+        step, shares = self._step, spectrum.shares
+        gains, error, energy, explained = wiener_smooth(
+            values,
+            self._times,
+            self._precision,
+            shares[:, None] * powers,
+            spectrum.first * step,
+            step,
+            self.segments,
+            slots,
+            cost,
+            _LOADING,
+        )
+        explained = np.maximum(explained, 1e-6)
+        found = energy @ (1 / powers) / explained.sum(axis=1) + _FLOOR
+        found = np.convolve(found, np.array([_BLUR, 1, _BLUR], np.float32))[1:-1]
+        powers = (1 / shares) @ energy / explained.sum(axis=0)
+        powers = np.maximum(powers, _FLOOR * (powers.max() + _FLOOR))
+        return gains, error, spectrum._replace(shares=found / found.sum()), powers
+
+    def learn(self, values: Complex, powers: Real, spectrum: Spectrum) -> tuple[Spectrum, Real]:
+        return self.solve(values, powers, spectrum, 0, powers)[2:]
+
+
+def _segments(times: Real, slots: int, period: int) -> Bins:
+    """Segments of equal length for `wiener_smooth`, which overlap by two margins."""
+    margin = _MARGIN * period
+    count = max(1, math.ceil((slots - 2 * margin) / (_SEGMENT * period - 2 * margin)))
+    edges = margin + np.arange(count + 1) * (slots - 2 * margin) // count
+    edges[0], edges[-1] = 0, slots
+    starts, stops = edges[:-1], edges[1:]
+    columns = times.searchsorted(starts - margin), times.searchsorted(stops + margin), starts, stops
+    return np.array(columns, np.int32).T.copy()
+
+
+def _unwrapped(aliased: Spectrum) -> Spectrum:
+    """Pilots show the spectrum on a circle. Cut that where it is quiet, and far from zero.
+
+    The carrier offset that the preamble gave was the mean shift of that moment, not of the burst,
+    so the spectrum may lie well to one side.
+    """
+    bins = np.arange(1 - _BINS, 0)[:, None] + np.arange(_BINS)
+    shares = aliased.shares[(bins - aliased.first) % _BINS]
+    off_centre = (shares * (2 * bins / _BINS) ** 2).sum(axis=1)
+    best = (off_centre + _QUIET_CUT * _BINS * (shares[:, 0] + shares[:, -1])).argmin()
+    return Spectrum(aliased.period, int(bins[best, 0]), shares[best])
+
+
+def _trimmed(spectrum: Spectrum, least: float) -> Spectrum:
+    period, first, shares = spectrum
+    kept = np.flatnonzero(shares >= min(least, shares.max()))
+    return Spectrum(period, first + int(kept[0]), shares[kept[0] : kept[-1] + 1])
+
+
+def _widened(spectrum: Spectrum) -> Spectrum:
+    """Room for what the pilots could not show, up to twice their band."""
+    period, first, shares = spectrum
+    if len(shares) >= 2 * _BINS:
+        return spectrum
+    wider = np.concatenate([shares[0] * _GROWTH[::-1], shares, shares[-1] * _GROWTH])
+    return Spectrum(period, first - len(_GROWTH), wider)

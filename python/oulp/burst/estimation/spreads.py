@@ -1,0 +1,38 @@
+"""How far a channel spreads in frequency and in time, from its estimated taps."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...dsp.arrays import Bins, Complex, power
+from ...dsp.fourier import frequency_response
+
+
+def jakes_doppler(lost_correlation: float, gap: int) -> float:
+    """The f in cycles per slot for which 1 − J₀(2π·f·gap) is this, to within 2% up to 1."""
+    return math.sqrt(lost_correlation) * (1 + lost_correlation / 5) / (math.pi * gap)
+
+
+def shift_and_doppler(taps: Complex) -> tuple[float, float]:
+    """Of taps (rx, tx, slots, taps): their mean turn in radians per slot, and `jakes_doppler`."""
+    early, late = taps[:, :, :-1], taps[:, :, 1:]
+    phase_step = float(np.angle(np.vdot(early, late)))
+    change = late - early * np.complex64(np.exp(1j * phase_step))
+    lost = np.vdot(change, change).real / (2 * np.vdot(taps, taps).real + 1e-30)
+    return phase_step, jakes_doppler(float(lost), 1)
+
+
+def delay_spread(taps: Complex, precursors: int, size: int, bins: Bins) -> float:
+    """The RMS spread of the delays in samples, from taps (rx, tx, times, taps).
+
+    One path between samples fills many taps. So the spread σ is taken from the correlation of the
+    nearest active carriers, Δ cycles per sample apart: |ρ| = 1 − (2π·Δ·σ)²/2.
+    """
+    response = frequency_response(taps, precursors, size, bins).astype(complex)
+    gaps = np.diff(bins) % size
+    first = np.flatnonzero(gaps == gaps.min())
+    low, high = response[..., first], response[..., first + 1]
+    coherence = 2 * abs(np.vdot(low, high)) / (power(low).sum() + power(high).sum() + 1e-30)
+    return math.sqrt(2 * max(1 - coherence, 0)) * size / (math.tau * int(gaps.min()))
