@@ -24,6 +24,8 @@ from .scattering import Observations, Spectrum, learn_and_filter
 _DAMPING = 0.03
 # Soft symbols lean towards the taps that gave them, so what they lack counts this many times.
 _DOUBT = 3.0
+# A slot's own phase is followed where it strays by this many times what noise explains.
+_PHASE_MARGIN = 1.3
 
 
 class ChannelEstimate(NamedTuple):
@@ -104,8 +106,22 @@ class LearningEstimator:
             self._cost,
         )
         gains, axes, error, spectrum = learn_and_filter(seen, slots, last.spectrum)
-        taps = (gains @ (self._colouring @ axes).T).reshape(last.taps.shape)
+        smooth = gains @ axes.T
+        smooth *= _common_phase(seen, smooth)[:, None]
+        taps = (smooth @ self._colouring.T).reshape(last.taps.shape)
         return ChannelEstimate(taps, error, float(left.mean()), spectrum)
+
+
+def _common_phase(seen: Observations, smooth: Complex) -> Complex:
+    """The phasor of each slot that turns all taps alike: phase noise, which no band contains."""
+    links, _, count = smooth.shape
+    energy = _mean_power(smooth) * (links * count) + 1e-30
+    phase = np.einsum("lsn,lsn->s", seen.values, smooth.conj()).imag / energy
+    noise = _PHASE_MARGIN / (2 * seen.precision * energy)
+    signal = max(float(np.average(phase**2 - noise, weights=1 / noise)), 0)
+    phase = np.convolve(phase * signal / (signal + noise), [0.25, 0.5, 0.25], "same")
+    phasor: Complex = np.exp(1j * phase).astype(np.complex64)
+    return phasor
 
 
 def _mean_power(values: Complex) -> Real:

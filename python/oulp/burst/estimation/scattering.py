@@ -47,7 +47,7 @@ class Observations(NamedTuple):
 
 
 class Spectrum(NamedTuple):
-    """The Doppler bins' shares of the power from bin `first` up; pilots are `period` slots apart."""
+    """The Doppler bins' shares of the power, from bin `first` up. period: the pilots', in slots."""
 
     period: int
     first: int

@@ -21,7 +21,7 @@ _WEAK = 2.0
 _DROWNED = 2.5
 # No code makes up for more erased slots than this share.
 _MOST_ERASED = 0.5
-# The most of the signal's power that fast fading leaves unexplained in pilots and not in a preamble.
+# The most of the signal's power that fast fading leaves unexplained in the pilots alone.
 _FADING_MISFIT = 0.1
 
 
