@@ -26,7 +26,7 @@ GOOD_DB = 30
 FIFO_SAMPLES = 2**16  # in the radio
 PIECE_SAMPLES = 2**12
 # MCS, antennas on each side, and an SNR at which many first attempts fail.
-CASES = [("qam16-1/2", 1, 13), ("qam16-1/2", 2, 6), ("ldpc-qam16-1/2", 2, 3.5)]
+CASES = [("qam16-1/2", 1, 12), ("qam16-1/2", 2, 6), ("ldpc-qam16-1/2", 2, 3.5)]
 HOPELESS_DB = 5  # below the marginal SNR
 
 
