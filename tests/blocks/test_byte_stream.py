@@ -160,3 +160,9 @@ def test_a_radios_overflow_costs_one_packet(top):
 def test_a_bad_parameter_is_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         oulp.stream_tx(FORMAT, **options)
+
+
+def test_a_mirrored_spectrum_is_mended_and_reported(top, capfd):
+    receiver, data, _ = received(top, [packet(0, b"abc").conj(), end(3).conj()])
+    assert (data, "is mirrored" in receiver.summary()) == (b"abc", True)
+    assert "is mirrored" in "".join(capfd.readouterr())

@@ -57,6 +57,7 @@ def follow_the_advice(oulp, line):
         ("r.wav", 2e6, 400e3, 2, "--signal-offset 400k"),
         ("r.sigmf", 10e6, -3.1e6, 1, "--sent-rate 2M --signal-offset -3.1M"),
         ("r.wav", 1.024e6, 0, 2, "--sent-rate 2M"),
+        ("r.wav", 2.016e6, 0, 2, "--sent-rate 2M"),
         ("r.cu8", 2.4e6, -250e3, 2, "--sample-rate 2.4M --sent-rate 2M --signal-offset -250k"),
         ("r.cs16", 2.048e6, 0, 2, "--sample-rate 2.048M --sent-rate 2M"),
     ],
@@ -99,10 +100,10 @@ def test_a_perfect_recording_of_8_bits_has_no_failures(oulp):
     assert "0 headers, 0 payloads" in oulp("rx r.cs8 copy --oversampling 2").out
 
 
-def test_an_odd_rate_is_not_guessed_but_decodes_when_given(oulp):
+def test_an_odd_rate_is_measured(oulp):
     capture("r.wav", sent_by_tx(oulp), 1.25e6, 1.7135e6)
     Path("r.iq").write_bytes(Path("r.wav").read_bytes()[44:])
-    assert "no common sample rate" in oulp("rx r.iq copy --type cs16").err
+    follow_the_advice(oulp, "rx r.iq copy --type cs16")
     assert oulp("rx r.iq copy --type cs16 --sample-rate 1.7135M --sent-rate 1.25M").status == 0
 
 
@@ -139,6 +140,20 @@ def test_a_rejected_spur_is_reported_with_its_level(oulp):
     level = re.search(r"interference up to (\S+) dB", oulp("rx r.cf32 copy").out)[1]
     assert float(level) == pytest.approx(20, abs=2)
     assert float(oulp("rx r.cf32 --list").out.split("\n")[1].split()[9]) == pytest.approx(20, abs=2)
+
+
+@pytest.mark.parametrize("kind", ["mono", "panned", "two notes", "unrelated"])
+def test_audio_is_not_taken_for_an_interferer(oulp, kind):
+    rng, seconds = np.random.default_rng(0), np.arange(88_200) / 44_100
+    left, other = resample(rng.normal(0, 3000, (2, 8820)), 88_200, axis=1)
+    if kind == "two notes":
+        left, other = 9000 * np.sin(2 * np.pi * np.outer([440, 554], seconds))
+    right = {"mono": left, "panned": 0.3 * np.roll(left, 5)}.get(kind, other)
+    with wave.open("song.wav", "wb") as song:
+        song.setparams((2, 2, 44100, 0, "NONE", ""))
+        song.writeframes(np.stack([left, right], axis=1).astype("<i2").tobytes())
+    said = oulp("rx song.wav --list").err
+    assert ("audio" in said, "not I/Q" in said, "interferer" in said) == (True, True, False)
 
 
 def test_clipping_is_named_when_nothing_arrives(oulp):

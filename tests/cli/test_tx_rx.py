@@ -247,10 +247,12 @@ def assert_explains(result, cause):
         ("--type cu8", "--type cs8", "try --type cu8"),
         ("--type cs8", "--type cs16", "try --type cs8"),
         ("", "--type cu8", "try --type cf32"),
-        ("", "--swap-iq", "leave out --swap-iq"),
-        ("--subchannels 256", "", "another format; try --subchannels 256"),
-        ("--oversampling 2", "", "another format; try --oversampling 2"),
-        ("", "--tx-antennas 2", "another format; try --tx-antennas 1"),
+        ("--type cf64", "", "try --type cf64"),
+        ("--type cs32", "", "try --type cs32"),
+        ("--prototype phydyas --mcs qam64", "", "try --prototype phydyas"),
+        ("--subchannels 256", "", "subchannels=256; try --subchannels 256"),
+        ("--oversampling 2", "", "oversampling=2; try --oversampling 2"),
+        ("", "--tx-antennas 2", "tx_antennas=1; try --tx-antennas 1"),
         ("--antennas 2", "", "try --channels 2 --tx-antennas 2"),
         ("--subchannels 200", "", "no common sample rate or format"),
     ],
@@ -266,8 +268,10 @@ def test_swapped_bursts_late_in_a_noisy_recording(oulp):
     samples = noise(400_000 + len(sent))
     samples[-len(sent) :] += sent.imag + 1j * sent.real
     samples.tofile("r.cf32")
-    assert_explains(oulp("rx r.cf32 copy"), "I and Q are swapped; add --swap-iq")
-    assert oulp("rx r.cf32 copy --swap-iq").status == 0
+    result = oulp("rx r.cf32 copy")
+    assert (result.status, "warning: The spectrum is mirrored" in result.err) == (0, True)
+    result = oulp("rx r.cf32 copy --swap-iq")
+    assert (result.status, result.err) == (0, "")
 
 
 @pytest.mark.parametrize(
@@ -278,7 +282,7 @@ def test_swapped_bursts_late_in_a_noisy_recording(oulp):
         (lambda sent: noise(30_000) + 0.5, "no signal: the recording looks like noise"),
         (lambda sent: sent * np.nan, "no signal: the samples are not numbers"),
         (lambda sent: sent[:3000], "cut off inside its first burst"),
-        (lambda sent: sent + noise(len(sent), 0.4 * sent.std()), "too weak, or clipped"),
+        (lambda sent: sent + noise(len(sent), 0.4 * sent.std()), "too weak"),
         (lambda sent: burst.Transmitter(burst.Format()).modulate(b"hi")[0], "not a file sent by"),
     ],
 )

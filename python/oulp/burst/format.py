@@ -137,6 +137,14 @@ class Format:
         return Format(**fields)
 
 
+def changed_format(fmt: Format, changes: Mapping[str, Any]) -> Format:
+    """`fmt` with `changes`. Another number of subchannels gets its default carriers."""
+    settings = fmt.to_dict()
+    if changes.get("subchannels", settings["subchannels"]) != settings["subchannels"]:
+        del settings["carriers"]
+    return Format.from_dict(settings | dict(changes))
+
+
 def frame_for(fmt: Format) -> Frame:
     """The frame of a format, once it is known to be one."""
     if not isinstance(fmt, Format):

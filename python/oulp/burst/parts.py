@@ -155,6 +155,10 @@ class BurstSync:
         """End the stream, or mark a gap in it. A burst that this cuts is filled with zeros."""
         return map(self._aligned, self._synchroniser.flush())
 
+    def mended(self) -> str | None:
+        """The faults of the set-up that are being mended, if any."""
+        return self._synchroniser.mended()
+
     def likely_fault(self) -> str | None:
         """Why few bursts or none are found, as a sentence. None if most are, or nothing shows."""
         return self._synchroniser.likely_fault()

@@ -14,6 +14,7 @@ from ..waveform import MAX_ANTENNAS
 from .format import Format
 from .iterations import DEFAULT_PASSES, MAX_PASSES
 from .job import Job
+from .mending import Copies
 from .packet import Packet, Statistics
 from .payload_decoder import PayloadDecoder
 from .synchroniser import Synchroniser
@@ -60,6 +61,7 @@ class Receiver:
         self.max_carrier_offset = self._synchroniser.max_carrier_offset
         self._decoder = PayloadDecoder(fmt, self.max_passes)
         self._workers, self._easy_in_a_row = Workers(self.threads), 0
+        self._copies = Copies()
         self._few_cores = usable_cores() <= 2
 
     @property
@@ -82,6 +84,7 @@ class Receiver:
         """Forget the stream so far, and the counts."""
         self._synchroniser.reset()
         self._workers.forget()
+        self._copies = Copies()
 
     def close(self) -> None:
         """End the decoding threads. They start again when there is work for them."""
@@ -118,16 +121,25 @@ class Receiver:
         """Samples were lost here: end the burst that this cuts, and search afresh."""
         return self.flush()
 
+    def mended(self) -> str | None:
+        """The faults of the set-up that are being mended, if any. This costs no time."""
+        return (
+            " ".join(filter(None, [self._copies.sentence(), self._synchroniser.mended()])) or None
+        )
+
     def likely_fault(self) -> str | None:
-        """Why few packets or none arrive, as a sentence. None if most do, or if nothing shows."""
-        return self._synchroniser.likely_fault()
+        """What is being mended, and why few packets or none arrive. None if neither shows."""
+        sentences = self._copies.sentence(), self._synchroniser.likely_fault()
+        return " ".join(filter(None, sentences)) or None
 
     def _decode(self, jobs: Iterator[Job], deadline: float, wait: bool) -> Iterator[Packet]:
         decode, stats = partial(self._decoder.decode, deadline=deadline), self.stats
         worth_sharing = partial(self._worth_sharing, deadline=deadline)
         for packet, cut_off, hurried in self._workers.map(decode, jobs, wait, worth_sharing):
             self._easy_in_a_row = self._easy_in_a_row + 1 if packet and not packet.passes else 0
-            if packet is not None:
+            if packet is not None and self.rx_antennas > 1 and self._copies.is_copy(packet):
+                stats.detections -= 1
+            elif packet is not None:
                 stats.packets += 1
                 yield packet
             elif cut_off:

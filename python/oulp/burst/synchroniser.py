@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from .._checks import real_number
 from ..dsp.arrays import Complex
 from .acquisition import CLEAR_SHARPNESS
 from .detector import LOOK_AHEAD_STEPS, STEPS_PER_PERIOD, THRESHOLD, find_preamble
-from .faults import FaultFinder
+from .faults.evidence import Evidence
 from .format import Format, frame_for
 from .front_end import FrontEnd
 from .header_reader import Detection, HeaderReader
 from .interference.cleaning import WINDOW_PERIODS
 from .interference.monitor import BLOCK_SAMPLES, first_uneven
 from .job import Job
+from .mending import Mender
 from .packet import Statistics
 from .recovery import BAND_REACH, BETTER, Recovery
 from .shaping import BAND_EDGE, SHAPING_DELAY
@@ -29,6 +31,8 @@ _PIECE = 1 << 14
 _SEGMENT_PERIODS = 32
 # In cycles per input sample.
 _USUAL_MAX_CFO = 0.1
+# The SNR below which a mirrored header could not be read either.
+_LEAST_MIRRORED = 0.2
 # In radians per sample of the waveform: beyond this, the decimator cuts into the band.
 _OFF_CENTRE = 0.05 * math.tau
 
@@ -50,6 +54,7 @@ class Synchroniser:
         self, fmt: Format, rx_antennas: int, *, max_carrier_offset: float | None = None
     ) -> None:
         self._frame = frame = frame_for(fmt)
+        self._format = fmt
         self._antennas, self._oversampling = rx_antennas, fmt.oversampling
         self.max_carrier_offset = _checked_offset(max_carrier_offset, fmt.oversampling)
         max_cfo = self.max_carrier_offset * fmt.oversampling
@@ -76,9 +81,8 @@ class Synchroniser:
     def reset(self) -> None:
         """Forget the stream so far, and the counts."""
         self.stats = Statistics()
-        self._faults = FaultFinder(
-            self._frame, self._reader, self._oversampling, self.max_carrier_offset
-        )
+        self._evidence = Evidence(self._oversampling)
+        self._mender = Mender(self._frame, self._reader, self._front_end, self._reach)
         self._received = 0
         self._restart()
 
@@ -86,7 +90,10 @@ class Synchroniser:
         """The jobs that (rx antennas, n) more samples complete."""
         self._received += samples.shape[1]
         for first in range(0, samples.shape[1], _PIECE):
-            self.stats.bad_samples += self._front_end.process(samples[:, first : first + _PIECE])
+            piece = samples[:, first : first + _PIECE]
+            self._mender.lapse(self._place(self._buffer.end))
+            self.stats.bad_samples += self._front_end.process(piece)
+            self._evidence.follow(piece.shape[1], self._front_end.latest)
             yield from self._advance()
 
     def flush(self) -> Iterator[Job]:
@@ -98,9 +105,28 @@ class Synchroniser:
         yield from self._advance()
         self._restart()
 
-    def likely_fault(self) -> str | None:
-        """Why few packets or none arrive, as a sentence. None if most do, or if nothing shows."""
-        return self._faults.sentence(self.stats)
+    @property
+    def mirrored(self) -> bool:
+        """Whether the input's spectrum is mirrored, and the jobs' is not."""
+        return self._front_end.mirrored
+
+    def mended(self) -> str | None:
+        """The faults that are being mended, if any."""
+        return " ".join(self._mender.sentences()) or None
+
+    def likely_fault(self, channel_fault: str | None = None) -> str | None:
+        """What is being mended, and why few packets or none arrive. None if neither shows.
+
+        channel_fault: the payload decoder's reason, for where the samples prove no other.
+        """
+        from .faults import finder, readings  # their trials need a synchroniser
+
+        if self.stats.unsupported > self.stats.packets:
+            channel_fault = finder.NEWER
+        elif (samples := self._evidence.excerpt(self.stats)) is not None:
+            given = readings.Reading(self._format, self._oversampling)
+            channel_fault = finder.find_fault(samples, given, 1, channel_fault).sentence
+        return " ".join(filter(None, [self.mended(), channel_fault])) or None
 
     def _restart(self) -> None:
         self._front_end.reset()
@@ -187,8 +213,10 @@ class Synchroniser:
         # The interferer may have begun late in a preamble.
         found = self._recover(self._monitored_until - self._preamble, end, stop)
         if not found:
-            seen = self._input(self._monitored_until, stop)
-            self._faults.saw_disturbance(seen, self._received, self.stats)
+            self._saw("disturbance", self._monitored_until, stop)
+            first = max(self._monitored_until - self._preamble, self._buffer.first)
+            if self._antennas > 1:
+                self._compare_inputs(first, stop, in_trouble=True)
         self._suspect, self._monitored_until = False, end
         self._recovered_until = max(self._recovered_until, end)
         for detection in found:
@@ -205,10 +233,25 @@ class Synchroniser:
     def _input(self, first: int, stop: int) -> Complex:
         return self._front_end.input(first, max(first, int(min(stop, self._stream_end))))
 
+    def _place(self, index: int) -> int:
+        """An index into the buffer, counted from the reset instead of from the last gap."""
+        return self._input_origin // self._oversampling + index
+
+    def _saw(self, kind: str, first: int, stop: int) -> None:
+        since = partial(self._input, max(first - self._preamble, self._buffer.first), 2**62)
+        self._evidence.keep(kind, self.stats, self._buffer.view(first, stop), since)
+
+    def _compare_inputs(self, first: int, stop: int, *, in_trouble: bool) -> bool:
+        samples = self._buffer.view(first, stop)
+        return self._mender.compare_inputs(samples, self._place(first), in_trouble=in_trouble)
+
     def _read_header(self, coarse_cfo: float) -> None:
         # A preamble may turn out to start up to a period before the search's guess.
         guess = self._position
         first = guess - self._period if guess > self._period else 0
+        if self._antennas > 1 and self._compare_inputs(first, self._wanted, in_trouble=False):
+            self._search_from(guess)
+            return
         samples = self._buffer.view(first, self._wanted)
         # The shortest bursts end before a header with dense pilots would, so that is tried second.
         frame, dense = self._frame, self._wanted > guess + self._header_span
@@ -219,6 +262,10 @@ class Synchroniser:
         detection = self._reader.read(slots, layout, first, sync)
         if not detection.valid and self._wanted < guess + self._dense_span:
             self._wanted = guess + self._dense_span
+            return
+        may_be_mirrored = not (detection.valid or self._waiting or sync.snr < _LEAST_MIRRORED)
+        if may_be_mirrored and self._mender.unmirror(samples, guess - first, coarse_cfo, sharpness):
+            self._search_from(guess)
             return
         if sync.disturbed() or (not detection.valid and self._may_hide_header(samples)):
             for cleaned in self._recover(first, guess + self._period // 2, self._wanted):
@@ -240,9 +287,8 @@ class Synchroniser:
         if not valid and start < self._counted_until:
             return
         stats.detections += 1
-        if not valid or self._faults.payloads_fail(stats):
-            seen = self._input(max(first, start - self._period), start + self._search_span)
-            self._faults.saw_preamble(seen, self._received, stats)
+        if not valid or self._evidence.payloads_fail(stats):
+            self._saw("preamble", max(first, start - self._period), start + self._preamble)
         if not valid:
             self._counted_until = start + self._preamble  # its side lobes will be found too
             cut_off = self._stream_end < start + self._header_span

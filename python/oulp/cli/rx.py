@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 from .. import burst, recording
+from ..burst.format import changed_format
 from ..recording import transfer
-from ..recording.trials import changed_format
 from . import console, files, options, packet_log
 
 SUMMARY = "Recover a file, or list and save packets, from SigMF, WAV, raw samples or a pipe."
@@ -263,7 +263,7 @@ class _Reception:
             rows["failed"] += f", {stats.unsupported} of a newer version"
         console.summarise(rows | ({"wrote": written} if written else {}), [output])
         most_lost = stats.packets <= stats.header_failures + stats.crc_failures
-        if most_lost and (fault := decoder.receiver.likely_fault()):
-            warnings.warn(f"most bursts were lost. {fault}", stacklevel=1)
+        if fault := decoder.receiver.likely_fault():
+            warnings.warn(f"most bursts were lost. {fault}" if most_lost else fault, stacklevel=1)
         if decoder.bad_samples:
             warnings.warn(f"{decoder.bad_samples} samples were not usable numbers", stacklevel=1)

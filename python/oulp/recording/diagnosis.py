@@ -1,20 +1,28 @@
-"""Why nothing decoded: other settings are tried on an excerpt, and those that work are named."""
+"""The fault finder's verdict on a recording, with the options of `oulp rx` that cure it."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from .. import burst
+from ..burst.faults.finder import NEWER, NOT_IQ, UNKNOWN, find_fault, format_changes
+from ..burst.faults.readings import Bench, Reading, variants
 from ..dsp.arrays import Complex, scrubbed
-from . import sample_types, spectrum
-from .trials import TRIAL_SAMPLES, Trial, find_reading
-from .tuning import Tuning
+from . import sample_types
+from .tuning import Tuning, swap_iq
 
-_MOST_BAD_SHARE = 0.05
+_EFFORT = 16
+# Where the recording's rate is not known, the one of these that gives the sender a round rate.
+_COMMON_RATES = (2e6, 2.4e6, 2.048e6, 1e6, 10e6, 2.5e6, 3e6, 3.2e6, 2.56e6, 1.024e6, 8e6, 20e6)
+_HIGHEST_AUDIO_RATE = 96_000
+_AUDIO = f"Is the recording {NOT_IQ}? {UNKNOWN}"
+_NOISE = "no signal: the recording looks like noise; check frequency, gain and antenna"
 
 
 @dataclass(frozen=True)
@@ -29,110 +37,87 @@ class Diagnosis:
     settings: Mapping[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        return "; ".join([self.cause, *self._advice()])
-
-    def _advice(self) -> Iterator[str]:
-        values = dict(self.settings)
-        swap = values.pop("swap_iq", None)
-        if values:
-            yield "try " + " ".join(_option(name, value) for name, value in values.items())
-        if swap is not None:
-            yield f"{'add' if swap else 'leave out'} --swap-iq"
+        options = " ".join(_option(name, value) for name, value in self.settings.items())
+        return f"{self.cause.removesuffix('.')}; try {options}" if options else self.cause
 
 
 def diagnose(
     samples: Complex, sample_type: str, receiver: burst.Receiver, tuning: Tuning
 ) -> Diagnosis:
     """Return why `receiver` found no packet in a recording of which `samples` are an excerpt."""
-    if receiver.stats.unsupported:
-        return Diagnosis("the bursts have a newer version of the frame; update gr-oulp")
-    if not samples.size:
-        return Diagnosis("no signal: the recording is empty")
+    stats, samples = receiver.stats, np.ascontiguousarray(samples)
+    if stats.unsupported:
+        return Diagnosis(NEWER)
     if not np.isfinite(samples).any():
-        return Diagnosis("no signal: the samples are not numbers")
-    usable, bad = scrubbed(np.ascontiguousarray(samples))
-    if (usable == usable[:, :1]).all() and not bad:
+        emptiness = "the samples are not numbers" if samples.size else "the recording is empty"
+        return Diagnosis(f"no signal: {emptiness}")
+    if np.isfinite(samples).all() and (samples == samples[:, :1]).all():
         return Diagnosis("no signal: the samples are all the same")
+    if stats.cut_off and not stats.header_failures + stats.crc_failures:
+        return Diagnosis("the recording is cut off inside its first burst")
 
-    stored_as = sample_types.SampleType.named(sample_type)
-    likely = sample_types.guess(stored_as.encode(samples[:1, :TRIAL_SAMPLES]))
+    given = Reading(receiver.format, receiver.format.oversampling * tuning.ratio, tuning.shift)
+    stored_as = {kind.name: kind for kind in sample_types.COMMON[:4]}.get(sample_type)
+    data = stored_as.encode(samples[:1]) if stored_as else b""
+    likely = sample_types.guess(data[: 1 << 20])
     # Clipped samples pass for another type, but a valid header shows that their size is right.
-    size_is_right = receiver.stats.crc_failures > 0
-    if likely and size_is_right and likely.size != stored_as.size:
-        likely = None
-    if likely and likely != stored_as and stored_as in sample_types.COMMON:
-        cause = f"wrong sample type? It looks like {likely.name}"
-        return Diagnosis(cause, {"sample_type": likely.name})
-
-    if bad > _MOST_BAD_SHARE * samples.size:
-        return Diagnosis(
-            f"wrong sample type? As {sample_type}, {bad / samples.size:.0%} of the samples are not "
-            "usable numbers; give --type cs16, cs8 or cu8"
-        )
-
-    given = Trial(receiver.format, tuning)
-    if working := find_reading(usable, given, receiver.max_passes):
-        return _difference(given, working)
-    is_noise = spectrum.is_noise(usable[:, :TRIAL_SAMPLES])
-    return Diagnosis(_from_counts(receiver, is_noise))
+    if likely and stored_as and likely != stored_as:
+        retyped = likely.decode(data[: len(data) // likely.size * likely.size])
+        settings = {"sample_type": likely.name}
+        if Bench(scrubbed(retyped)[0], _EFFORT).run(given).packets:
+            return Diagnosis(f"wrong sample type: it is {likely.name}", settings)
+        if not stats.crc_failures and not _examine(samples, given, tuning).settings:
+            found = _examine(retyped, given, tuning)
+            cause = f"wrong sample type? The bytes look like {likely.name}. Read so: {found.cause}"
+            return Diagnosis(cause, {**settings, **found.settings})
+    if (bad := scrubbed(samples)[1] / samples.size) > 0.05:
+        return Diagnosis(f"wrong sample type? As {sample_type}, {bad:.0%} are not usable numbers")
+    found = _examine(samples, given, tuning)
+    # The receiver has seen all the bursts, and has measured their channel.
+    is_open = stats.crc_failures and UNKNOWN in found.cause
+    return Diagnosis(receiver.likely_fault() or found.cause) if is_open else found
 
 
-def _difference(given: Trial, working: Trial) -> Diagnosis:
-    causes, settings = [], _retuning(given.tuning, working.tuning)
-    if "sent_rate" in settings:
-        ratio = working.tuning.ratio
-        causes.append(f"the recording's rate is {ratio:.6g} times the sender's")
-    if "signal_offset" in settings:
-        causes.append(f"the signal lies {working.tuning.shift:+.3f} of the rate from the centre")
-    if "sample_rate" in settings:
-        causes[-1] += " (the rate itself is a guess, and only these ratios matter)"
-
-    before, after = given.fmt.to_dict(), working.fmt.to_dict()
-    changes = {name: value for name, value in after.items() if value != before[name]}
-    changes.pop("carriers", None)  # they follow the subchannels
-    if working.split:
-        causes.append("two channels are interleaved")
-        changes = {"channels": 2, "tx_antennas": working.fmt.tx_antennas}
-    elif changes:
-        causes.append("the bursts have another format")
-    if working.tuning.swap_iq != given.tuning.swap_iq:
-        causes.append("I and Q are swapped")
-        changes["swap_iq"] = working.tuning.swap_iq
-    if not causes:
-        causes.append("the recording's strongest part decodes by itself, without its DC offset")
-    return Diagnosis(", and ".join(causes), settings | changes)
+def _examine(samples: Complex, given: Reading, tuning: Tuning) -> Diagnosis:
+    samples, _ = scrubbed(np.ascontiguousarray(swap_iq(samples) if tuning.swap_iq else samples))
+    # An oversampled stream would decode as two channels too, but its neighbours are much alike.
+    pairs = Bench(samples[0, : samples.shape[1] // 2 * 2].reshape(-1, 2).T)
+    even, odd = pairs.samples.astype(complex)
+    if len(samples) == 1 and abs(np.vdot(even, odd)) < 0.6 * np.vdot(even, even).real:
+        for fmt in variants(given.fmt, tx_antennas=(1, 2)):
+            if pairs.run(given._replace(fmt=fmt)).packets:
+                settings = {"channels": 2, "tx_antennas": fmt.tx_antennas}
+                return Diagnosis("two channels are interleaved", settings)
+    sentence, found, has_headers = find_fault(samples, given, _EFFORT)
+    if sentence and found:
+        return Diagnosis(sentence, dict(_settings(Bench(samples), given, found, tuning)))
+    if has_headers or NOT_IQ in (sentence or ""):
+        return Diagnosis(sentence or f"bursts are there, and give no packet. {UNKNOWN}")
+    if sentence and (tuning.sample_rate or math.inf) <= _HIGHEST_AUDIO_RATE:
+        return Diagnosis(f"no burst is found, and the sample rate is one for audio. {_AUDIO}")
+    return Diagnosis(sentence or _NOISE)
 
 
-def _retuning(given: Tuning, working: Tuning) -> dict[str, Any]:
-    settings: dict[str, Any] = {}
-    if working.ratio != given.ratio:
-        settings["sent_rate"] = working.sent_rate or working.sample_rate
-    if working.signal_offset != given.signal_offset:
-        settings["signal_offset"] = working.signal_offset
-    if settings and given.sample_rate is None:
-        settings = {"sample_rate": working.sample_rate} | settings
-    return settings
-
-
-def _from_counts(receiver: burst.Receiver, is_noise: bool) -> str:
-    stats, fault = receiver.stats, receiver.likely_fault()
-    if stats.crc_failures:
-        too_few = receiver.rx_antennas < receiver.format.tx_antennas
-        streams = " If they have two streams, they need two antennas." if too_few else ""
-        cause = fault or "The signal is too weak, or clipped: send at a lower MCS."
-        damaged = f"{stats.crc_failures} bursts have a valid header and a damaged payload"
-        return f"{damaged}. {cause}{streams}"
-    if stats.cut_off and not stats.header_failures:
-        return "the recording is cut off inside its first burst"
-    if is_noise:
-        return "no signal: the recording looks like noise; check frequency, gain and antenna"
-    if fault:
-        return f"there is a signal, but no common sample rate or format fits it. {fault}"
-    return (
-        "there is a signal, but it is not ours, too weak or of another format, and no common "
-        "sample rate fits; check --sent-rate, the sample type, and that the format options are "
-        "the sender's"
-    )
+def _settings(
+    bench: Bench, given: Reading, found: Reading, tuning: Tuning
+) -> Iterator[tuple[str, Any]]:
+    """Yield the roundest values that do as well as those measured."""
+    changes = format_changes(given, found)
+    ratio = found.ratio / (factor := changes.get("oversampling", given.fmt.oversampling))
+    rates = [tuning.sample_rate] if tuning.sample_rate else _COMMON_RATES
+    for digits, rate in product(range(1, 6), rates):
+        sent = float(f"{rate / ratio:.{digits}g}")
+        tidy = found._replace(ratio=factor * rate / sent)
+        if abs(tidy.ratio / found.ratio - 1) < 4e-4 and (digits > 4 or bench.run(tidy).packets):
+            break
+    is_resampled = found.ratio != given.ratio and "oversampling" not in changes
+    if not tuning.sample_rate and (is_resampled or found.shift != given.shift):
+        yield "sample_rate", rate
+    if is_resampled:
+        yield "sent_rate", sent
+    if found.shift != given.shift:
+        yield "signal_offset", round(found.shift * rate, 2 - int(math.log10(0.8 * sent / factor)))
+    yield from changes.items()
 
 
 def _option(name: str, value: object) -> str:

@@ -20,6 +20,7 @@ from .stream import StreamBlock
 from .tags import Tag
 
 SILENCE_S = 1.0  # with no packet, after which the cause is looked for
+_FINDERS_SHARE = 0.05  # of the time
 
 TROUBLES = {
     "header_failures": "detections had no valid header (another format, or a weak signal)",
@@ -127,8 +128,8 @@ class RadioInput(StreamBlock):
         """Log the counters when they tell of new trouble, and after a silence its likely cause."""
         now, fault = time.monotonic(), self._fault
         if arrived or now >= self._diagnose_at:
-            self._fault = None if arrived else self._searcher.likely_fault()
-            self._diagnose_at = now + SILENCE_S
+            self._fault = self._searcher.mended() if arrived else self._searcher.likely_fault()
+            self._diagnose_at = now + max(SILENCE_S, (time.monotonic() - now) / _FINDERS_SHARE)
         troubles = self.troubles(self.stats)
         if self._fault and not fault:  # a topic of its own, which the counters cannot crowd out
             self.warn("fault", self.summary())

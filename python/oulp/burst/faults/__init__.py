@@ -1,0 +1,1 @@
+"""Why nothing arrives, for a live stream and for a recording. Start at `finder`."""
