@@ -12,7 +12,7 @@ parameters:
 -   id: rx_antennas
     label: RX Antennas
     dtype: int
-    default: '1'
+    default: oulp.setting_in(locals(), 'rx_antennas', 1)
 -   id: sample_rate
     label: Sample Rate
     dtype: raw
@@ -60,7 +60,7 @@ documentation: |-
 
     Format: the OULP Burst Format, which both ends of a link must share. The default finds the flowgraph's only one, or the one called fmt, and is the default format if there is none.
 
-    RX Antennas: 1 to 4.
+    RX Antennas: 1 to 4. The default follows the flowgraph's OULP Fading Channel.
 
     Sample Rate: needed only to give times and offsets in seconds and hertz, and to count lost samples. An rx_rate tag overrules it.
 

@@ -22,6 +22,10 @@ outputs:
     domain: stream
     dtype: float
     optional: true
+-   label: evm
+    domain: stream
+    dtype: float
+    optional: true
 
 asserts:
 - ${ 1 <= window <= 100000 }
@@ -41,7 +45,7 @@ documentation: |-
 
     Input: pdus takes the PDUs of OULP Packet RX or OULP Packet Decoder.
 
-    Outputs: optionally per and ber, as shares from 0 to 1, with one value for each PDU. The second needs the first connected.
+    Outputs: optionally per and ber, as shares from 0 to 1, and evm, the receiver's error vector magnitude in dB. Each has one value for each PDU, and needs those before it connected.
 
     A Function Probe on summary shows the totals.
 

@@ -7,7 +7,7 @@ parameters:
 -   id: waveform
     label: Waveform
     dtype: raw
-    default: 'None'
+    default: oulp.setting_in(locals(), 'waveform', None)
     hide: ${ 'part' if waveform is None else 'none' }
 -   id: profile
     label: Profile
@@ -31,14 +31,15 @@ parameters:
     label: Doppler (Hz)
     dtype: real
     default: '0'
-    hide: ${ 'none' if speed_kmh is None else 'all' }
+    hide: ${ 'none' if speed_kmh is None else 'part' }
 -   id: noise_var
     label: Noise Variance
     dtype: real
     default: '0.001'
-    hide: ${ 'none' if snr_db is None else 'all' }
+    hide: ${ 'none' if snr_db is None else 'part' }
 -   id: seed
     label: Seed
+    category: More
     dtype: int
     default: '0'
     hide: part
@@ -49,9 +50,10 @@ parameters:
     hide: ${ 'part' if snr_db is None else 'none' }
 -   id: signal_power
     label: Signal Power
+    category: More
     dtype: raw
     default: 'None'
-    hide: ${ 'all' if snr_db is None else 'part' }
+    hide: part
 -   id: k_factor_db
     label: K Factor (dB)
     dtype: raw
@@ -74,11 +76,13 @@ parameters:
     hide: ${ 'none' if clock_offset_ppm else 'part' }
 -   id: delay_spread
     label: Delay Spread (s)
+    category: More
     dtype: raw
     default: 'None'
     hide: ${ 'part' if delay_spread is None else 'none' }
 -   id: correlation
     label: Correlation
+    category: More
     dtype: raw
     default: "'low'"
     options: ["'low'", "'medium'", "'high'"]
@@ -86,14 +90,19 @@ parameters:
     hide: ${ 'part' if correlation == 'low' else 'none' }
 -   id: speed_kmh
     label: Speed (km/h)
+    category: More
     dtype: raw
     default: 'None'
     hide: ${ 'part' if speed_kmh is None else 'none' }
 -   id: carrier_frequency_hz
     label: Carrier Frequency (Hz)
+    category: More
     dtype: real
     default: 2.45e9
     hide: ${ 'part' if speed_kmh is None else 'none' }
+
+# The block is a variable too, so that the defaults of the stages can find it.
+value: ${ oulp.fading_channel.Setting(profile, tx_antennas, rx_antennas, sample_rate, delay_spread) }
 
 inputs:
 -   label: in
@@ -133,8 +142,9 @@ asserts:
 
 templates:
     imports: from gnuradio import oulp
+    var_make: ${id} = oulp.fading_channel.Setting(${profile}, ${tx_antennas}, ${rx_antennas}, ${sample_rate}, ${delay_spread})
     make: |-
-        oulp.fading_channel(
+        self.${id} = oulp.fading_channel(
             ${waveform},
             ${profile},
             ${tx_antennas},
@@ -168,11 +178,11 @@ templates:
 documentation: |-
     Multipath with fading, and white noise. Each link has a mean gain of 1. With a delay and offsets it stands in for two radios. Doppler, speed, noise and carrier offset can change while the flowgraph runs.
 
-    Waveform: with an OULP Waveform, the block has a taps output. None suits the packet modem.
+    Waveform: with an OULP Waveform, the block has a taps output. None suits the packet modem. The default finds the flowgraph's Waveform, unless it also has a Burst Format.
 
     Profile: a preset, the full path, in quotes, of a CSV file of delay and power, or a pair (delays in seconds, powers in dB). A file may also give each path a K factor, a Doppler shift and a spectrum.
 
-    TX Antennas, RX Antennas: 1 to 4 each.
+    TX Antennas, RX Antennas: 1 to 4 each. The paper's stages on the same canvas take their antennas and tap count from this block. For that it is also a variable, so View, Hide Variables hides it.
 
     Sample Rate: by default the variable samp_rate. With the profile and the delay spread, it sets the number of taps, which is oulp.fading_channel.span(profile, samp_rate, delay_spread).tap_count.
 
@@ -200,6 +210,6 @@ documentation: |-
 
     Outputs: the samples of each RX antenna. The optional taps output has each slot's true response, as a vector [rx][tx][tap].
 
-    Tags: those of all inputs go to every antenna's output, and move with the delay and the clock offset. The first vector of taps has channel_span, a dictionary of tap_count, precursors, rx_antennas and tx_antennas.
+    Tags: those of all inputs go to every antenna's output, and move with the delay and the clock offset. The first vector of taps has channel_span, a dictionary of tap_count, precursors, rx_antennas and tx_antennas. A noise_var tag on the taps gives the noise variance whenever it changes.
 
 file_format: 1

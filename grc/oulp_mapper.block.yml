@@ -12,7 +12,7 @@ parameters:
 -   id: antennas
     label: Antennas
     dtype: int
-    default: '1'
+    default: oulp.setting_in(locals(), 'tx_antennas', 1)
 
 inputs:
 -   label: Q
@@ -40,7 +40,7 @@ documentation: |-
 
     Waveform: the OULP Waveform, which all stages must share. The default finds the flowgraph's only one, or the one called waveform. Without one it takes the Burst Format's, or else the default waveform.
 
-    Antennas: 1 to 4, with an input and an output for each.
+    Antennas: 1 to 4, with an input and an output for each. The default follows the flowgraph's OULP Fading Channel.
 
     Inputs: the symbols Q. At the end of a stream, the last slot is filled with zeros.
 

@@ -12,7 +12,7 @@ parameters:
 -   id: antennas
     label: Antennas
     dtype: int
-    default: '1'
+    default: oulp.setting_in(locals(), 'rx_antennas', 1)
 -   id: tap_count
     label: Tap Count
     dtype: raw
@@ -51,7 +51,7 @@ documentation: |-
 
     Waveform: the OULP Waveform, which all stages must share. The default finds the flowgraph's only one, or the one called waveform. Without one it takes the Burst Format's, or else the default waveform.
 
-    Antennas: 1 to 4, with an input and an output for each.
+    Antennas: 1 to 4, with an input and an output for each. The default follows the flowgraph's OULP Fading Channel.
 
     Tap Count: the channel's length in samples. None takes it and the precursors from the interference eliminator before this block. With no eliminator, or with 1, this is the flat channel's purifier, eq. (19).
 

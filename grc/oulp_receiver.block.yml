@@ -11,12 +11,12 @@ parameters:
     hide: part
 -   id: noise_var
     label: Noise Variance
-    dtype: real
-    default: '0.001'
+    dtype: raw
+    default: 'None'
 -   id: code
     label: Code
     dtype: string
-    default: "'none'"
+    default: oulp.setting_in(locals(), 'code', 'none')
     options: ["'none'", "'alamouti'", "'ostbc3'", "'ostbc4'", "'multiplex2'"]
     option_labels: ['None', Alamouti, 'Rate 3/4, 3 antennas', 'Rate 3/4, 4 antennas', Two streams]
 -   id: constellation
@@ -34,7 +34,7 @@ parameters:
 -   id: rx_antennas
     label: RX Antennas
     dtype: int
-    default: '1'
+    default: oulp.setting_in(locals(), 'rx_antennas', 1)
 -   id: fixed
     label: Channel
     dtype: bool
@@ -89,7 +89,7 @@ asserts:
 - ${ isinstance(waveform, oulp.Waveform) }
 - ${ code in oulp.dsp.CODES }
 - ${ 1 <= rx_antennas <= 4 }
-- ${ noise_var >= 0 }
+- ${ noise_var is None or noise_var >= 0 }
 - ${ fixed or 1 <= tap_count <= waveform.subchannels }
 - ${ not fixed or (numpy.shape(channel)[:-1][:2] or (1, 1)) == (rx_antennas, oulp.dsp.space_time_code(code).antennas) }
 - ${ precursors is None or 0 <= precursors < (numpy.shape(channel)[-1] if fixed else tap_count) }
@@ -121,19 +121,19 @@ documentation: |-
 
     Waveform: the OULP Waveform, which all stages must share. The default finds the flowgraph's only one, or the one called waveform. Without one it takes the Burst Format's, or else the default waveform.
 
-    Noise Variance: per sample and antenna. For an SNR in dB it is oulp.dsp.sample_power(waveform) / 10**(snr/10). It can change while the flowgraph runs.
+    Noise Variance: per sample and antenna. None follows the block that gives the taps, and is 0.001 until that says. For an SNR in dB it is oulp.dsp.sample_power(waveform) / 10**(snr/10). It can change while the flowgraph runs.
 
-    Code: the space-time code, which sets the number of TX antennas: 1 for None, 2 for Alamouti and for Two streams, and 3 or 4 for the codes of rate 3/4.
+    Code: the space-time code, which sets the number of TX antennas: 1 for None, 2 for Alamouti and for Two streams, and 3 or 4 for the codes of rate 3/4. The default follows the TX antennas of the flowgraph's OULP Fading Channel.
 
     Constellation: that of the symbols sent.
 
     Receiver: Paper is analysis, interference eliminator, purifier and combiner. Iterative cancels the interference that those leave, at the cost of time and delay. No eliminator suits a flat channel.
 
-    RX Antennas: 1 to 4.
+    RX Antennas: 1 to 4. The default follows the flowgraph's OULP Fading Channel.
 
     Channel: Taps input takes each slot's response from OULP Fading Channel or OULP Burst Sync. Fixed taps takes one response for all time.
 
-    Tap Count: the length of a response on the taps input. The default is that of OULP Fading Channel with its default profile or, in a flowgraph with a Burst Format and no Waveform, that of OULP Burst Sync.
+    Tap Count: the length of a response on the taps input. The default is that of the flowgraph's OULP Fading Channel or, in a flowgraph with a Burst Format and no Waveform, that of OULP Burst Sync.
 
     Taps: the fixed response, as a list for one antenna on each side, or as nested lists [rx][tx][tap].
 

@@ -12,7 +12,7 @@ parameters:
 -   id: code
     label: Code
     dtype: string
-    default: "'ostbc4'"
+    default: oulp.setting_in(locals(), 'code', 'ostbc4')
     options: ["'none'", "'alamouti'", "'ostbc3'", "'ostbc4'", "'multiplex2'"]
     option_labels: ['None', Alamouti, 'Rate 3/4, 3 antennas', 'Rate 3/4, 4 antennas', Two streams]
 
@@ -41,7 +41,7 @@ documentation: |-
 
     Waveform: the OULP Waveform, which all stages must share. The default finds the flowgraph's only one, or the one called waveform. Without one it takes the Burst Format's, or else the default waveform.
 
-    Code: the space-time code, which sets the number of TX antennas: 1 for None, 2 for Alamouti and for Two streams, and 3 or 4 for the codes of rate 3/4.
+    Code: the space-time code, which sets the number of TX antennas: 1 for None, 2 for Alamouti and for Two streams, and 3 or 4 for the codes of rate 3/4. The default follows the TX antennas of the flowgraph's OULP Fading Channel.
 
     Input: symbols of unit mean energy. At the end of a stream, the last row and block are filled with zeros.
 

@@ -12,7 +12,7 @@ parameters:
 -   id: code
     label: Code
     dtype: string
-    default: "'none'"
+    default: oulp.setting_in(locals(), 'code', 'none')
     options: ["'none'", "'alamouti'", "'ostbc3'", "'ostbc4'", "'multiplex2'"]
     option_labels: ['None', Alamouti, 'Rate 3/4, 3 antennas', 'Rate 3/4, 4 antennas', Two streams]
 
@@ -40,7 +40,7 @@ documentation: |-
 
     Waveform: the OULP Waveform, which all stages must share. The default finds the flowgraph's only one, or the one called waveform. Without one it takes the Burst Format's, or else the default waveform.
 
-    Code: the space-time code, which sets the number of TX antennas: 1 for None, 2 for Alamouti and for Two streams, and 3 or 4 for the codes of rate 3/4.
+    Code: the space-time code, which sets the number of TX antennas: 1 for None, 2 for Alamouti and for Two streams, and 3 or 4 for the codes of rate 3/4. The default follows the TX antennas of the flowgraph's OULP Fading Channel.
 
     Input: symbols of unit mean energy, such as those of a Constellation Encoder that is given an OULP Constellation. GNU Radio's own QAM objects have other labels than our receivers.
 

@@ -59,8 +59,10 @@ def python_call(block: Definition) -> tuple[str, dict[str, str]]:
     function, _, arguments = template[template.index("oulp.") :].partition("(")
     passed = re.findall(r"(?:(\w+)=)?\$\{(\w+)\}", arguments)
     target: Any = pydoc.locate(f"gnuradio.{function}")
-    by_position = iter(inspect.signature(target).parameters)
-    return function, {name: keyword or next(by_position) for keyword, name in passed}
+    parameters = inspect.signature(target).parameters.values()
+    by_position = (each.name for each in parameters if each.kind is not each.KEYWORD_ONLY)
+    names = {name: keyword or next(by_position, "") for keyword, name in passed}
+    return function, {name: argument for name, argument in names.items() if argument}
 
 
 def link(block: Definition) -> str:

@@ -23,6 +23,19 @@ def simulated(top):
     assert np.median([fields["evm_db"] for fields in metadata(store)]) < -20
 
 
+def own_eliminator(make):
+    """What the tutorial says: it does better than no eliminator, by both figures."""
+    module, figures = sys.modules[make.__module__], []
+    for function in (module.my_stages.eliminator, lambda r, *_: r):
+        module.my_stages.eliminator = function
+        top = make()
+        run_until(top, lambda top=top: top.meter.counts.packets >= 25)
+        figures.append((top.meter.counts.ber, top.meter.evm_db))
+    (ber, evm_db), (ber_without, evm_db_without) = figures
+    assert ber < 1e-3 < 0.02 < ber_without
+    assert evm_db < -18 < -13 < evm_db_without
+
+
 def transmitter(top):
     sink = top.usrp.block
     run_until(top, lambda: len(sink.bursts) > 1)
@@ -43,8 +56,11 @@ def main(folder, name):
     replace_radios(2)
     sys.path.insert(0, folder)
     application = qt_application()
-    check = {"stages_usrp_tx": transmitter, "stages_usrp_rx": receiver}.get(name, simulated)
-    check(getattr(importlib.import_module(name), name)())
+    make = getattr(importlib.import_module(name), name)
+    if name == "stages_own_eliminator":
+        own_eliminator(make)
+    else:
+        {"stages_usrp_tx": transmitter, "stages_usrp_rx": receiver}.get(name, simulated)(make())
     application.quit()
 
 

@@ -81,3 +81,24 @@ def test_noise_has_a_ber_near_one_half():
     counter = ErrorCounter()
     counter.add(np.random.default_rng(0).bytes(1000), crc_ok=False)
     assert counter.counts.ber == pytest.approx(0.5, abs=0.02)
+
+
+def test_the_ber_meter_agrees_with_the_closed_form_for_white_noise(top):
+    start, meter = oulp.symbol_source("qam16", 100_500), oulp.ber_meter("qam16", 20_000)
+    channel = oulp.fading_channel(None, "awgn", noise_var=0.1)
+    top.connect(start, meter)
+    top.connect(start, channel, (meter, 1))
+    bers, evms = sinks_on(top, meter, "ff")
+    run(top)
+    expected = oulp.sim.awgn_ber("qam16", 10)
+    assert (meter.bits, meter.ber) == (402_000, pytest.approx(expected, rel=0.03))
+    assert bers.data() == pytest.approx([expected] * 5, rel=0.06)
+    assert [*evms.data(), meter.evm_db] == pytest.approx([-10] * 6, abs=0.1)
+
+
+def test_the_ber_meter_notices_another_constellation(top, capfd):
+    start, meter = oulp.symbol_source("qpsk", 100), oulp.ber_meter("qam16")
+    top.connect(start, meter)
+    top.connect(start, (meter, 1))
+    run(top)
+    assert "must be the qam16 symbols as sent" in "".join(capfd.readouterr())

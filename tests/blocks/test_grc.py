@@ -100,7 +100,10 @@ def test_each_mcs_menu_is_the_modems_table_in_its_order():
     ("right", "wrong"),
     [
         ("antennas: '2'", "antennas: '5'"),
-        ("    waveform: waveform", "    profile: \"'eva'\"\n        waveform: waveform"),
+        (
+            "id: oulp_purifier\n    parameters: {}",
+            "id: oulp_purifier\n    parameters: {waveform: oulp.Waveform(64)}",
+        ),
     ],
 )
 def test_grc_refuses_a_bad_parameter_and_ports_that_do_not_match(compiled, right, wrong):

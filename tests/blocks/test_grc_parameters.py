@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 import yaml
 from flowgraphs import run, sinks_on, source
-from gnuradio import gr
+from gnuradio import gr, oulp
 from gnuradio.grc.core.platform import Cache, Platform
 from gnuradio.oulp import dsp
+from parts_chains import join
 
 FOLDER = Path(__file__).parents[2] / "grc"
 DEFINITIONS = [yaml.safe_load(path.read_text()) for path in sorted(FOLDER.glob("*.yml"))]
@@ -76,9 +77,12 @@ def build(block):
     top = types.SimpleNamespace()
     names = block.parent_flowgraph.namespace | {"self": top}
     render = block.templates.render
-    exec(render("var_make") or f"self.{block.name} = {render('make')}", names)
-    built = getattr(top, block.name)
     if block.is_variable:
+        exec(f"{render('var_make')}\n{render('make')}", names)
+    else:
+        exec(f"self.{block.name} = {render('make')}", names)
+    built = getattr(top, block.name)
+    if not render("make"):
         return built
     exec("\n".join(block.get_callbacks()), names)
     for ports, signature in [
@@ -143,7 +147,81 @@ def test_a_chain_at_its_defaults_returns_the_symbols(platform, top, capfd, chain
     (sink,) = sinks_on(top, built[-1], "c")
     run(top)
     assert np.array_equal(points.decide(sink.data()), bits)
-    assert "warn" not in "".join(capfd.readouterr())
+    log = "".join(capfd.readouterr())
+    assert log.count("warn") == log.count("the channel is flat") == ("channel" in chain)
+
+
+def test_the_papers_chain_needs_only_its_wires_and_the_channels_settings(platform, top, capfd):
+    names = "symbol_source space_time_encoder mapper synthesis fading_channel analysis "
+    names += "interference_eliminator purifier space_time_detector ber_meter waveform"
+    *drawn, waveform = dropped(platform, *(f"oulp_{name}" for name in names.split()))
+    settings = {"tx_antennas": "2", "rx_antennas": "3", "snr_db": "4", "profile": "'eva'"}
+    for name, value in (settings | {"sample_rate": "5e6"}).items():
+        drawn[4].params[name].set_value(value)
+    drawn[0].params["count"].set_value("25_600")
+    waveform.params["subchannels"].set_value("256")
+    waveform.parent_flowgraph.rewrite()
+    start, *sending, channel, analysis, eliminator, purifier, detector, meter = map(build, drawn)
+    top.connect(start, sending[0])
+    join(top, [*sending, channel], 2)
+    join(top, [channel, analysis, eliminator, purifier, detector], 3)
+    top.connect((channel, 3), (eliminator, 3))
+    top.connect((channel, 3), (detector, 3))
+    top.connect(start, meter)
+    top.connect(detector, (meter, 1))
+    run(top)
+    assert eliminator.stage.noise_var == detector.stage.noise_var == channel.noise_var > 0.1
+    assert meter.bits == 4 * 25_600
+    assert 0.02 < meter.ber < 0.2
+    log = "".join(capfd.readouterr())
+    assert meter.summary() in log
+    assert "warn" not in log
+
+
+@pytest.mark.parametrize("has_parameter", [False, True])
+def test_a_hier_block_is_given_its_format_or_warns(platform, capfd, has_parameter):
+    sender, pad, *parameter = dropped(
+        platform, "oulp_packet_tx", "pad_sink", *["parameter"] * has_parameter
+    )
+    canvas = sender.parent_flowgraph
+    for name, value in {"id": "inner", "generate_options": "hb"}.items():
+        canvas.options_block.params[name].set_value(value)
+    for block in parameter:
+        block.params["id"].set_value("fmt")
+        block.params["value"].set_value("oulp.burst.Format()")
+    canvas.rewrite()
+    canvas.connect(sender.sources[0], pad.sinks[0])
+    names = {}
+    exec(platform.Generator(canvas, ".")._build_python_code_from_template()[-1][1], names)
+    fmt = oulp.burst.Format(subchannels=256)
+    inner = names["inner"](*[fmt] * has_parameter)
+    assert (getattr(inner, sender.name)._transmitter.format == fmt) == has_parameter
+    assert ("Parameter block with the ID fmt" in "".join(capfd.readouterr())) != has_parameter
+
+
+@pytest.mark.parametrize(
+    ("example", "block", "parameter", "value"),
+    [
+        ("stages_own_eliminator", "fmt", "subchannels", "256"),
+        ("paper_alamouti", "waveform", "subchannels", "256"),
+        ("paper_alamouti", "channel", "profile", "'eva'"),
+    ],
+)
+def test_an_example_follows_a_setting_that_is_said_once(platform, example, block, parameter, value):
+    canvas = platform.make_flow_graph(str(FOLDER.with_name("examples") / f"{example}.grc"))
+    canvas.get_block(block).params[parameter].set_value(value)
+    canvas.rewrite()
+    canvas.validate()
+    assert canvas.get_error_messages() == []
+    build(canvas.get_block("eliminator"))
+
+
+def test_the_channels_fields_keep_their_places_while_they_are_filled_in(platform):
+    def shown(**parameters):
+        block, _ = placed(platform, "oulp_fading_channel", parameters)
+        return [name for name, parameter in block.params.items() if parameter.hide != "all"]
+
+    assert shown() == shown(snr_db="25", speed_kmh="50", delay="1.5")
 
 
 @pytest.mark.parametrize("definition", DEFINITIONS, ids=lambda definition: definition["id"])

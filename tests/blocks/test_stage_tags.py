@@ -332,6 +332,17 @@ def test_a_delay_in_the_papers_chain_is_noticed_but_mere_noise_is_not(top, capfd
     assert ("does not synchronise" in "".join(capfd.readouterr())) == bool(delay)
 
 
+@pytest.mark.parametrize("noise_var", [None, NOISE])
+def test_a_stage_follows_the_channels_noise_or_says_that_it_does_not(top, capfd, noise_var):
+    channel = oulp.fading_channel(Waveform(), snr_db=5)
+    receiver = oulp.receiver(Waveform(), noise_var, tap_count=channel.tap_count)
+    through_a_channel(top, channel, receiver)
+    log = "".join(capfd.readouterr())
+    assert receiver.stage.noise_var == (noise_var or channel.noise_var)
+    assert ("set it to None to follow the channel" in log) == bool(noise_var)
+    assert "synchronise" not in log
+
+
 @pytest.mark.parametrize("waveform", [None, Waveform()])
 def test_snr_db_refers_to_the_power_that_our_transmitters_send(top, capfd, waveform):
     if waveform:

@@ -17,6 +17,7 @@ _MODULES = {
     "space_time_detector": "known_channel",
     "alamouti_combiner": "known_channel",
     "receiver": "known_channel",
+    "custom_stage": "custom",
     "fading_channel": "channel",
     "packet_tx": "packet_transmitter",
     "packet_rx": "packet_receiver",
@@ -29,11 +30,14 @@ _MODULES = {
     "packet_decoder": "synchronisation",
     "pattern_source": "error_rate",
     "error_meter": "error_rate",
+    "symbol_source": "symbol_errors",
+    "ber_meter": "symbol_errors",
     "transceiver": "packet_transceiver",
     "constellation": "variables",
     "format_in": "variables",
     "waveform_in": "variables",
     "tap_count_in": "variables",
+    "setting_in": "variables",
 }
 __all__ = list(_MODULES)
 

@@ -7,19 +7,21 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pmt
 
 from .. import burst, dsp
 from .._checks import real_number
 from ..dsp.arrays import power
 from ..sim import FadingChannel
 from ..sim.channel import CorrelationLike, doppler_at
-from ..sim.profiles import ProfileLike
+from ..sim.profiles import ProfileLike, delay_profile
 from ..waveform import Waveform
 from ._runtime.block import Array
 from ._runtime.queues import Ports
 from ._runtime.stream import StreamBlock
-from ._runtime.tags import merged, span_tag
+from ._runtime.tags import NOISE_VAR, Tag, merged, span_tag
 
+_LEAST_SPREAD = 0.1  # samples from the first path to the last, below which they fade as one
 _POWER_SAMPLES = 2**14
 _POWER_TOLERANCE = 2.5  # the filters' ramps are a third of a short burst
 
@@ -31,16 +33,33 @@ class Span(NamedTuple):
     precursors: int
 
 
+class ChannelSetting(NamedTuple):
+    """What a channel in GRC tells the other blocks on its canvas."""
+
+    profile: ProfileLike
+    tx_antennas: int
+    rx_antennas: int
+    sample_rate: float
+    delay_spread: float | None
+
+    @property
+    def tap_count(self) -> int:
+        return fading_channel.span(self.profile, self.sample_rate, self.delay_spread).tap_count
+
+
 class fading_channel(StreamBlock):
     """Samples per transmit antenna in; samples per receive antenna out, with the tags of all.
 
     With a `waveform`, an optional last output gives each slot's true response, as a vector of
-    (rx, tx, tap_count). The arguments are those of `sim.FadingChannel`, and:
+    (rx, tx, tap_count), and its tags give the noise variance.
+    The arguments are those of `sim.FadingChannel`, and:
 
     snr_db: the mean SNR per sample at one antenna, in place of `noise_var`.
     signal_power: what `snr_db` refers to: the power sent, summed over the antennas. The default
         is that of `transmitter` if there is a `waveform`, and else that of the packet modem.
     """
+
+    Setting = ChannelSetting
 
     def __init__(
         self,
@@ -102,6 +121,7 @@ class fading_channel(StreamBlock):
         self._lock = threading.Lock()  # sliders call from another thread
         self._signal_power = signal_power
         self._carrier_frequency_hz = carrier_frequency_hz
+        self._spread = float(np.ptp(delay_profile(profile, delay_spread).delays_s)) * sample_rate
         self._checks_power = False
         if snr_db is not None:
             self.set_snr(snr_db)
@@ -158,6 +178,13 @@ class fading_channel(StreamBlock):
         span = self.tap_count, self.precursors, self.rx_antennas, self.tx_antennas
         self.outbox.tag(self.rx_antennas, 0, span_tag(*span))
         self._energy, self._measured = 0.0, 0
+        self._told_noise_var: float | None = None
+        if 0 < self._spread < _LEAST_SPREAD:
+            self.warn(
+                "flat",
+                f"at this sample_rate all the paths lie within {self._spread:.2g} samples, so the "
+                "channel is flat. Give it the rate that you mean to simulate, such as 10e6",
+            )
         if self.outbox.connected > self.rx_antennas and (
             self._channel.delay or self._channel.clock_offset_ppm
         ):
@@ -172,6 +199,11 @@ class fading_channel(StreamBlock):
         for tag in merged(self.tags):
             for port in range(self.rx_antennas):
                 self.outbox.tag(port, self._channel.position_of(first + tag.offset), tag)
+        if (noise_var := self.noise_var) != self._told_noise_var:
+            self._told_noise_var, taps = noise_var, self.rx_antennas
+            if taps < self.outbox.connected:
+                tag = Tag(0, NOISE_VAR, pmt.from_double(noise_var))
+                self.outbox.tag(taps, self.outbox.positions[taps], tag)
         if self._checks_power and self._measured < _POWER_SAMPLES:
             self._check_power(chunks[0][..., 0])
         with self._lock:

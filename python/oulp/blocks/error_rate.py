@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Sequence
 
@@ -13,12 +14,12 @@ from .._checks import whole_number
 from ..burst.error_rate import MIN_PAYLOAD_BYTES, ErrorCounter, ErrorCounts, known_payload
 from ..burst.header import MAX_PAYLOAD_BYTES
 from ._runtime.block import Array, Block
-from ._runtime.messages import PDUS, Pmt, is_pdu, make_pdu, payload_of
+from ._runtime.messages import PDUS, Pmt, is_pdu, make_pdu, payload_of, to_number
 
 MAX_WINDOW = 10**5
 MAX_UNREAD = 2**16
 
-_GENERATE, _CRC_OK = pmt.intern("generate"), pmt.intern("crc_ok")
+_GENERATE, _CRC_OK, _EVM_DB = map(pmt.intern, ("generate", "crc_ok", "evm_db"))
 
 
 class pattern_source(Block):
@@ -41,18 +42,18 @@ class pattern_source(Block):
 
 
 class error_meter(Block):
-    """The PDUs of a `pattern_source`, as they arrived, in; optionally the PER and the BER out.
+    """The PDUs of a `pattern_source`, as they arrived, in; optionally the PER, BER and EVM out.
 
     The outputs give one value for each PDU, over the last `window` of them and the packets that
     were missed between. `counts` has the totals. A BER needs the packets whose CRC fails too,
-    which `packet_decoder` passes on if asked.
+    which `packet_decoder` passes on if asked. The EVM, in dB, is the receiver's own figure.
     """
 
     def __init__(self, window: int = 100) -> None:
-        outputs = gr.py_io_signature(0, 2, [np.float32] * 2)
+        outputs = gr.py_io_signature(0, 3, [np.float32] * 3)
         super().__init__("oulp_error_meter", None, outputs)
         self._window = whole_number("window", window, 1, MAX_WINDOW)
-        self._rates: deque[tuple[float, float]] = deque(maxlen=MAX_UNREAD)
+        self._rates: deque[tuple[float, float, float]] = deque(maxlen=MAX_UNREAD)
         self.reset()
         self.listen(PDUS, self._on_pdu)
 
@@ -64,6 +65,13 @@ class error_meter(Block):
     def reset(self) -> None:
         """Count afresh. Any thread may call this."""
         self._state = ErrorCounter(), deque([ErrorCounts()], maxlen=self._window + 1)
+        self._error_powers: deque[float] = deque(maxlen=self._window)
+
+    @property
+    def evm_db(self) -> float:
+        """The error vector magnitude over the last `window` PDUs that had one, or NaN."""
+        powers = list(self._error_powers)
+        return 10 * math.log10(sum(powers) / len(powers)) if powers else math.nan
 
     def summary(self) -> str:
         """The totals in one line, for a label or a log."""
@@ -73,6 +81,7 @@ class error_meter(Block):
             f"{counts.packets})",
             f"BER {counts.ber:.3g} ({counts.bit_errors} of {counts.bits} bits)",
         ]
+        parts += [f"recent EVM {self.evm_db:.1f} dB"] * bool(self._error_powers)
         parts = parts if counts.packets else ["no test payloads yet"]
         return "; ".join(parts + [f"{counts.foreign} other packets"] * bool(counts.foreign))
 
@@ -96,6 +105,9 @@ class error_meter(Block):
         if counter.add(payload_of(message), crc_ok):
             history.append(counter.counts)
             recent = counter.counts.since(history[0])
-            self._rates.append((recent.per, recent.ber))
+            evm_db = to_number(pmt.dict_ref(pmt.car(message), _EVM_DB, pmt.PMT_NIL))
+            if evm_db is not None:
+                self._error_powers.append(10 ** (min(max(evm_db, -300), 300) / 10))
+            self._rates.append((recent.per, recent.ber, self.evm_db))
         elif not counter.counts.packets:
             self.warn("foreign", "these packets are no test payloads: send them by pattern_source")

@@ -74,7 +74,7 @@ class purifier(SlotBlock):
     precursors: how many of those taps lie at negative delays.
     """
 
-    obeyed = (CHANNEL_SPAN,)
+    obeyed: tuple[str, ...] = (CHANNEL_SPAN,)
 
     def __init__(
         self, waveform: Waveform, antennas: int = 1, tap_count: int | None = 1, precursors: int = 0
@@ -91,10 +91,13 @@ class purifier(SlotBlock):
             return
         if self._follows and not self.rows_read:
             self._span = span.tap_count, span.precursors
-            self.stage = dsp.Purifier(self._waveform, *self._span)
+            self._use_span()
         else:
             self.warn(
                 "span",
                 f"tap_count and precursors are {self._span}, but the channel's are {span[:2]}; "
                 "set tap_count to None to follow the channel",
             )
+
+    def _use_span(self) -> None:
+        self.stage = dsp.Purifier(self._waveform, *self._span)

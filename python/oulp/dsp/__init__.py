@@ -8,6 +8,7 @@ pieces of any size, `flush` ends the stream, and `reset` forgets it.
 
 from .backend import BACKEND
 from .combiner import Combiner
+from .custom import StageContext
 from .detector import detect
 from .eliminator import InterferenceEliminator
 from .filterbank import Analysis, Synthesis
@@ -32,6 +33,7 @@ __all__ = [
     "Purifier",
     "Reception",
     "SpaceTimeCode",
+    "StageContext",
     "Synthesis",
     "branch_gain",
     "constellation",

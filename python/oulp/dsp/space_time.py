@@ -81,6 +81,12 @@ def space_time_code(name: str) -> SpaceTimeCode:
     return _BY_NAME[one_of("code", name, CODES)]
 
 
+def orthogonal_code(antennas: int) -> str:
+    """The name of the orthogonal code for so many transmit antennas."""
+    names = "none", "alamouti", "ostbc3", "ostbc4"
+    return names[whole_number("tx_antennas", antennas, 1, len(names)) - 1]
+
+
 class Encoder:
     """Symbols (rows, carriers) to (antennas, slots, carriers), a block at a time.
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._checks import one_of
 from .._files import check_writable, replacing
+from ..dsp.custom import STAGES
 from .points import Point
 from .scenario import Scenario
 
@@ -151,13 +152,15 @@ def _varying(scenarios: list[Scenario], but: tuple[str, ...]) -> list[str]:
     for scenario in scenarios:
         for name, value in scenario.settings().items():
             seen.setdefault((scenario.scheme, name), set()).add(value)
-    ignored = (*but, "frame_slots", "error_draws", "max_draws")
+    ignored = (*but, "label", "frame_slots", "error_draws", "max_draws")
     names = (name for (_, name), values in seen.items() if len(values) > 1)
     return [name for name in dict.fromkeys(names) if name not in ignored]
 
 
 def _label(scenario: Scenario, varying: list[str]) -> str:
-    settings, parts = scenario.settings(), [NAMES[scenario.scheme]]
+    settings, parts = scenario.settings(), [scenario.label or NAMES[scenario.scheme]]
+    if scenario.label:  # which says in the user's words what these would
+        varying = [name for name in varying if name not in STAGES]
     if settings["block_size"]:
         parts.append(f"N = {scenario.block_size}")
     if settings["prefix"] is not None and "prefix" not in varying:

@@ -16,9 +16,11 @@ from typing import Any
 
 from .._files import replacing
 from .channel import DOPPLER_TIMES_COHERENCE, antenna_correlation
+from .fingerprint import fingerprint
 from .intervals import ber_interval, expected_clump, loss_interval
 from .scenario import Scenario
 from .text import decode
+from .trial import send_frame
 
 FORMAT_VERSION = 1
 MAX_POINTS = 10_000
@@ -120,6 +122,7 @@ def key_of(scenario: Scenario) -> str:
     settings = scenario.settings() | {"channel": [profile.delays_s, profile.powers_db]}
     release = _LAST_CHANGED.get(str(scenario.receiver), _FIRST_RELEASE)
     settings |= {name: getattr(profile, name) or None for name in _PATHS_FADING}
+    settings |= {"label": None, "own_code": _own_code(scenario)}
     # Later settings count only where they are set, so that the first release's keys still hold.
     first = list(settings).index("seed") + 1
     later = [
@@ -127,6 +130,17 @@ def key_of(scenario: Scenario) -> str:
     ]
     text = ";".join(map(str, [release, profile.fading, *list(settings.values())[:first], *later]))
     return "k" + hashlib.sha256(text.encode()).hexdigest()[:16]  # never looks like a number
+
+
+def _own_code(scenario: Scenario) -> str | None:
+    """A digest of a user's stages or subclass, and of what they make of the first draw.
+
+    That draw shows what the code does not, such as a file of weights that it reads.
+    """
+    if not scenario.own_stages and type(scenario) is Scenario:
+        return None
+    symbols = None if scenario.scheme == "packet" else send_frame(scenario, 0)[1].symbols
+    return fingerprint([type(scenario), scenario.own_stages, symbols])
 
 
 def write_csv(path: str | os.PathLike[str], rows: Iterable[Mapping[str, Any]]) -> None:

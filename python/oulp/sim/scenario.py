@@ -11,6 +11,8 @@ import numpy as np
 
 from .. import burst, dsp, link
 from .._checks import one_of, real_number, whole_number
+from ..dsp.custom import StageFunction, chosen_stages, name_of
+from ..dsp.space_time import orthogonal_code
 from ..dsp.stage import checked_span
 from ..waveform import MAX_ANTENNAS, PROTOTYPES, Waveform
 from .channel import CorrelationLike, FadingChannel, antenna_correlation, chosen_doppler
@@ -33,7 +35,6 @@ _OPTIONAL_NUMBERS = (
     *("doppler_hz", "speed_kmh", "carrier_frequency_hz"),
     *("delay_spread", "k_factor_db"),
 )
-_CODE_FOR_ANTENNAS = {1: "none", 2: "alamouti", 3: "ostbc3", 4: "ostbc4"}
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class Scenario:
     frame_slots: the time counted in each draw, in slots of L/2 samples, rounded up to whole blocks.
     error_draws, max_draws: stop when the errors are worth that many independent draws with equal
         errors, or after that many draws in all.
+    eliminator, purifier, detector: functions of your own in place of those stages of the paper's
+        receiver, as in `dsp.custom`. label: the curve's name in a plot and in the CSV file.
     """
 
     scheme: str = "oulp"
@@ -86,12 +89,16 @@ class Scenario:
     correlation: CorrelationLike = None
     k_factor_db: float | None = None
     pilot_spacing: int | None = None
+    eliminator: StageFunction | None = None
+    purifier: StageFunction | None = None
+    detector: StageFunction | None = None
+    label: str | None = None
 
     def __post_init__(self) -> None:
         receivers = RECEIVERS[one_of("scheme", self.scheme, SCHEMES)]
         usual = "paper" if "paper" in receivers else receivers[0]
         tx = whole_number("tx_antennas", self.tx_antennas, 1, MAX_ANTENNAS)
-        code = dsp.space_time_code(self.code or _CODE_FOR_ANTENNAS[tx])
+        code = dsp.space_time_code(self.code or orthogonal_code(tx))
         if code.antennas != tx:
             raise ValueError(f"code {code.name} needs {code.antennas} tx_antennas; got {tx}")
         one_of("prototype", self.prototype, PROTOTYPES)
@@ -115,6 +122,10 @@ class Scenario:
             sample_rate=real_number("sample_rate", self.sample_rate, 1e-3, 1e12),
             correlation=correlation if any(correlation) else None,
         )
+        if self.own_stages and (self.scheme, self.receiver) != ("oulp", "paper"):
+            raise ValueError("a stage of your own needs the scheme oulp and the receiver paper")
+        if not isinstance(self.label, str | None):
+            raise ValueError(f"label must be text; got {self.label!r:.60}")
         # Building the link and a channel checks all the rest.
         self.draw_channel(0)
 
@@ -134,6 +145,11 @@ class Scenario:
         """Spatial streams: 2 with the code "multiplex2", else 1."""
         return math.ceil(dsp.space_time_code(str(self.code)).rate)
 
+    @property
+    def own_stages(self) -> dict[str, StageFunction]:
+        """The user's functions, by the stage that each replaces."""
+        return chosen_stages(self.eliminator, self.purifier, self.detector)
+
     @cached_property
     def system(self) -> Scheme:
         """The transmitter and receiver, for every scheme but "packet"."""
@@ -145,7 +161,7 @@ class Scenario:
                 checked_span(waveform, taps.shape[1], precursors)
             except ValueError as error:
                 raise ValueError(f"{error}: use more subchannels or a lower sample rate") from None
-            return Oulp(waveform, code, self.constellation, receiver)
+            return Oulp(waveform, code, self.constellation, receiver, self.own_stages)
         if self.scheme == "oqam":
             return Oqam(waveform, code, self.constellation)
         if self.scheme == "fft-fbmc":
@@ -241,6 +257,7 @@ class Scenario:
         """Return the fields as plain values, with None for those that the scheme ignores."""
         values = self.__getstate__() | {"channel": self.profile.name, "prefix": self.prefix_samples}
         values["delay_spread"] = self.profile.scaled_to_s
+        values |= {stage: name_of(function) for stage, function in self.own_stages.items()}
         if self.correlation:
             values["correlation"] = "{:.12g} {:.12g}".format(*self.correlation)
         ofdm, packet = self.scheme.startswith("ofdm"), self.scheme == "packet"

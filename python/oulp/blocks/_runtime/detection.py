@@ -79,8 +79,9 @@ class DetectorBlock(SlotBlock):
         if not self.rows_read:
             self.stage = self._stage_for(*self._sent_as.values(), self.channel.span.precursors)
         found = self.detect(chunk, taps)
+        noise_var = max(self.channel.noise_var, self.channel.true_noise_var or 0)
         # A burst's symbols are of several constellations.
-        if not self.burst_slots and (doubt := self._check.add(found, taps, self.channel.noise_var)):
+        if not self.burst_slots and (doubt := self._check.add(found, taps, noise_var)):
             self.warn("plausibility", doubt)
         return self.outputs_of(found)
 

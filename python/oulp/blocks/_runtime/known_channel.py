@@ -20,6 +20,7 @@ from .tags import BURST_NUMBER, CHANNEL_SPAN, NOISE_VAR, ChannelSpan, Tag, count
 # may pile up to this, which is more than the buffers between the stages can hold slots for.
 MOST_TAP_BYTES = 2**28
 ASSUMED_NOISE_VAR = 1e-3  # until a tag says, where none is given
+_NOISE_TOLERANCE = 4
 
 
 class KnownChannel:
@@ -65,6 +66,7 @@ class KnownChannel:
 
     def begin(self) -> None:
         self._burst_number: int | None = None  # of the next taps
+        self.true_noise_var: float | None = None  # as their tags tell, whatever this was told
 
     def obey_noise(self, tag: Tag) -> None:
         noise_var = to_number(tag.value)
@@ -114,9 +116,20 @@ class KnownChannel:
                 taps.capacity = MOST_TAP_BYTES // taps.groups[0].item_bytes
             elif tag.key == CHANNEL_SPAN:
                 self._agree(ChannelSpan.read(tag.value))
-            elif self._follows_noise:
-                self.obey_noise(tag)
+            else:
+                self._hear_noise(tag)
         return rows
+
+    def _hear_noise(self, tag: Tag) -> None:
+        is_first, self.true_noise_var = self.true_noise_var is None, to_number(tag.value) or 0
+        if self._follows_noise:
+            self.obey_noise(tag)
+        elif is_first and self.true_noise_var > _NOISE_TOLERANCE * self.noise_var:
+            self._warn(
+                "noise",
+                f"noise_var is {self.noise_var:.3g}, but the channel's is "
+                f"{self.true_noise_var:.3g}; set it to None to follow the channel",
+            )
 
     def _agree(self, told: ChannelSpan | None) -> None:
         if told is None or told == self.span:
