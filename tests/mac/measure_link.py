@@ -1,7 +1,8 @@
 """The figures of docs/link.md that `oulp link` does not give.
 
 measure_link.py adaptation [SNR...]    goodput against each fixed MCS, with the real modem
-measure_link.py modes                  the same against pinned streams and pilots
+measure_link.py modes                  the same against pinned streams
+measure_link.py doppler [HZ...]        the same against every pinned MCS and pilot spacing
 measure_link.py million                a million PDUs under 30% loss each way
 measure_link.py interruptions [cubic]  ping and TCP across blackouts and restarts; needs root
 """
@@ -10,8 +11,9 @@ import re
 import signal
 import sys
 import time
+from collections import Counter
 
-from gnuradio.oulp import burst
+from gnuradio.oulp import burst, mac
 from gnuradio.oulp.cli import link as command
 from simulated_link import Link, ModemAir, cross_hostile_air
 
@@ -52,7 +54,48 @@ def modes():
 
     for snr_db in (10, 30):
         compare(2, snr_db, 8.46, "streams", (1, 2))
-    compare(1, 30, 600, "mobility", ("low", "high"))
+
+
+def doppler(*dopplers_hz):
+    rate, size, packets = 7.68e6, burst.MAX_PAYLOAD_BYTES, 20
+
+    def air(seed):
+        channel = {"profile": "tdlc300", "doppler_hz": doppler_hz, "sample_rate": rate}
+        return ModemAir(seed, 20, rx_antennas=2, delay=DELAY_S, **channel)
+
+    def sent_bits(mode):
+        return 8 * size / burst.Format().burst_samples(size, *mode)
+
+    def rough_bits(mode, to_beat):
+        """From a few packets with no link, and 0 as soon as it falls short."""
+        forward, bits = air(3), sent_bits(mode)
+        for packet in range(packets):
+            if bits < to_beat:
+                return 0
+            if not forward.carry(bytes(size), mode, now=0.005 * packet):
+                bits -= sent_bits(mode) / packets
+        return bits
+
+    def link_bits(settle, **pins):
+        link = Link(air(1), air(2), sample_rate=rate, rx_antennas=2, **pins)
+        bits = link.goodput(1, settle) / rate
+        usual = Counter(link.a.modes).most_common(1)[0][0]
+        return bits, f"{usual.mcs}, spacing {usual.spacing}"
+
+    for doppler_hz in map(float, dopplers_hz or (100, 2700, 5400, 9000, 13_000, 26_000)):
+        rough = {}
+        for spacing in burst.header.PILOT_SPACINGS[::-1]:
+            for mcs in mac.modes.adaptive_mcss()[::-1]:
+                mode = mac.Mode.of(mcs, 1, spacing)
+                rough[mode] = rough_bits(mode, max([0.5, *(0.9 * bits for bits in rough.values())]))
+        finalists = [mode for mode in sorted(rough, key=rough.get)[-2:] if rough[mode]]
+        best = max(link_bits(0.1, mcs=item.mcs, pilot_spacing=item.spacing) for item in finalists)
+        own = link_bits(0.5)
+        print(
+            f"{doppler_hz:g} Hz: adaptive {own[0]:.2f} bits per sample (mostly {own[1]}), "
+            f"{own[0] / best[0]:.0%} of {best[0]:.2f} ({best[1]})",
+            flush=True,
+        )
 
 
 def million():
@@ -100,7 +143,7 @@ def tcp_bytes(host):
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (adaptation, modes, million, interruptions)}
+    jobs = {job.__name__: job for job in (adaptation, modes, doppler, million, interruptions)}
     if len(sys.argv) < 2 or sys.argv[1] not in jobs:
         sys.exit(__doc__)
     jobs[sys.argv[1]](*sys.argv[2:])

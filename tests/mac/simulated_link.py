@@ -23,7 +23,7 @@ class LossyAir:
         self.random = random.Random(seed)
 
     def carry(self, payload, mode, now):
-        """Each copy that arrives: (seconds after the burst's end, payload, SNR)."""
+        """Each copy that arrives: (seconds after the burst's end, payload, SNR[, Doppler])."""
         draw = self.random.random
         copies = 0 if self.loses(mode, now) else 1 + (draw() < self.doubling)
         return [(self.delay + self.jitter * draw(), payload, self.snr_db) for _ in range(copies)]
@@ -52,15 +52,17 @@ class ThresholdAir(LossyAir):
 class ModemAir:
     """The real transmitter, fading channel and receiver."""
 
-    def __init__(self, seed, snr_db, fmt=FORMAT, rx_antennas=1, delay=0.005, **channel):
-        self.delay = delay
+    def __init__(
+        self, seed, snr_db, fmt=FORMAT, rx_antennas=1, delay=0.005, sample_rate=RATE, **channel
+    ):
+        self.delay, self._sample_rate = delay, sample_rate
         self._transmitter = burst.Transmitter(fmt)
         self._receiver = burst.Receiver(fmt, rx_antennas, max_passes=2)  # as in the block
         self._channel = sim.FadingChannel(
             None,
             tx_antennas=fmt.tx_antennas,
             rx_antennas=rx_antennas,
-            sample_rate=RATE,
+            sample_rate=sample_rate,
             noise_var=burst.Transmitter.sample_power / 10 ** (snr_db / 10),
             seed=seed,
             **channel,
@@ -68,11 +70,11 @@ class ModemAir:
         self._position = 0
 
     def carry(self, payload, mode, now):
-        silence = max(round(now * RATE) - self._position, 0)
+        silence = max(round(now * self._sample_rate) - self._position, 0)
         samples = np.pad(self._transmitter.modulate(payload, *mode), ((0, 0), (silence, 0)))
         self._position += samples.shape[1]
         packets = self._receiver.process(self._channel.process(samples)[0]) + self._receiver.flush()
-        return [(self.delay, packet.payload, packet.snr_db) for packet in packets]
+        return [(self.delay, packet.payload, packet.snr_db, packet.doppler) for packet in packets]
 
 
 class End:
@@ -142,9 +144,9 @@ class Link:
             end.station.send(pdu, self.now)
             offered += len(pdu) + mac.frame.SEGMENT_HEADER_BYTES
 
-    def _receive(self, end, payload, snr_db):
+    def _receive(self, end, payload, snr_db, doppler=None):
         if end.station:
-            end.station.receive(payload, snr_db, self.now)
+            end.station.receive(payload, snr_db, self.now, doppler)
             self._collect(end)
 
     def _collect(self, end):

@@ -9,6 +9,7 @@ from gnuradio.oulp import mac
 from simulated_link import Link, LossyAir, number_of, numbered
 
 STORED = bytes.fromhex(Path(__file__).with_name("frame_v1.hex").read_text("ascii"))
+STORED_V2 = bytes.fromhex(Path(__file__).with_name("frame_v2.hex").read_text("ascii"))
 FRAME = mac.Frame(
     destination=2,
     source=1,
@@ -47,14 +48,26 @@ def link():
     return link
 
 
-def test_the_stored_frame_is_read_and_written_unchanged():
-    assert mac.Frame.unpack(STORED) == FRAME
-    assert FRAME.pack() == STORED
+@pytest.mark.parametrize(
+    ("stored", "frame"), [(STORED, FRAME), (STORED_V2, FRAME._replace(version=2, doppler=1 / 8))]
+)
+def test_the_stored_frame_is_read_and_written_unchanged(stored, frame):
+    assert mac.Frame.unpack(stored) == frame
+    assert frame.pack() == stored
+
+
+@pytest.mark.parametrize(
+    ("doppler", "read"), [(0, 2**-8), (0.1, 2**-3.25), (99, 2**-0.5), (None, None)]
+)
+def test_doppler_is_rounded_to_a_quarter_octave_within_its_range(doppler, read):
+    sent = FRAME._replace(version=2, doppler=doppler)
+    assert mac.Frame.unpack(sent.pack()).doppler == pytest.approx(read)
 
 
 def test_the_manual_shows_the_stored_frame():
     page = (Path(__file__).parents[2] / "docs" / "link.md").read_text("utf-8")
     assert STORED.hex() in "".join(page.split())
+    assert f"`{STORED_V2[:2].hex(' ')}`" in page
 
 
 @pytest.mark.parametrize(
@@ -62,7 +75,7 @@ def test_the_manual_shows_the_stored_frame():
     [
         (STORED[:35], "header"),
         (b"\x45" + STORED[1:], "header"),
-        (b"\xa2" + STORED[1:], "version is 2"),
+        (b"\xa3" + STORED[1:], "version is 3"),
         (b"\xa1\x04" + STORED[2:], "reserved"),
         (STORED[:40], "within a segment's header"),
         (STORED[:-1], "within a segment"),
@@ -82,7 +95,8 @@ def test_a_malformed_frame_is_counted_and_dropped(link, payload, reason):
 def test_the_parser_refuses_fuzz_or_reads_it_exactly():
     draw, accepted = random.Random(1), 0
     for _ in range(30_000):
-        payload = mutated(STORED, draw) if draw.random() < 0.9 else draw.randbytes(60)
+        payload = mutated(draw.choice([STORED, STORED_V2]), draw)
+        payload = payload if draw.random() < 0.9 else draw.randbytes(60)
         try:
             frame = mac.Frame.unpack(payload)
         except mac.MalformedFrame:

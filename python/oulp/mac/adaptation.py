@@ -1,20 +1,23 @@
 """Link adaptation: the mode with the highest expected goodput, for each burst.
 
-The peer reports the SNR of the newest frame that it has heard. From those reports comes a forecast
-of the next burst's SNR, and from that each mode's chance. Losses then correct the chances, for
-whatever the SNR does not show: Doppler, correlated antennas, a radio's own distortion.
+The peer reports the SNR of the newest frame that it has heard, and the Doppler shift. From those
+reports comes a forecast of the next burst's SNR, of what each pilot spacing would lose of it, and
+so of each mode's chance. Losses then correct the chances, for whatever the reports do not show:
+correlated antennas, a radio's own distortion, or a Doppler shift that the peer does not measure.
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import burst
-from .modes import Mode, Pins, full_burst
+from ..burst.format import frame_for
+from ..burst.header import Header
+from .modes import VERSION_1_SPACING, Mode, Pins, full_burst
 from .status import Average
 
 # The forecast. Its mean follows shadowing, and the last report follows the fades about that mean.
@@ -25,6 +28,14 @@ MIN_SPREAD_DB = 0.4  # the width of a decoder's waterfall, and of the SNR's own 
 LOGISTIC_PER_SIGMA = 1.2
 TWO_STREAM_LOSS_DB = 4.0  # half the power each, and a channel that is never orthogonal
 
+# What fast fading costs, each as a share of the signal: (cycles / limit)^steepness. They are
+# fitted to the modem on TDLC300, on the hopeful side, since only modes that are tried are judged.
+ESTIMATE_ERROR = 0.6, 24  # by the cycles in a period of the pilots: it is a cliff near one half
+INTERFERENCE = 1.5, 2  # between carriers, by the cycles in a unit
+FALSE_NOISE = 0.32, 8  # what the preamble, and so the SNR report, takes for noise; likewise
+MOST_FALSE_NOISE = 0.8  # of all the noise in a report
+BEARABLE_CYCLES = 0.43  # in a period of the pilots
+
 # The outer loop moves the thresholds until the chances are right on average.
 OFFSET_STEP_DB = 0.15
 OFFSET_LIMITS_DB = (-3.0, 8.0)
@@ -34,6 +45,7 @@ OFFSET_LIMITS_DB = (-3.0, 8.0)
 RECORD_TIME_S = 6.0
 RECORD_FRAMES = 64
 RECORD_PRIOR_FRAMES = 4.0
+CALMER_BY = 3  # once the Doppler shift has fallen so many times, the records are of another channel
 
 RELIABLE_ENOUGH = 0.99
 
@@ -86,15 +98,24 @@ class LinkAdaptation:
         self._forecast, self._reported = SnrForecast(), False
         self._offset_db = np.zeros(2)  # for one stream and for two
         self._recorded_at = -math.inf
-        self.configure(pins, peer_antennas=1)
+        self.doppler: float | None = None  # as the peer last reported it
+        self._most_doppler = 0.0  # since the records began
+        self._suspected_doppler = 0.0  # stands in for reports, from the pilots that proved needed
+        self.configure(pins, peer_antennas=1, peer_version=1)
 
-    def configure(self, pins: Pins, peer_antennas: int) -> None:
-        self.pins, self.peer_antennas = pins.checked(self._format), peer_antennas
-        self._modes = pins.modes(min(self._format.tx_antennas, peer_antennas))
+    def configure(self, pins: Pins, peer_antennas: int, peer_version: int) -> None:
+        fmt, self.pins = self._format, pins.checked(self._format)
+        self.peer_antennas, self.peer_version = peer_antennas, peer_version
+        least_spacing = 1 if peer_version > 1 else VERSION_1_SPACING
+        grid = pins.modes(min(fmt.tx_antennas, peer_antennas), least_spacing)
+        self._shape = len(grid), len(grid[0]), len(grid[0][0])
+        self._modes = [mode for plane in grid for row in plane for mode in row]
         self._index = {mode: index for index, mode in enumerate(self._modes)}
-        bursts = [full_burst(self._format, mode, self._burst_samples) for mode in self._modes]
+        bursts = [full_burst(fmt, mode, self._burst_samples) for mode in self._modes]
         self._room, samples = np.array(bursts).T
         self._rate = self._room / samples
+        self._units = np.minimum(samples, self._burst_samples) / unit_samples(fmt)
+        self._period = np.array([_pilot_period(fmt, mode) for mode in self._modes])
         self._threshold_db = np.array([_threshold_db(mode, peer_antennas) for mode in self._modes])
         self._group = np.array([mode.streams - 1 for mode in self._modes])
         self._arrived, self._expected = np.zeros((2, len(self._modes)))
@@ -103,9 +124,10 @@ class LinkAdaptation:
         """The mode for the next burst, when `backlog` bytes wait."""
         forecast = self._forecast
         snr_db, spread_db = forecast.predict()
-        record = (self._arrived + RECORD_PRIOR_FRAMES) / (self._expected + RECORD_PRIOR_FRAMES)
-        chance = _chance(snr_db - self._threshold_db - self._offset_db[self._group], spread_db)
-        success = chance * np.minimum(record, 1)
+        margin_db = self._sinr_db(snr_db) - self._threshold_db - self._offset_db[self._group]
+        fades = 1 + self._likely_doppler * self._units  # a long burst averages over them
+        chance = _chance(margin_db, np.maximum(spread_db / np.sqrt(fades), MIN_SPREAD_DB))
+        success = chance * self._records()
         best = np.argmax(success * self._rate)
         if backlog < self._room[best]:  # there is air to spare, so spend it on arriving at once
             success *= self._room >= backlog
@@ -114,12 +136,16 @@ class LinkAdaptation:
         room = int(self._room[best])
         return Choice(self._modes[best], room, float(chance[best]), mean_db, forecast.deviation_db)
 
-    def report(self, snr_db: float, choice: Choice, now: float) -> None:
-        """The peer heard the frame that was sent with `choice` at this SNR."""
+    def report(self, snr_db: float, doppler: float | None, choice: Choice, now: float) -> None:
+        """The peer heard the frame that was sent with `choice` at this SNR and Doppler shift."""
         self._forecast.report(snr_db, choice, now)
         self._reported = True
         decay = math.exp(min(self._recorded_at - now, 0) / RECORD_TIME_S)
-        self._recorded_at = now
+        self._recorded_at, self.doppler = now, doppler
+        if doppler is not None:
+            self._most_doppler = max(self._most_doppler * decay, doppler)
+            if self._most_doppler > CALMER_BY * doppler:
+                self._most_doppler, decay = doppler, 0
         self._arrived *= decay
         self._expected *= decay
 
@@ -128,22 +154,67 @@ class LinkAdaptation:
         if (index := self._index.get(choice.mode)) is None:
             return
         group, expected = self._group[index], choice.chance
+        if arrived:
+            needed = choice.mode.pilot_spacing and not self.pins.pilot_spacing
+            self._suspected_doppler = BEARABLE_CYCLES / self._period[index] if needed else 0.0
         # Only a frame near its threshold tells where that lies. Interference takes the others too.
         step_db = OFFSET_STEP_DB * expected * (1 - expected) * (expected - arrived)
         low, high = OFFSET_LIMITS_DB
         self._offset_db[group] = min(max(self._offset_db[group] + step_db, low), high)
         if not arrived:  # a fade is not held against the mode that it caught
-            hindsight = _chance(snr_db - self._threshold_db[index], MIN_SPREAD_DB)
+            hindsight = _chance(self._sinr_db(snr_db) - self._threshold_db, MIN_SPREAD_DB)[index]
             expected = min(expected, float(hindsight))
         # Squared, the chance excuses bad luck in fading, and still blames the loss of a sure frame.
         keep = 1 - 1 / RECORD_FRAMES
         self._arrived[index] = keep * self._arrived[index] + arrived
         self._expected[index] = keep * self._expected[index] + expected**2
 
+    @property
+    def _likely_doppler(self) -> float:
+        return self._suspected_doppler if self.doppler is None else self.doppler
 
-def _chance(margin_db: NDArray[np.float64], spread_db: float) -> NDArray[np.float64]:
+    def _sinr_db(self, snr_db: float) -> NDArray[np.float64]:
+        """What is left of an SNR in each mode, after fast fading."""
+        doppler, reported = self._likely_doppler, 10 ** (-snr_db / 10)
+        noise = reported - min(_share(doppler, *FALSE_NOISE), MOST_FALSE_NOISE * reported)
+        noise += _share(doppler, *INTERFERENCE)
+        # A suspicion does not count against sparser pilots, or it would never be put to the test.
+        cycles = (self.doppler or 0.0) * self._period
+        return -10 * np.log10(noise + _share(cycles, *ESTIMATE_ERROR))
+
+    def _records(self) -> NDArray[np.float64]:
+        """Each mode's record. It starts from the worst among slower MCSs and denser pilots."""
+
+        def given(prior: NDArray[np.float64] | float) -> NDArray[np.float64]:
+            arrived = self._arrived + prior * RECORD_PRIOR_FRAMES
+            return np.minimum(arrived / (self._expected + RECORD_PRIOR_FRAMES), 1)
+
+        worst = np.minimum.accumulate(given(1).reshape(self._shape), axis=1)
+        worst = np.minimum.accumulate(worst, axis=2)
+        prior = np.ones(self._shape)
+        prior[:, 1:] = worst[:, :-1]
+        prior[:, :, 1:] = np.minimum(prior[:, :, 1:], worst[:, :, :-1])
+        return given(prior.ravel())
+
+
+def _share(cycles: Any, limit: float, steepness: float) -> Any:
+    return (cycles / limit) ** steepness
+
+
+def unit_samples(fmt: burst.Format) -> int:
+    """The samples on the air in a unit of pilot spacing."""
+    return frame_for(fmt).unit * fmt.waveform.slot_samples * fmt.oversampling
+
+
+def _pilot_period(fmt: burst.Format, mode: Mode) -> float:
+    """The units from one group of pilots to the next."""
+    frame = frame_for(fmt)
+    return frame.layout(Header(mode.mcs, 1, mode.spacing, mode.streams)).pilot_period / frame.unit
+
+
+def _chance(margin_db: NDArray[np.float64], spread_db: Any) -> NDArray[np.float64]:
     """That a burst arrives, if its SNR is `margin_db` above the threshold, give or take."""
-    return 1 / (1 + np.exp(-LOGISTIC_PER_SIGMA * margin_db / spread_db))
+    return (1 + np.tanh(LOGISTIC_PER_SIGMA / 2 * margin_db / spread_db)) / 2
 
 
 def _threshold_db(mode: Mode, rx_antennas: int) -> float:

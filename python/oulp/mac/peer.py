@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from .arq import Reassembler
 from .frame import ACK_BITS, Frame, unwrap
-from .status import Counters
+from .status import Average, Counters
+
+DOPPLER_TIME_S = 0.1
 
 
 class Peer:
@@ -14,6 +16,8 @@ class Peer:
         self.session, self._counters = session, counters
         self.newest = self.bitmap = 0  # as in `Frame.ack`; an empty bitmap acknowledges nothing
         self.snr_db = 0.0
+        self.version = 0  # the latest that it knows, once it has been heard
+        self.doppler = Average(DOPPLER_TIME_S)  # of its bursts, as in `Frame`
         self._base = 0
         self._reassembler: Reassembler | None = None
 

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 from .. import burst
 from .._checks import real_number, whole_number
 from ..waveform import MAX_ANTENNAS
-from .adaptation import Choice, LinkAdaptation
+from .adaptation import Choice, LinkAdaptation, unit_samples
 from .arq import ByteRange, Sender
 from .frame import (
     ACK_BITS,
+    GREETING_SNR_DB,
     HEADER_BYTES,
     MAX_ADDRESS,
     MAX_PDU_BYTES,
@@ -38,6 +39,9 @@ ANSWER_INTERVAL = 0.5  # the peer has polled
 POLL_INTERVAL = 2  # an acknowledgement
 IDLE_INTERVAL = 8  # nothing
 DOWN_AFTER = 80
+
+# In cycles per unit of pilot spacing: above this, frames with no data take the densest pilots.
+CONTROL_DOPPLER = 0.02
 
 MAX_FRAMES_IN_FLIGHT = 4096
 SNR_LIMIT_DB = 60.0
@@ -66,7 +70,8 @@ class Station:
     acknowledged. Both ends always send some, and so no retransmission timer is needed.
 
     address, peer: 0 to 65535, and different.
-    mcs, streams, mobility: pin that part of the mode for data. None adapts it.
+    mcs, streams, pilot_spacing: pin that part of the mode for data. None adapts it.
+    mobility: "low" and "high" pin the pilot spacings 16 and 6.
     queue_time: how long PDUs may wait under a lasting overload.
     lifetime: a PDU is given up this long after it was offered.
     session: tells the peer of a restart, so it must differ each time. None draws one.
@@ -86,6 +91,7 @@ class Station:
         queue_time: float = 0.1,
         lifetime: float = 3.0,
         session: int | None = None,
+        pilot_spacing: int | None = None,
     ) -> None:
         if not isinstance(fmt, burst.Format):
             raise ValueError(f"fmt must be a burst.Format; got {fmt!r}")
@@ -101,13 +107,12 @@ class Station:
             session = 1 + secrets.randbelow(NUMBER_MODULUS - 1)
         self._session = whole_number("session", session, 1, NUMBER_MODULUS - 1)
 
-        self._control_mode = control_mode()
-        shortest = MIN_BURST_IN_CONTROL_FRAMES * fmt.burst_samples(
-            HEADER_BYTES, *self._control_mode
-        )
+        shortest = MIN_BURST_IN_CONTROL_FRAMES * fmt.burst_samples(HEADER_BYTES, *control_mode())
         burst_samples = max(round(BURST_TIME_S * sample_rate), shortest)
         self._burst_time = burst_samples / sample_rate
-        self._adaptation = LinkAdaptation(fmt, burst_samples, Pins(mcs, streams, mobility))
+        pins = Pins(mcs, streams, mobility, pilot_spacing)
+        self._adaptation = LinkAdaptation(fmt, burst_samples, pins)
+        self._unit_samples, self._sample_rate = unit_samples(fmt), sample_rate
 
         self.counters = Counters()
         self.last_fault = ""  # what was wrong with the last malformed frame
@@ -133,11 +138,11 @@ class Station:
         return len(self._queue)
 
     def pin(self, **pins: Any) -> None:
-        """Fix `mcs`, `streams` or `mobility`, or with None set it free. The others stay."""
+        """Fix a part of the mode by its keyword, or with None set it free. The others stay."""
         adaptation = self._adaptation
         pinned = adaptation.pins._replace(**pins)
         if pinned != adaptation.pins:
-            adaptation.configure(pinned, adaptation.peer_antennas)
+            adaptation.configure(pinned, adaptation.peer_antennas, adaptation.peer_version)
 
     def is_up(self, now: float) -> bool:
         """Whether both directions work. While they do not, PDUs wait."""
@@ -169,10 +174,16 @@ class Station:
         if not (up and probe) and now - self._sent_at < interval * self._burst_time:
             return None
         self._control_at = now
-        return self._frame(now, self._adaptation.choose()._replace(mode=self._control_mode), [], ())
+        choice = self._adaptation.choose()._replace(mode=self._control_mode(now))
+        return self._frame(now, choice, [], ())
 
-    def receive(self, payload: bytes, snr_db: float, now: float) -> None:
-        """Take the payload of a decoded burst, whoever sent it, and its `Packet.snr_db`."""
+    def receive(
+        self, payload: bytes, snr_db: float, now: float, doppler: float | None = None
+    ) -> None:
+        """Take the payload of a decoded burst, whoever sent it, and its `Packet.snr_db`.
+
+        doppler: its `Packet.doppler`. Without it, the peer must find its pilots by trial and loss.
+        """
         try:
             frame = Frame.unpack(payload)
             if (frame.source, frame.destination) != (self.peer, self.address):
@@ -181,6 +192,8 @@ class Station:
                 self.counters.duplicates += 1
             else:
                 self._accept(frame, _limited(snr_db), now)
+                if doppler is not None and abs(doppler) <= 0.5:
+                    self._remote.doppler.add(abs(doppler) * self._unit_samples, now)
                 self.counters.frames_received += 1
         except MalformedFrame as fault:
             self.counters.malformed += 1
@@ -197,17 +210,34 @@ class Station:
         return pdus
 
     def status(self, now: float) -> Status:
-        up, sender = self.is_up(now), self._sender
+        up, sender, mode = self.is_up(now), self._sender, self._adaptation.choose().mode
         return Status(
             up,
-            *self._adaptation.choose().mode,
+            *mode[:3],
             snr_db=self._snr_db.mean if self._hears_peer(now) else math.nan,
             peer_snr_db=self._peer_snr_db.mean if up else math.nan,
             tx_goodput=sender.acknowledged_bits.per_second(now),
             rx_goodput=self._delivered_bits.per_second(now),
             retry_ratio=sender.retry_ratio.mean,
             delay=sender.delay.mean,
+            pilot_spacing=mode.spacing,
+            doppler_hz=self._in_hertz(self._remote.doppler.known, self._hears_peer(now)),
+            peer_doppler_hz=self._in_hertz(self._adaptation.doppler, up),
         )
+
+    def _in_hertz(self, doppler: float | None, fresh: bool) -> float:
+        if doppler is None or not fresh:
+            return math.nan
+        return doppler * self._sample_rate / self._unit_samples
+
+    def _control_mode(self, now: float) -> Mode:
+        """The densest pilots, unless the peer cannot read them or is known not to need them."""
+        if not self._remote.version:  # it may be either old or fast, so try each in turn
+            return control_mode(1) if self.counters.frames_sent % 2 else control_mode()
+        doppler = self._adaptation.doppler
+        answered = now - self._acknowledged_at < 2 * IDLE_INTERVAL * self._burst_time
+        slow = answered and doppler is not None and doppler < CONTROL_DOPPLER
+        return control_mode() if slow or self._remote.version == 1 else control_mode(1)
 
     def _frame(
         self, now: float, choice: Choice, parts: list[ByteRange], segments: tuple[Segment, ...]
@@ -222,10 +252,12 @@ class Station:
             base=self._sender.base,
             ack=remote.newest,
             ack_bitmap=remote.bitmap,
-            snr_db=remote.snr_db,
+            snr_db=remote.snr_db if remote.bitmap else GREETING_SNR_DB,
             rx_antennas=self._rx_antennas,
             poll=self._sender.unresolved > 0 or not self.is_up(now),
             segments=segments,
+            version=remote.version or 1,
+            doppler=remote.doppler.known,
         )
         self._in_flight.append(_SentFrame(self._number, choice, parts))
         if len(self._in_flight) > MAX_FRAMES_IN_FLIGHT:
@@ -247,15 +279,17 @@ class Station:
     def _accept(self, frame: Frame, snr_db: float, now: float) -> None:
         if frame.session != self._remote.session:
             self._meet(frame.session)
+        self._remote.version = max(self._remote.version, frame.source_version)
         if frame.peer_session == self._session:
             ack = unwrap(frame.ack, self._number)
             if frame.ack_bitmap and ack >= self._number:
                 raise MalformedFrame("it acknowledges a frame that was never sent")
             self._remote.take(frame, snr_db, self._inbox)
-            if frame.rx_antennas != self._adaptation.peer_antennas:
-                self._adaptation.configure(self._adaptation.pins, frame.rx_antennas)
+            adaptation, abilities = self._adaptation, (frame.rx_antennas, self._remote.version)
+            if abilities != (adaptation.peer_antennas, adaptation.peer_version):
+                adaptation.configure(adaptation.pins, *abilities)
             if frame.ack_bitmap:
-                self._settle(ack, frame.ack_bitmap, _limited(frame.snr_db), now)
+                self._settle(ack, frame, now)
         self._heard_at = now
         self._polled |= frame.poll
         self._snr_db.add(snr_db, now)
@@ -270,8 +304,9 @@ class Station:
         self._sender.advance(math.inf)
         self._acknowledged_at = -math.inf
 
-    def _settle(self, ack: int, bitmap: int, snr_db: float, now: float) -> None:
+    def _settle(self, ack: int, frame: Frame, now: float) -> None:
         """Learn the fate of every frame up to `ack`."""
+        bitmap, snr_db = frame.ack_bitmap, _limited(frame.snr_db)
         was_up = self.is_up(now)  # what an outage took says nothing about its mode
         while self._in_flight and (age := ack - self._in_flight[0].number) >= 0:
             _, choice, parts = self._in_flight.popleft()
@@ -284,7 +319,7 @@ class Station:
                 self._adaptation.outcome(choice, arrived, snr_db)
             if age == 0:
                 self._acknowledged_at = now
-                self._adaptation.report(snr_db, choice, now)
+                self._adaptation.report(snr_db, frame.doppler, choice, now)
                 self._peer_snr_db.add(snr_db, now)
         self._sender.advance(now)
 

@@ -36,11 +36,12 @@ class Status:
     """The link as one end sees it. Figures are averaged over about half a second.
 
     up: the peer has lately acknowledged a frame, so both directions work.
-    mcs, streams, mobility: what a full burst would be sent with.
+    mcs, streams, mobility, pilot_spacing: what a full burst would be sent with.
     snr_db, peer_snr_db: of the peer's bursts here, and of ours there; NaN if none is known of.
     tx_goodput, rx_goodput: bits of PDUs per second, acknowledged by the peer and delivered here.
     retry_ratio: the share of data frames that held a retransmission.
     delay: seconds from a PDU's being offered to its acknowledgement.
+    doppler_hz, peer_doppler_hz: of the peer's bursts here, and of ours there; NaN if not known.
     """
 
     up: bool
@@ -53,6 +54,9 @@ class Status:
     rx_goodput: float
     retry_ratio: float
     delay: float
+    pilot_spacing: int = 16
+    doppler_hz: float = math.nan
+    peer_doppler_hz: float = math.nan
 
     def __str__(self) -> str:
         if not self.up:
@@ -60,7 +64,7 @@ class Status:
             return "link down" + ("" if math.isnan(self.snr_db) else heard)
         return (
             f"{self.mcs}{' on 2 streams' * (self.streams == 2)}"
-            f"{', dense pilots' * (self.mobility == 'high')}; "
+            f"{f', dense pilots (spacing {self.pilot_spacing})' * (self.mobility == 'high')}; "
             f"SNR {self.snr_db:.0f} dB here, {self.peer_snr_db:.0f} dB there; "
             f"{self.tx_goodput / 1e6:.2f} Mbit/s out, {self.rx_goodput / 1e6:.2f} in; "
             f"{self.retry_ratio:.0%} retries; delay {self.delay * 1e3:.0f} ms"
@@ -82,6 +86,11 @@ class Average:
         self._weight = self._weight_at(now) + 1
         self._time = now
         self.mean += (value - self.mean) / self._weight
+
+    @property
+    def known(self) -> float | None:
+        """The mean, or None before the first value."""
+        return self.mean if self._weight else None
 
     def per_second(self, now: float) -> float:
         return self.mean * self._weight_at(now) / self._time_constant
