@@ -15,6 +15,14 @@ parameters:
     default: "'low'"
     options: ["'low'", "'high'"]
     option_labels: [Low, High]
+    hide: ${ 'none' if pilot_spacing is None else 'all' }
+-   id: pilot_spacing
+    label: Pilot Spacing
+    dtype: raw
+    default: 'None'
+    options: ['None', '16', '6', '3', '2', '1']
+    option_labels: [By mobility, '16', '6', '3', '2', '1']
+    hide: ${ 'part' if pilot_spacing is None else 'none' }
 -   id: subchannels
     label: Subchannels L
     dtype: int
@@ -42,7 +50,7 @@ parameters:
     default: '1'
     options: ['1', '2', '4']
 
-value: ${ oulp.burst.Format(tx_antennas=tx_antennas, mobility=mobility, subchannels=subchannels, carriers=carriers, prototype=prototype, overlap=overlap, oversampling=oversampling) }
+value: ${ oulp.burst.Format(tx_antennas=tx_antennas, mobility=mobility, subchannels=subchannels, carriers=carriers, prototype=prototype, overlap=overlap, oversampling=oversampling, pilot_spacing=pilot_spacing) }
 
 asserts:
 - ${ 16 <= subchannels <= 4096 }
@@ -50,6 +58,7 @@ asserts:
 - ${ 1 <= overlap <= 16 }
 - ${ tx_antennas in (1, 2) }
 - ${ oversampling in (1, 2, 4) }
+- ${ pilot_spacing in (None, 16, 6, 3, 2, 1) }
 
 templates:
     imports: from gnuradio import oulp
@@ -62,6 +71,7 @@ templates:
             prototype=${prototype},
             overlap=${overlap},
             oversampling=${oversampling},
+            pilot_spacing=${pilot_spacing},
         )
 
 documentation: |-
@@ -70,6 +80,8 @@ documentation: |-
     TX Antennas: two send the Alamouti code, or two spatial streams.
 
     Mobility: High spends more on pilots and follows faster fading. The receiver reads it from each burst, so here the ends may differ.
+
+    Pilot Spacing: the data between groups of pilots, in place of Mobility. 16 is Low and 6 is High. 3, 2 and 1 follow ever faster fading, but versions up to 0.2.0 cannot receive them.
 
     Subchannels L: a multiple of 4 from 16 to 4096. A slot lasts L/2 samples and has L/2 carriers.
 

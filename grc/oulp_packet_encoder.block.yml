@@ -70,7 +70,7 @@ documentation: |-
 
     Queue (PDUs): how many may wait. Further ones are dropped, counted and logged.
 
-    Input: pdus takes PDUs of 1 to 4096 bytes, or text, which is sent as UTF-8. A PDU's metadata may set its own mcs, streams and tx_time. Other messages are refused, counted and logged.
+    Input: pdus takes PDUs of 1 to 4096 bytes, or text, which is sent as UTF-8. A PDU's metadata may set its own mcs, streams and tx_time, and a pilot_spacing below the format's. Other messages are refused, counted and logged.
 
     Output: symbols, one row after another. A row is one symbol for each active carrier.
 

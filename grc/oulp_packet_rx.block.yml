@@ -103,7 +103,7 @@ documentation: |-
 
     Outputs: pdus gives the packets. For plots, symbols has each packet's equalised symbols, and channel has its frequency response as a vector [rx][tx][L/2], from the lowest frequency up. Both are optional, and the second needs the first connected.
 
-    Metadata: each PDU has its mcs and streams, and the burst's start and length in input samples. snr_db is the SNR at one antenna in the waveform's bandwidth, evm_db the payload's error, and carrier_offset is in cycles per sample. Once the sample rate is known there is carrier_offset_hz and, after an rx_time tag, the rx_time of the burst's start as (whole seconds, fraction). Where interference was rejected there is interference_db.
+    Metadata: each PDU has its mcs, streams and pilot_spacing, and the burst's start and length in input samples. snr_db is the SNR at one antenna in the waveform's bandwidth, evm_db the payload's error, and delay_spread the channel's RMS spread in samples. carrier_offset and doppler, the largest Doppler shift, are in cycles per sample. Once the sample rate is known there are carrier_offset_hz, doppler_hz and, after an rx_time tag, the rx_time of the burst's start as (whole seconds, fraction). Where interference was rejected there is interference_db.
 
     Tags: rx_time and rx_rate on the first input tell the time, and reveal samples that the radio lost. None is passed on.
 

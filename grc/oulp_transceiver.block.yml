@@ -44,7 +44,14 @@ parameters:
     default: 'None'
     options: ['None', "'low'", "'high'"]
     option_labels: [Adaptive, Sparse (low mobility), Dense (high mobility)]
-    hide: ${ 'part' if pinned_mobility is None else 'none' }
+    hide: ${ 'all' if pinned_spacing else 'part' if pinned_mobility is None else 'none' }
+-   id: pinned_spacing
+    label: Pilot Spacing
+    dtype: raw
+    default: 'None'
+    options: ['None', '16', '6', '3', '2', '1']
+    option_labels: [As Pilots says, '16', '6', '3', '2', '1']
+    hide: ${ 'part' if pinned_spacing is None else 'none' }
 -   id: queue_time
     label: Queue (s)
     dtype: real
@@ -91,6 +98,7 @@ asserts:
 - ${ pinned_mcs is None or pinned_mcs in oulp.burst.RATES }
 - ${ pinned_streams in (None, 1, fmt.tx_antennas) }
 - ${ pinned_mobility in (None, 'low', 'high') }
+- ${ pinned_spacing in (None, 16, 6, 3, 2, 1) }
 - ${ 0.001 <= queue_time <= 3600 }
 - ${ 0.01 <= lifetime <= 3600 }
 - ${ 0 <= buffer_time <= 10 }
@@ -107,6 +115,7 @@ templates:
             mcs=${pinned_mcs},
             streams=${pinned_streams},
             mobility=${pinned_mobility},
+            pilot_spacing=${pinned_spacing},
             queue_time=${queue_time},
             lifetime=${lifetime},
             buffer_time=${buffer_time},
@@ -115,6 +124,7 @@ templates:
     - set_mcs(${pinned_mcs})
     - set_streams(${pinned_streams})
     - set_mobility(${pinned_mobility})
+    - set_pilot_spacing(${pinned_spacing})
 
 documentation: |-
     One end of a point-to-point link on two frequencies. PDUs reach the peer once and in order, or are counted as lost. The block repeats what the air loses, and picks its own MCS, streams and pilots unless you pin them.
@@ -133,11 +143,11 @@ documentation: |-
 
     RX Antennas: from 1 to 4, with an input for each.
 
-    MCS: pins the modulation and coding scheme of the data that this end sends. Adaptive chooses among the LDPC ones for each burst. It can change while the flowgraph runs, as can Streams and Pilots.
+    MCS: pins the modulation and coding scheme of the data that this end sends. Adaptive chooses among the LDPC ones for each burst. It can change while the flowgraph runs, as can the next three.
 
     Streams: pins the number of spatial streams. Two need a format with two TX antennas. A peer with one RX antenna is always sent one stream.
 
-    Pilots: pins the pilot density. Dense pilots follow faster fading and leave less room for data.
+    Pilots, Pilot Spacing: pin the pilot density. Sparse is a spacing of 16, and Dense is 6. A smaller one follows faster fading and leaves less room for data. Adaptive chooses among all five, by the Doppler shift that the peer reports. A peer of version 0.2.0 is sent none below 6.
 
     Queue (s): under a lasting overload, PDUs that have waited this long are dropped. That keeps the delay short and tells TCP to slow down.
 
@@ -149,6 +159,6 @@ documentation: |-
 
     Outputs: the samples of each TX antenna never stop. They are zeros between bursts and have no tags, so connect them to a radio sink with no length tag or, in a simulation, to a Throttle ahead of the channel. pdus gives the peer's PDUs, with no metadata. status gives a dictionary ten times a second.
 
-    Metadata: the keys of status are up; mcs, streams and mobility; snr_db and peer_snr_db; tx_goodput and rx_goodput, in bit/s; retry_ratio; and delay, in seconds. It also counts the PDUs offered, acknowledged, dropped, given_up, refused, delivered and missing, and has frames_sent, retries, frames_received, duplicates, foreign, malformed and peer_restarts. The manual's page on the link, docs/link.md, defines each.
+    Metadata: the keys of status are up; mcs, streams, pilot_spacing and mobility; snr_db and peer_snr_db; doppler_hz and peer_doppler_hz; tx_goodput and rx_goodput, in bit/s; retry_ratio; and delay, in seconds. It also counts the PDUs offered, acknowledged, dropped, given_up, refused, delivered and missing, and has frames_sent, retries, frames_received, duplicates, foreign, malformed and peer_restarts. The manual's page on the link, docs/link.md, defines each.
 
 file_format: 1

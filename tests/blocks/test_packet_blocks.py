@@ -21,7 +21,7 @@ from flowgraphs import (
 from gnuradio import blocks, channels, gr, oulp
 from gnuradio import filter as filters
 from gnuradio import pdu as pdu_blocks
-from gnuradio.oulp import burst, dsp
+from gnuradio.oulp import burst, dsp, sim
 
 FORMAT = burst.Format()
 POWER = burst.Transmitter.sample_power
@@ -169,12 +169,32 @@ def test_a_pdu_may_name_its_rate():
     assert [fields["mcs"] for fields in metadata(store)] == ["qpsk", "qam64-3/4", "qpsk"]
 
 
+def test_a_pdu_may_ask_for_denser_pilots_and_tells_how_its_channel_moved():
+    sent = [
+        pdu(bytes(2000), **asked) for asked in ({}, {"pilot_spacing": 1}, {"pilot_spacing": 16})
+    ]
+    # Two equal rays at ±f change as fast as a Jakes spectrum of √2·f.
+    rays = sim.DelayProfile((0, 6e-7), (0, 0), dopplers_hz=(6364, -6364), spectra=("los", "los"))
+    channel = oulp.fading_channel(None, rays, 1, 1, 7.68e6, snr_db=30)
+    transmitter = oulp.packet_tx(burst.Format(pilot_spacing=2), "ldpc-qpsk-1/2")
+    found = metadata(
+        send_through(transmitter, [channel], oulp.packet_rx(FORMAT, sample_rate=7.68e6), sent)
+    )
+    assert [fields["pilot_spacing"] for fields in found] == [2, 1, 2]
+    for fields in found:
+        assert fields["doppler_hz"] == pytest.approx(fields["doppler"] * 7.68e6)
+        assert fields["doppler_hz"] == pytest.approx(9000, rel=0.1)
+        assert fields["delay_spread"] == pytest.approx(300e-9 * 7.68e6, rel=0.1)
+
+
 def test_bad_messages_are_refused_counted_and_logged(capfd):
     bad = [
         pdu(b""),
         pdu(bytes(4097)),
         pdu(b"x", mcs="qam1024"),
         pdu(b"x", mcs=3),
+        pdu(b"x", pilot_spacing=4),
+        pdu(b"x", pilot_spacing="high"),
         pdu(b"x", tx_time=(1, float("nan"))),
         pmt.PMT_NIL,
         pmt.to_pmt({"a": 1}),

@@ -86,6 +86,11 @@ def test_two_antennas_take_two_streams_until_pinned(top):
     assert a.summary().startswith(("qpsk-1/2, dense pilots", "link down"))
     a.send(bytes(2000))
     wait_for(lambda: b.counters.delivered == 2)
+    a.set_pilot_spacing(2)
+    a.send(bytes(2000))
+    wait_for(lambda: b.counters.delivered == 3)
+    assert a.status.pilot_spacing == 2
+    wait_for(lambda: a.status.peer_doppler_hz < 500)
 
 
 def test_the_status_follows_the_channel_down_and_up_again(top):

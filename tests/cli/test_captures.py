@@ -185,6 +185,8 @@ def test_any_packets_are_listed_and_saved(oulp):
         assert float(row["seconds"]) == pytest.approx(start / 2e6, abs=2e-6)
         assert float(row["carrier_offset_hz"]) == pytest.approx(5000, abs=150)
         assert float(row["snr_db"]) > 20
+        assert (row["pilot_spacing"], float(row["doppler_hz"]) < 100) == ("16", True)
+        assert float(row["delay_spread"]) < 1
 
 
 def test_packets_of_two_raw_antennas_are_listed_and_silence_makes_no_folder(oulp):

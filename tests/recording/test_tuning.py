@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from gnuradio.oulp import burst, recording
+from gnuradio.oulp import burst, recording, sim
 from scipy.signal import resample_poly
 
 
@@ -60,3 +60,17 @@ def test_packets_are_placed_in_the_recordings_own_samples(tmp_path):
     assert packet.start == pytest.approx(12_500, abs=3)
     assert packet.length == pytest.approx(2.5 * (len(sent) - 10_000), abs=1)
     assert packet.carrier_offset * 5e6 == pytest.approx(2000, abs=100)
+
+
+def test_doppler_and_delay_spread_are_in_the_recordings_own_samples(tmp_path):
+    fmt = burst.Format(pilot_spacing=2)
+    # Two equal rays at ±f change as fast as a Jakes spectrum of √2·f.
+    rays = sim.DelayProfile((0, 6e-7), (0, 0), dopplers_hz=(6364, -6364), spectra=("los", "los"))
+    channel = sim.FadingChannel(None, rays, sample_rate=7.68e6)
+    sent = np.pad(burst.Transmitter(fmt).modulate(bytes(2000), "qpsk-1/2"), ((0, 0), (999, 999)))
+    path = tmp_path / "twice_the_rate.cf32"
+    resample_poly(channel.apply(sent)[0][0], 2, 1).astype(np.complex64).tofile(path)
+    with recording.read(path) as reader:
+        (packet,) = recording.Decoder(reader, fmt, sample_rate=15.36e6, sent_rate=7.68e6)
+    assert packet.doppler * 15.36e6 == pytest.approx(9000, rel=0.1)
+    assert packet.delay_spread / 15.36e6 == pytest.approx(300e-9, rel=0.1)

@@ -21,7 +21,7 @@ from ._runtime.queues import Loss, Outbox, Ports
 from ._runtime.radio_output import RadioOutbox
 from ._runtime.stream import StreamBlock
 from ._runtime.tags import BURST_SLOTS, TX_TIME, Tag, count_in
-from .packet_transmitter import PduSource, TransmitStats, streams_in
+from .packet_transmitter import PduSource, TransmitStats, spacing_in, streams_in
 
 _SYMBOL_BUFFER_ITEMS = 2**17
 _TIME = pmt.intern(TX_TIME)
@@ -42,11 +42,11 @@ class packet_encoder(PduSource):
         super().__init__(
             "oulp_packet_encoder", Outbox([Ports(1)], _SYMBOL_BUFFER_ITEMS), mcs, max_queue
         )
-        self._encoder = encoder
+        self._encoder, self._format = encoder, fmt
 
     def encode(self, payload: bytes, mcs: str, metadata: Pmt) -> None:
         streams = whole_number("streams", streams_in(metadata, self._encoder.streams), 1, 2)
-        rows = self._encoder.encode(payload, mcs, streams)
+        rows = self._encoder.encode(payload, mcs, streams, None, spacing_in(metadata, self._format))
         tags = [Tag(0, BURST_SLOTS, pmt.from_long(len(rows) // self._encoder.streams))]
         if pmt.dict_has_key(metadata, _TIME):
             tags.append(Tag(0, TX_TIME, pmt.dict_ref(metadata, _TIME, pmt.PMT_NIL)))

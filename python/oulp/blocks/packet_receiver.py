@@ -49,6 +49,9 @@ class PacketInput(RadioInput):
             packet.start,
             packet.length,
             packet.carrier_offset,
+            doppler=packet.doppler,
+            delay_spread=packet.delay_spread,
+            pilot_spacing=packet.pilot_spacing,
             mcs=packet.mcs,
             streams=packet.streams,
             snr_db=packet.snr_db,
@@ -102,10 +105,11 @@ class PacketInput(RadioInput):
 class packet_rx(PacketInput):
     """One stream of samples per receive antenna in; message port "pdus" out.
 
-    Each PDU's metadata has mcs, streams, start and length (in samples), snr_db, evm_db and
-    carrier_offset (cycles per sample), and interference_db if interference was rejected. Once the
-    sample rate is known, from an rx_rate tag or `sample_rate`, it also has carrier_offset_hz and,
-    after an rx_time tag, the rx_time of the burst's start.
+    Each PDU's metadata has mcs, streams, pilot_spacing, snr_db and evm_db; start, length and
+    delay_spread in samples; carrier_offset and doppler in cycles per sample; and interference_db
+    if interference was rejected. Once the sample rate is known, from an rx_rate tag or
+    `sample_rate`, it also has carrier_offset_hz, doppler_hz and, after an rx_time tag, the rx_time
+    of the burst's start.
 
     live: as in `PacketInput`. The other keywords are those of `burst.Receiver`.
 

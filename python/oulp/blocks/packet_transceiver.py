@@ -69,6 +69,7 @@ class transceiver(Hierarchy):
         queue_time: float = 0.1,
         lifetime: float = 3.0,
         buffer_time: float = 0.008,
+        pilot_spacing: int | None = None,
     ) -> None:
         station = mac.Station(
             fmt,
@@ -79,6 +80,7 @@ class transceiver(Hierarchy):
             mcs=mcs,
             streams=streams,
             mobility=mobility,
+            pilot_spacing=pilot_spacing,
             queue_time=queue_time,
             lifetime=lifetime,
         )
@@ -147,8 +149,12 @@ class transceiver(Hierarchy):
         self._pin(streams=streams)
 
     def set_mobility(self, mobility: str | None) -> None:
-        """Pin the pilot density, or with None let it adapt."""
+        """Pin the pilot spacing to 16 ("low") or 6 ("high"), or with None let it adapt."""
         self._pin(mobility=mobility)
+
+    def set_pilot_spacing(self, pilot_spacing: int | None) -> None:
+        """Pin the pilot spacing, or with None leave it to the mobility."""
+        self._pin(pilot_spacing=pilot_spacing)
 
     def _pin(self, **pins: str | int | None) -> None:
         with self._shared.locked() as (station, _):
@@ -292,7 +298,7 @@ class _Receiver(Block):
             with self._shared.locked() as (station, now):
                 counters = station.counters
                 malformed, foreign = counters.malformed, counters.foreign
-                station.receive(packet.payload, packet.snr_db, now)
+                station.receive(packet.payload, packet.snr_db, now, packet.doppler)
                 self._transmitter.deliver(station, now)
                 if counters.malformed > malformed:
                     self.warn("malformed", f"dropped a frame: {station.last_fault}")

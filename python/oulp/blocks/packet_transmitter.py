@@ -11,6 +11,7 @@ import pmt
 
 from .. import burst
 from .._checks import one_of, whole_number
+from ..burst.format import checked_spacing
 from ._runtime.messages import (
     DONE,
     PDUS,
@@ -28,7 +29,7 @@ from ._runtime.task import Source
 
 MAX_QUEUE = 2**20
 
-_MCS, _STREAMS, _TIME = map(pmt.intern, ("mcs", "streams", "tx_time"))
+_MCS, _STREAMS, _SPACING, _TIME = map(pmt.intern, ("mcs", "streams", "pilot_spacing", "tx_time"))
 
 
 @dataclass
@@ -167,7 +168,7 @@ class packet_tx(PduSource):
     """Message port "pdus" in; one stream of samples per transmit antenna out.
 
     Each PDU, or text as UTF-8, becomes one burst. A PDU's metadata may set its "mcs",
-    "streams" and "tx_time"; nothing else of it becomes a tag.
+    "streams" and "tx_time", and a "pilot_spacing" below the format's. Nothing else becomes a tag.
 
     streams: 1, or 2 spatial streams from two antennas, for PDUs that do not say.
     max_queue: PDUs that may wait. Further ones are dropped and counted.
@@ -211,8 +212,9 @@ class packet_tx(PduSource):
     def encode(self, payload: bytes, mcs: str, metadata: Pmt) -> None:
         timed = pmt.dict_has_key(metadata, _TIME)
         tx_time = pmt.dict_ref(metadata, _TIME, pmt.PMT_NIL) if timed else None
-        streams = checked_streams(self._transmitter.format, streams_in(metadata, self._streams))
-        samples = self._transmitter.modulate(payload, mcs, streams)
+        fmt = self._transmitter.format
+        streams = checked_streams(fmt, streams_in(metadata, self._streams))
+        samples = self._transmitter.modulate(payload, mcs, streams, None, spacing_in(metadata, fmt))
         self._radio.send(samples, tx_time)
 
 
@@ -221,6 +223,18 @@ def streams_in(metadata: Pmt, default: int) -> object:
     if not pmt.dict_has_key(metadata, _STREAMS):
         return default
     return to_number(pmt.dict_ref(metadata, _STREAMS, pmt.PMT_NIL))
+
+
+def spacing_in(metadata: Pmt, fmt: burst.Format) -> int | None:
+    """The pilot spacing that a PDU asks for, but none wider than the format's.
+
+    A relay's PDUs carry the spacing of the hop before, which must not thin this hop's pilots.
+    """
+    if not pmt.dict_has_key(metadata, _SPACING):
+        return None
+    asked = to_number(pmt.dict_ref(metadata, _SPACING, pmt.PMT_NIL))
+    spacing = checked_spacing(fmt.mobility, whole_number("pilot_spacing", asked, 1, 16))
+    return min(spacing, fmt.pilot_spacing)
 
 
 def checked_streams(fmt: burst.Format, streams: object) -> int:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ class Sounding(NamedTuple):
     precursors: int
     slot_samples: int
     bins: Bins
-    oversampling: int
+    oversampling: float  # input samples for each of the taps'
 
 
 @dataclass(eq=False)
@@ -69,6 +69,17 @@ class Packet:
         """The RMS spread of the delays within the window of taps, in input samples."""
         taps, precursors, size, bins, oversampling = self._sounding
         return delay_spread(taps, precursors, size, bins) * oversampling
+
+    def resampled(self, ratio: float) -> Packet:
+        """The same packet, in the units of a stream that has `ratio` times as many samples."""
+        return replace(
+            self,
+            start=round(self.start * ratio),
+            length=round(self.length * ratio),
+            carrier_offset=self.carrier_offset / ratio,
+            doppler=self.doppler / ratio,
+            _sounding=self._sounding._replace(oversampling=self._sounding.oversampling * ratio),
+        )
 
 
 @dataclass

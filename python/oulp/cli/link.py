@@ -58,10 +58,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--congestion", metavar="NAME", help="TCP's algorithm, such as cubic (the system's)")
     add("--antennas", type=options.antennas, default="1x1", metavar="TxR", help="(%(default)s)")
 
-    add = parser.add_argument_group("pinned, instead of adapted").add_argument
+    group = parser.add_argument_group("pinned, instead of adapted")
+    add = group.add_argument
     add("--mcs", choices=burst.RATES, metavar="MCS", help=", ".join(burst.RATES))
     add("--streams", type=int, choices=(1, 2), metavar="N", help="1 or 2 spatial streams")
     add("--mobility", choices=MOBILITIES, metavar="NAME", help="low, or high for more pilots")
+    options.add_pilot_spacing_argument(group)
 
     group = parser.add_argument_group("channel, which fades independently each way")
     add = group.add_argument
@@ -80,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
         **options.fading_settings(args),
         "seed": whole_number("--seed", args.seed, 0, 2**62),
     }
-    pins = {"mcs": args.mcs, "streams": args.streams, "mobility": args.mobility}
+    pins = {name: getattr(args, name) for name in ("mcs", "streams", "mobility", "pilot_spacing")}
     with SimulatedLink(args.sample_rate, args.antennas, channel, **pins) as link:
         started = time.monotonic()
         if not wait_until_up(link):

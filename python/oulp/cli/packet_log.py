@@ -47,6 +47,9 @@ def fields(number: int, packet: burst.Packet, sample_rate: float | None) -> dict
         "interference_db": "" if interference is None else f"{interference:.1f}",
         "passes": packet.passes,
         "pilot_spacing": packet.pilot_spacing,
+        "doppler": f"{packet.doppler:.7f}",
+        "doppler_hz": f"{packet.doppler * sample_rate:.0f}" if sample_rate else "",
+        "delay_spread": f"{packet.delay_spread:.2f}",
     }
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from .. import burst
@@ -16,8 +15,8 @@ from .tuning import Tuner, Tuning
 class Decoder:
     """Iterates once over the packets in a recording, retuning and resampling as it reads.
 
-    A packet's `start`, `length` and `carrier_offset` count the recording's own samples. The
-    carrier offset is what remains after `signal_offset`.
+    A packet's places, spreads and frequencies count the recording's own samples. The carrier
+    offset is what remains after `signal_offset`.
 
     Args:
         fmt: by default that of the metadata, or else `burst.Format()`.
@@ -78,14 +77,4 @@ class Decoder:
 
     def _rescaled(self, packets: list[burst.Packet]) -> list[burst.Packet]:
         ratio = self.tuning.ratio
-        if ratio == 1:
-            return packets
-        return [
-            replace(
-                packet,
-                start=round(packet.start * ratio),
-                length=round(packet.length * ratio),
-                carrier_offset=packet.carrier_offset / ratio,
-            )
-            for packet in packets
-        ]
+        return packets if ratio == 1 else [packet.resampled(ratio) for packet in packets]

@@ -85,8 +85,10 @@ class RadioInput(StreamBlock):
         """A phrase for each kind of failure that has been counted."""
         return troubles_in(stats, TROUBLES) + [f"{self.overflows} overflows"] * bool(self.overflows)
 
-    def arrival(self, start: int, length: int, carrier_offset: float, **more: Any) -> Pmt:
-        """The metadata of a burst's place, time and carrier offset (in cycles per sample).
+    def arrival(
+        self, start: int, length: int, carrier_offset: float, *, doppler: float = 0.0, **more: Any
+    ) -> Pmt:
+        """The metadata of a burst's place, time, carrier offset and Doppler (cycles per sample).
 
         more: numbers and names, of which those that are None are left out.
         """
@@ -94,9 +96,11 @@ class RadioInput(StreamBlock):
             "start": start,
             "length": length,
             "carrier_offset": carrier_offset,
+            "doppler": doppler,
         }
         if rate := self.timeline.sample_rate:
             fields["carrier_offset_hz"] = carrier_offset * rate
+            fields["doppler_hz"] = doppler * rate
         if (seconds := self.timeline.start_of(start, length)) is not None:
             fields["rx_time"] = from_seconds(seconds)
         return make_dict(fields | more)
