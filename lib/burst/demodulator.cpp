@@ -3,14 +3,12 @@
 #include "dsp/equaliser.h"
 #include "support/tone.h"
 
-#include <numeric>
-
 namespace gr::oulp {
 
 struct SymbolChain::State {
     PilotFit fit;
     Interpolator interpolator;
-    Equaliser equaliser;
+    BinEqualiser equaliser;
     Array<Complex, 3> dispersion;
     double largest_step;
     float model_error, noise_gain, leak;
@@ -53,29 +51,6 @@ void equalise_on_bins(const SymbolChain::State& chain, View<Complex, 2> samples,
     });
 }
 
-// For a channel that is longer than a slot, as with the smallest L.
-void equalise_each_slot(const SymbolChain::State& chain, View<Complex, 2> samples,
-                        const ChannelEstimate& channel, View<Bin, 1> wanted, float ridge,
-                        Span<Complex, 3> chi, Span<Complex, 4> response)
-{
-    const Equaliser::State& equaliser = *chain.equaliser.state;
-    const Array<Bin, 1> every(equaliser.bank.slots_in(samples.size(1)));
-    std::iota(every.data, every.data + every.size(), 0);
-    const Array<Complex, 4> taps =
-        chain.interpolator.taps(channel.estimates, channel.pilot_starts, channel.phase_step, every);
-    const Array<Complex, 3> all = chain.equaliser.process(samples, taps, ridge, 0);
-    const Array<Complex, 4> responses =
-        frequency_response(taps, equaliser.precursors, equaliser.half, equaliser.bins);
-    for (Index rx = 0; rx < chi.size(0); ++rx) {
-        for (Index i = 0; i < wanted.size(); ++i) {
-            std::copy_n(all.row(rx, wanted[i]), chi.size(2), chi.row(rx, i));
-            for (Index tx = 0; tx < response.size(1); ++tx) {
-                std::copy_n(responses.row(rx, tx, wanted[i]), chi.size(2), response.row(rx, tx, i));
-            }
-        }
-    }
-}
-
 struct Reading {
     Array<Complex, 2> symbols;
     Array<float, 2> variance;
@@ -86,7 +61,7 @@ struct Reading {
 Reading read_field(const SymbolChain::State& chain, View<Complex, 2> samples,
                    View<Bin, 1> pilot_starts, Index first_group, float noise)
 {
-    const Equaliser::State& equaliser = *chain.equaliser.state;
+    const BinEqualiser::State& equaliser = *chain.equaliser.state;
     const Index group_slots = chain.interpolator.state->group_slots;
     check_pilot_starts(pilot_starts, group_slots);
     const Index groups = pilot_starts.size();
@@ -104,10 +79,8 @@ Reading read_field(const SymbolChain::State& chain, View<Complex, 2> samples,
     const Array<Complex, 3> chi(samples.size(0), wanted.size(), equaliser.bins.size());
     const Array<Complex, 4> response(samples.size(0), tx, wanted.size(), equaliser.bins.size());
     noise += chain.model_error;
-    const auto equalise =
-        BinEliminator::suits(equaliser, estimates.size(3)) ? equalise_on_bins : equalise_each_slot;
-    equalise(chain, samples, {estimates, pilot_starts, phase_step}, wanted,
-             static_cast<float>(tx) * noise, chi, response);
+    equalise_on_bins(chain, samples, {estimates, pilot_starts, phase_step}, wanted,
+                     static_cast<float>(tx) * noise, chi, response);
 
     const float noise_var = noise * chain.noise_gain;
     const auto combine = tx > 1 ? combine_moving : combine_still;
@@ -120,7 +93,7 @@ Reading read_field(const SymbolChain::State& chain, View<Complex, 2> samples,
 } // namespace
 
 SymbolChain::SymbolChain(const PilotFit& fit, const Interpolator& interpolator,
-                         const Equaliser& equaliser, View<Complex, 3> dispersion,
+                         const BinEqualiser& equaliser, View<Complex, 3> dispersion,
                          double largest_step, float model_error, float noise_gain, float leak)
     : state(new State{fit, interpolator, equaliser, copy_of(dispersion), largest_step, model_error,
                       noise_gain, leak})

@@ -1,9 +1,4 @@
-// The eliminator on the bins of the M-point DFT.
-//
-// The even bins of L are the DFT of the halves' sum, and the odd ones that of their difference
-// shifted by half a carrier. Eq. (30) needs the estimate's other half, whose DFT over M is the even
-// bins less what the odd ones give once they have been through time and back. After the fold, that
-// half's convolution with the channel is circular, so it is a product on the carriers.
+// The eliminator on the bins of the M-point DFT, as `BinEqualiser` in equaliser.py defines it.
 #include "dsp/equaliser.h"
 #include "dsp/linear.h"
 
@@ -74,7 +69,7 @@ OULP_INLINE Complexes load_planes(const float* real, Index plane, Index left)
 
 } // namespace
 
-BinEliminator::BinEliminator(const Equaliser::State& state, Index rx, Index tx, Index tap_count,
+BinEliminator::BinEliminator(const BinEqualiser::State& state, Index rx, Index tx, Index tap_count,
                              float ridge)
     : state_(state), rx_(rx), tx_(tx), ridge_(ridge), after_(tap_count - 1 - state.precursors),
       own_(rx, Fft::batch, state.half), other_(rx, Fft::batch, state.half),
@@ -83,6 +78,7 @@ BinEliminator::BinEliminator(const Equaliser::State& state, Index rx, Index tx, 
       odd_(tx, Fft::batch, state.half), arrived_(rx, Fft::batch, state.half),
       first_(2 * Fft::batch, state.half), second_(2 * Fft::batch, state.half)
 {
+    require(tap_count <= state.half + 1, "taps must be at most L/2 + 1 long");
     circles_.clear();
 }
 
@@ -140,17 +136,8 @@ void BinEliminator::estimate(Rx rx, Tx tx, const float* response, Index slot)
 }
 
 // Column r of H⁺/L is the estimate of a spectrum that is 1 on antenna r and 0 on the others.
-void BinEliminator::hold_still(View<Complex, 4> taps, const float* response)
+void BinEliminator::hold_static(const float* response)
 {
-    const Index count = taps.size(3);
-    // The edges cost about tx·count² products, and need a vector of room after 2·count values.
-    if (tx_ * count * count <= 4 * state_.half && 2 * count + lanes <= state_.half) {
-        for (Index link = 0; link < rx_ * tx_; ++link) {
-            for (Index tap = 0; tap < count; ++tap) {
-                short_taps_.emplace_back(taps.row(link / tx_, link % tx_, 0)[tap]);
-            }
-        }
-    }
     const Array<Complex, 4>& weights = weights_.emplace(rx_, tx_, 2, state_.half);
     for (Index r = 0; r < rx_; ++r) {
         spectra_.clear();
@@ -164,7 +151,7 @@ void BinEliminator::hold_still(View<Complex, 4> taps, const float* response)
 }
 
 template <typename Rx>
-void BinEliminator::estimate_still(Rx rx, Index slot)
+void BinEliminator::estimate_static(Rx rx, Index slot)
 {
     const Index by_rx = 2 * spectra_.strides[0];
     const Index by_weight = 2 * weights_->strides[0];
@@ -227,69 +214,24 @@ void BinEliminator::arrive_on_carriers(View<float, 2> responses, Index count)
     });
 }
 
-// The fold keeps only what arrives within the channel's reach of a half's edge. For a short channel
-// a few sums give that, from −precursors on, in less time than one more DFT takes.
-void BinEliminator::arrive_at_edges(Index count)
-{
-    const Index half = state_.half;
-    const Index reach = state_.precursors + after_;
-    for (Index t = 0; t < tx_; ++t) {
-        state_.from_bins(even_.row(t), first_.data, count);
-        state_.from_bins(odd_.row(t), second_.data, count);
-        for (Index i = 0; i < count; ++i) {
-            float* other = floats(even_.row(t, i)); // from −reach to reach
-            for (const Index first : {half - reach, Index{0}}) {
-                const float* even = floats(first_.row(i) + first);
-                const float* odd = floats(second_.row(i) + first);
-                const float* up = floats(state_.up.data + first);
-                cover_with_vectors(2 * reach, [=](Index n, Index left) {
-                    const Floats shifted = times(load(up + n, left), load(odd + n, left));
-                    store(other + n, load(even + n, left) - shifted * static_cast<float>(half),
-                          left);
-                });
-                other += 2 * reach;
-            }
-        }
-    }
-    for (Index r = 0; r < rx_; ++r) {
-        for (Index i = 0; i < count; ++i) {
-            for (Index n = 0; n < 2 * reach; n += lanes) {
-                const Factor* tap = &short_taps_[r * tx_ * (reach + 1)];
-                Floats total(0.F);
-                for (Index t = 0; t < tx_; ++t) {
-                    const float* other = floats(even_.row(t, i) + reach) + n;
-                    for (Index delay = 0; delay <= reach; ++delay) {
-                        total += *tap++ * load(other - 2 * delay);
-                    }
-                }
-                store(floats(arrived_.row(r, i)) + n, total);
-            }
-        }
-    }
-}
-
 // Eq. (30), the fold of eq. (34) and the DFT of eq. (37), for one antenna.
 void BinEliminator::purify(Index rx, const Complex* factors, Span<Complex, 2> chi)
 {
     const Index count = chi.size(0);
     const Index before = state_.precursors;
-    const bool at_edges = !short_taps_.empty();
-    if (!at_edges) {
-        state_.from_bins(arrived_.row(rx), first_.data, count);
-    }
+    state_.from_bins(arrived_.row(rx), first_.data, count);
     for (Index i = 0; i < count; ++i) {
-        const auto fold = [&](Index first, Index branches, Index from_edge) {
+        const auto fold = [&](Index first, Index branches) {
             float* own = floats(own_.row(rx, i) + first);
             const float* other = floats(other_.row(rx, i) + first);
-            const float* echoes =
-                floats(at_edges ? arrived_.row(rx, i) + from_edge : first_.row(i) + first);
+            const float* echoes = floats(first_.row(i) + first);
             for_each_vector(2 * branches, [=](Index n, Index left) {
                 const Floats rest = load(other + n, left) - load(echoes + n, left);
                 store(own + n, load(own + n, left) + rest, left);
             });
         };
-        fold(0, after_, before);
-        fold(state_.half - before, before, 0);
+        fold(0, after_);
+        fold(state_.half - before, before);
     }
     state_.to_bins(own_.row(rx), first_.data, count);
     for (Index i = 0; i < count; ++i) {
@@ -322,14 +264,10 @@ void BinEliminator::run(View<Complex, 2> samples, const Batch& slots, Index firs
     }
     with_antennas(rx_, tx_, [&](auto rx, auto tx) {
         for (Index i = 0; i < count; ++i) {
-            weights_ ? estimate_still(rx, i) : estimate(rx, tx, responses.row(i), i);
+            weights_ ? estimate_static(rx, i) : estimate(rx, tx, responses.row(i), i);
         }
     });
-    if (short_taps_.empty()) {
-        arrive_on_carriers(responses, count);
-    } else {
-        arrive_at_edges(count);
-    }
+    arrive_on_carriers(responses, count);
     std::array<Complex, Fft::batch> turned{};
     for (Index i = 0; i < count; ++i) {
         turned[i] = factors[i] * std::conj(power_of_j(first_slot + slots[i]));

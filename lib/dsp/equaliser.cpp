@@ -15,8 +15,8 @@ Index checked_precursors(Index precursors, Index subchannels)
 
 } // namespace
 
-Equaliser::State::State(View<float, 1> window, Index subchannels, View<Bin, 1> bins,
-                        Index precursors)
+BinEqualiser::State::State(View<float, 1> window, Index subchannels, View<Bin, 1> bins,
+                           Index precursors)
     : window(copy_of(window)), bins(copy_of(bins)), bank(window, subchannels), size(subchannels),
       half(size / 2), precursors(checked_precursors(precursors, size)),
       to_bins(half, Direction::forward), from_bins(half, Direction::inverse), carriers(bins, half),
@@ -26,30 +26,26 @@ Equaliser::State::State(View<float, 1> window, Index subchannels, View<Bin, 1> b
 {
 }
 
-Equaliser::Equaliser(View<float, 1> window, Index subchannels, View<Bin, 1> bins, Index precursors)
+BinEqualiser::BinEqualiser(View<float, 1> window, Index subchannels, View<Bin, 1> bins,
+                           Index precursors)
     : state(std::make_shared<const State>(window, subchannels, bins, precursors))
 {
 }
 
-Array<Complex, 3> Equaliser::process(View<Complex, 2> samples, View<Complex, 4> taps, float ridge,
-                                     Index first_slot) const
+Array<Complex, 3> BinEqualiser::process(View<Complex, 2> samples, View<Complex, 4> taps,
+                                        float ridge, Index first_slot) const
 {
     const State& s = *state;
     const Index slots = s.bank.slots_in(samples.size(1));
     check_taps(taps, s.precursors, samples.size(0), slots);
     first_slot &= 3;
-    if (!BinEliminator::suits(s, taps.size(3))) { // a channel longer than a slot is rare
-        const auto received = dft(analyse(samples, s.window, s.size, first_slot), false);
-        return purify(eliminate(received, taps, s.precursors, ridge, first_slot), s.bins,
-                      s.precursors, s.half - s.precursors, first_slot);
-    }
     Array<Complex, 3> chi(samples.size(0), slots, s.bins.size());
     BinEliminator eliminator(s, taps.size(0), taps.size(1), taps.size(3), ridge);
     Array<float, 2> responses(Fft::batch, eliminator.response_floats());
     const bool moving = taps.size(2) != 1;
     if (!moving) {
         eliminator.transform(taps, 0, responses.data);
-        eliminator.hold_still(taps, responses.data);
+        eliminator.hold_static(responses.data);
         responses.strides[0] = 0;
     }
     constexpr std::array<Complex, Fft::batch> unrotated{1, 1, 1, 1};

@@ -11,11 +11,10 @@
 #include <gnuradio/oulp/dsp.h>
 
 #include <optional>
-#include <vector>
 
 namespace gr::oulp {
 
-struct Equaliser::State {
+struct BinEqualiser::State {
     State(View<float, 1> window, Index subchannels, View<Bin, 1> bins, Index precursors);
 
     Array<float, 1> window;
@@ -35,16 +34,16 @@ struct Equaliser::State {
 // of each link, on the M even bins, which are the carriers, and then on the M odd ones.
 class BinEliminator {
 public:
-    BinEliminator(const Equaliser::State& state, Index rx, Index tx, Index tap_count, float ridge);
+    BinEliminator(const BinEqualiser::State& state, Index rx, Index tx, Index tap_count,
+                  float ridge);
 
-    static bool suits(const Equaliser::State& state, Index taps) { return taps <= state.half + 1; }
     Index response_floats() const { return 2 * rx_ * tx_ * state_.size; }
 
     // The response of one slot of (rx, tx, slots, taps).
     void transform(View<Complex, 4> taps, Index slot, float* response);
 
-    // Every slot will have these taps and their response, so eq. (27) is solved for it once.
-    void hold_still(View<Complex, 4> taps, const float* response);
+    // Every slot will have this response, so eq. (27) is solved for it once.
+    void hold_static(const float* response);
 
     // Fills chi, (rx, the batch's slots, carriers), times each slot's factor.
     void run(View<Complex, 2> samples, const Batch& slots, Index first_slot,
@@ -55,16 +54,15 @@ public:
 
 private:
     template <typename Rx>
-    void estimate_still(Rx rx, Index slot);
+    void estimate_static(Rx rx, Index slot);
     template <typename Rx, typename Tx>
     void estimate(Rx rx, Tx tx, const float* response, Index slot);
     template <typename Rx, typename Tx>
     void arrive(Rx rx, Tx tx, const float* response, Index slot);
     void arrive_on_carriers(View<float, 2> responses, Index count);
-    void arrive_at_edges(Index count);
     void purify(Index rx, const Complex* factors, Span<Complex, 2> chi);
 
-    const Equaliser::State& state_;
+    const BinEqualiser::State& state_;
     Index rx_, tx_;
     float ridge_;
     Index after_;                              // the taps behind the main one
@@ -74,8 +72,7 @@ private:
     Array<Complex, 3> even_, odd_;             // the estimate's bins, (tx, batch, M)
     Array<Complex, 3> arrived_;                // (rx, batch, M)
     Array<Complex, 2> first_, second_;         // scratch, (2·batch, M)
-    std::optional<Array<Complex, 4>> weights_; // a still channel's, (rx, tx, even or odd, M)
-    std::vector<Factor> short_taps_;           // its (rx, tx, taps), if those are few
+    std::optional<Array<Complex, 4>> weights_; // a static channel's, (rx, tx, even or odd, M)
 };
 
 } // namespace gr::oulp

@@ -1,4 +1,7 @@
-// The Viterbi decoder, five steps at a time. viterbi.py explains the costs and their tags.
+// The Viterbi decoder of viterbi.py, five steps at a time.
+//
+// The bits that leave a path's state are tagged on below its cost, so the cheaper path brings its
+// own along. They are read off every five steps.
 #include "viterbi.h"
 
 namespace gr::oulp {
@@ -82,6 +85,16 @@ OULP_INLINE Bytes low_bytes(Costs first, Costs second)
 #endif
 }
 
+// A tag has its newest bit highest, so that a tie goes to the branch whose own bit is 0. The data
+// have it lowest.
+constexpr auto reversed = [] {
+    std::array<Bit, cost_unit> table{};
+    for (unsigned tag = 0; tag < table.size(); ++tag) {
+        table[tag] = static_cast<Bit>(table[tag / 2] / 2 + tag % 2 * table.size() / 2);
+    }
+    return table;
+}();
+
 class Trellis {
 public:
     OULP_INLINE Trellis()
@@ -148,7 +161,7 @@ private:
             const Costs straight = branch_costs(llr, phase, inverted);
             const Costs across = branch_costs(llr, phase, inverted ^ 3U);
             const Costs zero = oldest_first[v];
-            const Costs one = oldest_first[v + butterflies] | Costs(cost_unit >> (phase + 1));
+            const Costs one = oldest_first[v + butterflies] | Costs(1 << phase);
             costs_[v] = min(zero + straight, one + across);
             costs_[v + butterflies] = min(zero + across, one + straight);
         }
@@ -180,7 +193,7 @@ void decode_trellis(const SoftBit* llr, Span<Bit, 1> data)
         const Index count = std::min(end, stride);
         std::uint64_t bits = 0;
         for (Index done = 0; done < 8 * count; done += stride, tags -= states) {
-            const std::uint64_t tag = tags[place];
+            const std::uint64_t tag = reversed[tags[place]];
             place = (place << 1U & 32U) + tag;
             bits |= tag << done;
         }

@@ -4,6 +4,9 @@ import literal
 import numpy as np
 import pytest
 from gnuradio.oulp import Waveform, dsp, link
+from gnuradio.oulp.dsp.detector import linear_variance
+from gnuradio.oulp.dsp.equaliser import Equaliser
+from gnuradio.oulp.dsp.filterbank import polyphase_window
 from gnuradio.oulp.dsp.propagation import motion, propagate
 from literal import gaussian
 
@@ -125,3 +128,31 @@ def test_slot_means_give_back_a_moving_channel(rng):
     found = propagate(samples.astype("c8"), motion(means.astype("c8")), 1, size, lead)
     inner = slice(lead + 2 * size, -2 * size)
     assert np.mean(abs(found[0] - expected)[inner] ** 2) < 1e-4
+
+
+@pytest.mark.parametrize(("tap_count", "precursors"), [(1, 0), (5, 2), (17, 8), (18, 3)])
+@pytest.mark.parametrize(("rx", "tx", "tap_slots"), [(1, 1, 1), (3, 2, 5), (1, 2, 5)])
+def test_the_equaliser_is_the_three_stages_in_a_row(tap_count, precursors, rx, tx, tap_slots, rng):
+    """Up to 17 taps it takes the way through DFTs of M points."""
+    waveform = Waveform(32, carriers=range(-6, 7))
+    samples = gaussian(rng, rx, waveform.samples_for(5)).astype("c8")
+    taps = gaussian(rng, rx, tx, tap_slots, tap_count).astype("c8")
+    r = dsp.Analysis(waveform, rx).process(samples)
+    cleaned = dsp.InterferenceEliminator(waveform, 0.1, precursors).process(r, taps)
+    settings = {"window": polyphase_window(waveform), "bins": waveform.carrier_bins}
+    equaliser = Equaliser(subchannels=32, precursors=precursors, **settings)
+    chi = equaliser.process(samples, taps, tx * 0.1 / dsp.sample_power(waveform), 0)
+    expected = dsp.Purifier(waveform, tap_count, precursors).process(cleaned)
+    np.testing.assert_allclose(chi, expected, atol=2e-4)
+
+
+@pytest.mark.parametrize("code", ["alamouti", "multiplex2"])
+def test_the_predicted_variance_is_that_of_a_linear_mmse_combiner(code, rng):
+    response = gaussian(rng, 3, 2, 4, 5).astype("c8")
+    gram = np.einsum("ritc,rjtc->tcij", response.conj(), response) / 2 / 0.5
+    if code == "alamouti":
+        snr = np.einsum("tcii->tc", gram)[:, None].repeat(2, axis=1)
+    else:
+        snr = 1 / np.einsum("tcii->tic", np.linalg.inv(gram + np.eye(2))) - 1
+    found = linear_variance(response, 0.5, dsp.space_time_code(code))
+    np.testing.assert_allclose(found, 1 / snr.real, rtol=1e-4)

@@ -26,29 +26,6 @@ def _(d):
     return d.complex(d.antennas(), d.between(0, 300)), _taps(d, factor), factor
 
 
-@case("combined_snr", tolerance=1e-4)  # it takes small differences of large values
-def _(d):
-    size, streams = d.subchannels() // 2, d.choice(1, 2)
-    taps = d.complex(d.antennas(), d.antennas() if streams == 1 else 2, 5, d.length())
-    slots, precursors = d.integers(5, d.between(1, 6), np.int32), d.between(0, taps.shape[3] - 1)
-    return taps, slots, precursors, size, d.bins(size), taps.shape[3] * d.choice(0.1, 2.0), streams
-
-
-@case("variance_between")
-def _(d):
-    groups, slots = d.between(2, 5), d.length()
-    before = d.integers(groups - 1, slots, np.int32)
-    return d.positive(groups, d.length()), before, d.positive(slots), 0.01
-
-
-@case("erase_unusable")
-def _(d):
-    symbols, variance = d.estimates(2, d.between(2, 4))
-    symbols[0, -1] = d.choice(0, np.nan, 1j * np.inf, -2e12)
-    variance[0, 0] = d.choice(0, np.nan, np.inf, -1, 2e12)
-    return symbols, variance
-
-
 def _pilot_starts(d, group_slots, block_slots=1):
     gaps = [group_slots + block_slots * d.choice(1, 3, 3, 3) for _ in range(d.between(1, 15))]
     return np.cumsum([0, *gaps], dtype=np.int32)
@@ -96,14 +73,14 @@ def _symbol_chain(d):
     code = dsp.space_time_code(d.choice("none", "alamouti", "multiplex2"))
     starts = _pilot_starts(d, code.antennas, code.slots)
     samples, window, size = d.stream(int(starts[-1]) + code.antennas)
-    taps, precursors = d.channel(1, 1, size)
+    taps, precursors = d.channel(1, 1, size, size // 2 + 1)
     half = size // 2
     fit = _fit(d, code.antennas, taps.shape[3], code.antennas * half, half, d.between(0, half))
     bins = d.bins(half)
     parts = (
         Part("PilotFit", fit),
         Part("Interpolator", _interpolator(d, code.antennas)),
-        Part("Equaliser", (window, size, bins, precursors)),
+        Part("BinEqualiser", (window, size, bins, precursors)),
     )
     rows = int(starts[-1] - (len(starts) - 1) * code.antennas) // code.slots * code.rows
     settings = *parts, code.dispersion, 9.0, 0.1, 0.8, 0.003

@@ -116,11 +116,11 @@ def _(d):
     return samples, window, size, *d.fold(size), d.between(0, 3)
 
 
-@case("Equaliser.process", tolerance=3e-5)  # it inverts matrices
+@case("BinEqualiser.process", tolerance=3e-5)  # it inverts matrices
 def _(d):
     slots = d.between(1, 9)
     samples, window, size = d.stream(slots)
-    taps, precursors = d.channel(len(samples), slots, size)
+    taps, precursors = d.channel(len(samples), slots, size, size // 2 + 1)
     return window, size, d.bins(size // 2), precursors, samples, taps, 0.1, d.between(0, 3)
 
 

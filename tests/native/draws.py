@@ -56,9 +56,9 @@ class Draw:
         count = len(window) + (slots - 1) * size // 2 + self.between(0, size // 2 - 1)
         return self.complex(self.antennas(), count), window, size
 
-    def channel(self, rx, slots, size):
+    def channel(self, rx, slots, size, most=None):
         """Taps and their precursors."""
-        count = min(self.choice(1, 2, 5, 14, 17, 31, size // 2, size // 2 + 1, size), size)
+        count = min(self.choice(1, 2, 5, 14, 17, 31, size // 2, size // 2 + 1, size), most or size)
         taps = self.complex(rx, self.antennas(), self.choice(1, slots), count) / count**0.5
         return taps, self.between(0, min(count - 1, size // 4))
 

@@ -14,8 +14,8 @@ from gnuradio.oulp.burst import parts  # noqa: F401 (it brings in all those of t
 from gnuradio.oulp.dsp.backend import numpy_kernels
 
 CASES = {}
-# The largest error allowed, as a share of the largest value in the twin's result. Bits, bytes and
-# indices must be equal.
+# The error allowed in each value, as a share of its own size plus the result's median size.
+# Bits, bytes and indices must be equal.
 TOLERANCES = {}
 
 

@@ -33,7 +33,14 @@ def assert_same(found, expected, tolerance):
         exact = np.full(theirs.shape, theirs.dtype.kind in "biu") | (theirs == np.float32(ERASED))
         np.testing.assert_array_equal(ours[exact], theirs[exact])
         if not exact.all():
-            assert abs(ours - theirs)[~exact].max() <= tolerance * abs(theirs[~exact]).max()
+            sizes = abs(theirs[~exact])
+            typical = np.median(sizes[sizes > 0]) if sizes.any() else 0
+            assert (abs(ours - theirs)[~exact] / (sizes + typical + 1e-37)).max() <= tolerance
+
+
+def test_one_large_value_hides_no_error_in_the_others():
+    with pytest.raises(AssertionError):
+        assert_same(np.float32([1e6, 1, 1.001]), np.float32([1e6, 1, 1]), 1e-5)
 
 
 def test_every_kernel_has_a_twin_and_a_case(extension):
@@ -58,11 +65,12 @@ def test_kernel_agrees_with_its_twin(extension, name):
 @pytest.mark.parametrize("subchannels", [32, 128, 512])
 @pytest.mark.parametrize(("rx", "tx"), [(1, 1), (2, 2), (1, 2), (4, 3)])
 def test_a_still_channel_gives_what_its_taps_do_in_every_slot(extension, subchannels, rx, tx):
-    """Short and long still channels each take a way of their own."""
     waveform, draw = oulp.Waveform(subchannels), Draw(0)
     settings = {"window": polyphase_window(waveform), "bins": waveform.carrier_bins}
     for count, precursors in (1, 0), (2, 1), (3, 0), (4, 3), (6, 2), (15, 3):
-        equaliser = extension.Equaliser(subchannels=subchannels, precursors=precursors, **settings)
+        equaliser = extension.BinEqualiser(
+            subchannels=subchannels, precursors=precursors, **settings
+        )
         samples, taps = draw.complex(rx, waveform.samples_for(7)), draw.complex(rx, tx, 1, count)
         moving = equaliser.process(samples, taps.repeat(7, axis=2), 0.1, 1)
         assert_same(equaliser.process(samples, taps, 0.1, 1), moving, 1e-5)

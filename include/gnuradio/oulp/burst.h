@@ -66,19 +66,12 @@ public:
     std::shared_ptr<const State> state;
 };
 
-// symbol_snr.cpp
-Array<float, 3> combined_snr(View<Complex, 4> taps, View<Bin, 1> slots, Index precursors,
-                             Index size, View<Bin, 1> bins, float noise_var, Index streams);
-Array<float, 2> variance_between(View<float, 2> snr, View<Bin, 1> before, View<float, 1> weight,
-                                 float leak);
-Estimates erase_unusable(View<Complex, 2> symbols, View<float, 2> variance);
-
 // demodulator.cpp
 class SymbolChain {
 public:
-    SymbolChain(const PilotFit& fit, const Interpolator& interpolator, const Equaliser& equaliser,
-                View<Complex, 3> dispersion, double largest_step, float model_error,
-                float noise_gain, float leak);
+    SymbolChain(const PilotFit& fit, const Interpolator& interpolator,
+                const BinEqualiser& equaliser, View<Complex, 3> dispersion, double largest_step,
+                float model_error, float noise_gain, float leak);
     std::tuple<Array<Complex, 2>, Array<float, 2>, Array<Complex, 4>, double, double>
     process(View<Complex, 2> samples, View<Bin, 1> pilot_starts, Index first_group,
             float noise) const;

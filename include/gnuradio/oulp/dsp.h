@@ -56,9 +56,9 @@ Array<Complex, 3> analyse_and_fold(View<Complex, 2> samples, View<float, 1> wind
                                    Index subchannels, Index before, Index after, Index first_slot);
 
 // equaliser.cpp
-class Equaliser {
+class BinEqualiser {
 public:
-    Equaliser(View<float, 1> window, Index subchannels, View<Bin, 1> bins, Index precursors);
+    BinEqualiser(View<float, 1> window, Index subchannels, View<Bin, 1> bins, Index precursors);
     Array<Complex, 3> process(View<Complex, 2> samples, View<Complex, 4> taps, float ridge,
                               Index first_slot) const;
 

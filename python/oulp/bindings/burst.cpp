@@ -7,10 +7,6 @@ namespace gr::oulp {
 const Bindings burst_bindings([](const Binder& bind) {
     bind.kernel("decimate", decimate, "samples", "taps", "factor");
     bind.kernel("shape", shape, "samples", "taps", "factor", "peak");
-    bind.short_kernel("combined_snr", combined_snr, "taps", "slots", "precursors", "size", "bins",
-                      "noise_var", "streams");
-    bind.short_kernel("erase_unusable", erase_unusable, "symbols", "variance");
-    bind.short_kernel("variance_between", variance_between, "snr", "before", "weight", "leak");
     using Samples = View<Complex, 2>;
     using Slots = View<Complex, 3>;
     using Reals = View<float, 1>;
@@ -34,7 +30,7 @@ const Bindings burst_bindings([](const Binder& bind) {
         .settings<Reals, Index, Index, double>("correlation", "group_slots", "nearest", "noise")
         .method("taps", &Interpolator::taps, "estimates", "pilot_starts", "phase_step", "slots");
     bind.object<SymbolChain>("SymbolChain")
-        .settings<PilotFit, Interpolator, Equaliser, Slots, double, float, float, float>(
+        .settings<PilotFit, Interpolator, BinEqualiser, Slots, double, float, float, float>(
             "fit", "interpolator", "equaliser", "dispersion", "largest_step", "model_error",
             "noise_gain", "leak")
         .method("process", &SymbolChain::process, "samples", "pilot_starts", "first_group",

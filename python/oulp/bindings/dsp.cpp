@@ -32,10 +32,10 @@ const Bindings dsp_bindings([](const Binder& bind) {
         .settings<float, float, Index>("prior_weight", "least_factor", "steps")
         .method("process", &VarianceFit::process, "symbols", "noise_var", "bits_per_symbol",
                 "block_rows", "margin");
-    bind.object<Equaliser>("Equaliser")
+    bind.object<BinEqualiser>("BinEqualiser")
         .settings<View<float, 1>, Index, View<Bin, 1>, Index>("window", "subchannels", "bins",
                                                               "precursors")
-        .method("process", &Equaliser::process, "samples", "taps", "ridge", "first_slot");
+        .method("process", &BinEqualiser::process, "samples", "taps", "ridge", "first_slot");
 });
 
 } // namespace gr::oulp

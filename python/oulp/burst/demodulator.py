@@ -14,10 +14,10 @@ import numpy as np
 
 from .. import dsp
 from ..dsp.arrays import Bins, Bits, Complex, Real
-from ..dsp.backend import kernel
+from ..dsp.backend import definition_of, kernel
 from ..dsp.combiner import fitted_variance
-from ..dsp.detector import combine_moving, combine_still, separate
-from ..dsp.equaliser import Equaliser
+from ..dsp.detector import combine_moving, combine_still
+from ..dsp.equaliser import BinEqualiser, Equaliser
 from ..dsp.filterbank import polyphase_window
 from ..dsp.fourier import frequency_response
 from ..dsp.prototype import self_interference
@@ -86,6 +86,8 @@ class Demodulator:
             bins=waveform.carrier_bins,
             precursors=self.estimator.before,
         )
+        # The C++ chains hold the equaliser on bins, which the taps at the smallest L do not fit.
+        self._is_fused = self._equaliser.fits_bins(self.estimator.before + 1 + self.estimator.after)
         self._noise_gain = frame.sample_power * float(dsp.branch_gain(waveform).mean())
         self._leak = self_interference(waveform)
         self._chain, self._header_chain = cache(self._make_chain), cache(self._make_header_chain)
@@ -124,13 +126,11 @@ class Demodulator:
         waveform, code, wanted = frame.waveform, layout.space_time, layout.data_slots
         noise = channel.noise_var / frame.sample_power + _MODEL_ERROR
         chi = self._equaliser.process(job.samples, taps, frame.tx_antennas * noise, 0)
-        response = frequency_response(
-            taps[:, :, wanted], self.estimator.before, waveform.slot_samples, waveform.carrier_bins
-        )
         error = channel.error[wanted].reshape(-1, code.slots).mean(axis=1) / frame.sample_power
         noise_var = (error + noise * self._noise_gain).astype(np.float32)
-        found = separate(chi[:, wanted], response, noise_var, code, layout.mcs.constellation, True)
-        predicted = found.noise_var + self._leak
+        names = code.name, layout.mcs.constellation.name
+        combiner = dsp.Combiner(waveform, 0, *names, self.estimator.before)
+        found, predicted = combiner.estimate(chi[:, wanted], taps[:, :, wanted], noise_var, True)
         if job.noise_profile is not None:
             predicted *= profile_by_row(job.noise_profile, layout)
         return found.with_variance(fitted_variance(found, predicted, code, CALIBRATION_MARGIN))
@@ -155,10 +155,10 @@ class Demodulator:
 
     def _make_chain(self, decades: int, spacing: int, period: int, streams: int) -> SymbolChain:
         interpolator, largest_step = self.estimator.tracking(spacing, period)
-        return SymbolChain(
+        return (SymbolChain if self._is_fused else definition_of(SymbolChain))(
             fit=self.estimator.fit(decades),
             interpolator=interpolator,
-            equaliser=self._equaliser,
+            equaliser=self._equaliser.on_bins if self._is_fused else self._equaliser,
             dispersion=self._frame.space_time_codes[streams].dispersion,
             largest_step=largest_step,
             model_error=_MODEL_ERROR,
@@ -167,7 +167,7 @@ class Demodulator:
         )
 
     def _make_header_chain(self, decades: int, layout: Layout) -> HeaderChain:
-        return HeaderChain(
+        return (HeaderChain if self._is_fused else definition_of(HeaderChain))(
             symbol_chain=self._chain(decades, *_pilots_and_streams(layout)),
             variance_fit=VARIANCE_FIT,
             codec=self._frame.header_codec,
@@ -211,7 +211,7 @@ class SymbolChain:
         *,
         fit: PilotFit,
         interpolator: Interpolator,
-        equaliser: Equaliser,
+        equaliser: Equaliser | BinEqualiser,
         dispersion: Complex,
         largest_step: float,
         model_error: float,

@@ -17,8 +17,12 @@ from numpy.typing import ArrayLike
 
 from .._checks import complex_array, whole_number
 from ..dsp.arrays import Complex, Real
+from ..dsp.combiner import fitted_variance
+from ..dsp.detector import linear_variance
+from ..dsp.fourier import frequency_response
 from ..dsp.prototype import branch_gain, self_interference
-from ..dsp.variance import calibrate_variance, mean_distance
+from ..dsp.reception import ERASED, Reception
+from ..dsp.variance import mean_distance
 from ..waveform import MAX_ANTENNAS
 from .demodulator import demodulator_of, profile_by_row
 from .estimation.slow_channel import is_slow
@@ -30,7 +34,6 @@ from .job import Job
 from .modulator import slots_between
 from .packet import Statistics
 from .sfo import on_senders_clock
-from .symbol_snr import combined_snr, erase_unusable, variance_between
 from .synchroniser import Synchroniser
 from .transmitter import Transmitter
 
@@ -175,26 +178,16 @@ class BurstSync:
             noise_var += float(error.mean())
             _, doppler = shift_and_doppler(taps)
         at_pilots = taps[:, :, layout.pilot_middles]
+        response = frequency_response(at_pilots, self.precursors, size, waveform.carrier_bins)
+        variance = linear_variance(response, noise_var * self._noise_gain, layout.space_time)
         return AlignedBurst(
             job,
             taps,
             noise_var,
-            self._symbol_snr(taps, layout, noise_var),
+            1 / np.maximum(variance[:, : layout.streams], 1 / ERASED),
             job.cfo / (math.tau * factor),
             doppler / (size * factor),
             delay_spread(at_pilots, self.precursors, size, waveform.carrier_bins) * factor,
-        )
-
-    def _symbol_snr(self, taps: Complex, layout: Layout, noise_var: float) -> Real:
-        waveform = self._frame.waveform
-        return combined_snr(
-            taps,
-            layout.pilot_middles,
-            self.precursors,
-            waveform.slot_samples,
-            waveform.carrier_bins,
-            taps.shape[1] * noise_var * self._noise_gain,  # the transmit antennas share the power
-            layout.streams,
         )
 
 
@@ -242,13 +235,13 @@ class PacketDecoder:
             variance = self._predicted(symbol_snr, layout)
         if noise_profile is not None:
             variance = variance * profile_by_row(noise_profile, layout)
-        symbols, variance = erase_unusable(symbols, variance)
+        # A user's stage may have divided by a dead channel.
+        usable = (abs(symbols) < ERASED) & (variance >= 0) & (variance <= ERASED)
+        symbols = np.where(usable, symbols, np.complex64(0))
+        variance = np.where(usable, variance, np.float32(ERASED))
         if noise_var is None:
-            fitted = calibrate_variance(
-                symbols, variance, grid.bits_per_symbol, layout.space_time.rows
-            )
-            # A joint search leaves its estimates near points even when those are the wrong ones.
-            variance = np.maximum(fitted, variance) if layout.streams == 2 else fitted
+            found = Reception(symbols, variance, layout.mcs.constellation)
+            variance = fitted_variance(found, variance, layout.space_time)
         data = code.demodulate(symbols, variance, header.length + CRC_BYTES, grid).data
         error = mean_distance(symbols, code.modulate(data, grid))
         return Payload(data[:-CRC_BYTES], crc_holds(data), symbols, 10 * math.log10(error + 1e-20))
@@ -258,8 +251,10 @@ class PacketDecoder:
         shape = layout.grid.rows, layout.grid.carriers
         if symbol_snr is None:
             return np.full(shape, 10 ** (-layout.mcs.threshold_db / 10), np.float32)
-        by_group = symbol_snr.reshape(len(symbol_snr), -1)
-        return variance_between(by_group, *layout.place_among_pilots, self._leak).reshape(shape)
+        snr, (before, weight) = symbol_snr.reshape(len(symbol_snr), -1), layout.place_among_pilots
+        between = snr[before] + (snr[before + 1] - snr[before]) * weight[:, None]
+        variance: Real = 1 / (between + np.float32(1 / ERASED)) + np.float32(self._leak)
+        return variance.reshape(shape)
 
 
 def _payload_rows(name: str, values: np.ndarray, layout: Layout) -> np.ndarray:

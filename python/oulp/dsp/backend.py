@@ -57,15 +57,26 @@ def kernel(definition: _Kernel) -> _Kernel:
     return cast(_Kernel, twin)
 
 
+def definition_of(twin: _Kernel) -> _Kernel:
+    """A kernel as it is written in Python. A fused one then calls its parts one by one."""
+    return cast(_Kernel, numpy_kernels[twin.__name__])
+
+
 def _standing_in(twin: type, definition: Any) -> type:
-    """A C++ class with its definition's name and help, which pickles as its settings."""
+    """A C++ class with its definition's name, help and settings, as which it pickles."""
 
     def configure(self: Any, **settings: Any) -> None:
         twin.__init__(self, **settings)  # type: ignore[misc]
         self._settings = settings
 
+    def setting(self: Any, name: str) -> Any:
+        if name not in vars(self).get("_settings", ()):
+            raise AttributeError(f"{definition.__name__} has no attribute {name!r}")
+        return self._settings[name]
+
     members = {
         "__init__": wraps(definition.__init__)(configure),
+        "__getattr__": setting,
         "__reduce__": lambda self: (partial(self.__class__, **self._settings), ()),
         "__module__": definition.__module__,
         "__doc__": definition.__doc__,

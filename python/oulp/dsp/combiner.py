@@ -103,19 +103,30 @@ class Combiner:
             return Reception.empty(waveform.carrier_count, self.constellation)
         if bursts:
             return self._detect_each(chi, taps, per_slot, bursts)
-        response = frequency_response(
-            taps, self.precursors, waveform.slot_samples, waveform.carrier_bins
-        )
         per_slot |= self._per_slot
         # A matched filter needs the noise only to tell a dead channel.
         if self.calibrated or per_slot or code.rate > 1:
             noise = self._disturbance(taps)
         else:
             noise = np.full(1, self.noise_var * self._noise_gain, np.float32)
-        found = separate(chi, response, noise, code, self.constellation, per_slot)
-        if not self.calibrated:
-            return found
-        return found.with_variance(fitted_variance(found, found.noise_var + self._leak, code))
+        found, predicted = self.estimate(chi, taps, noise, per_slot)
+        return (
+            found.with_variance(fitted_variance(found, predicted, code))
+            if self.calibrated
+            else found
+        )
+
+    def estimate(
+        self, chi: Complex, taps: Complex, noise: Real, per_slot: bool
+    ) -> tuple[Reception, Real]:
+        """The symbols, and the variances that are predicted for them. It keeps no state.
+
+        noise: the variance of Ψ, one for all blocks or one for each.
+        """
+        size, bins = self.waveform.slot_samples, self.waveform.carrier_bins
+        response = frequency_response(taps, self.precursors, size, bins)
+        found = separate(chi, response, noise, self.code, self.constellation, per_slot)
+        return found, found.noise_var + self._leak
 
     def _detect_each(
         self, chi: Complex, taps: Complex, per_slot: bool, bursts: Bursts

@@ -67,6 +67,17 @@ def separate(
     return Reception(*combine(chi, response, code.dispersion, noise_var), constellation)
 
 
+def linear_variance(response: Complex, noise_var: float, code: SpaceTimeCode) -> Real:
+    """What the linear combiner predicts for one block with each of H's (rx, tx, times, carriers).
+
+    Returns the variances as (times, rows of a block, carriers).
+    """
+    rx, _, times, carriers = response.shape
+    silence = np.zeros((rx, times * code.slots, carriers), np.complex64)
+    blocks, noise = response.repeat(code.slots, axis=2), np.full(1, noise_var, np.float32)
+    return combine_moving(silence, blocks, code.dispersion, noise)[1].reshape(times, -1, carriers)
+
+
 @kernel
 def combine_still(
     chi: Complex, response: Complex, dispersion: Complex, noise_var: Real

@@ -61,7 +61,7 @@ def eliminate(
     """
     size = received.shape[-1]
     response = frequency_response(taps, precursors, size, np.arange(size, dtype=np.int32))
-    estimate = dft(product(_mmse(response, ridge), received[:, None])[:, 0], True)  # (27)
+    estimate = dft(product(mmse_inverse(response, ridge), received[:, None])[:, 0], True)  # (27)
     even = first_slot % 2
     estimate[:, even::2, : size // 2] = 0  # (28)
     estimate[:, 1 - even :: 2, size // 2 :] = 0
@@ -69,7 +69,7 @@ def eliminate(
     return cleaned
 
 
-def _mmse(response: Complex, ridge: float) -> Complex:
+def mmse_inverse(response: Complex, ridge: float) -> Complex:
     """H⁺ as (tx, rx, ...), through the smaller of the two Gram matrices, which has full rank."""
     adjoint = response.conj().swapaxes(0, 1)
     tall = len(response) >= len(adjoint)
