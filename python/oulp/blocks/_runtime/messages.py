@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -26,18 +27,24 @@ def make_dict(fields: Mapping[str, Any]) -> Pmt:
     result = pmt.make_dict()
     for key, value in fields.items():
         if value is not None:
-            result = pmt.dict_add(result, pmt.intern(key), _to_pmt(value))
+            kind: type = type(value)
+            result = pmt.dict_add(result, _symbol(key), _converter(kind)(value))
     return result
 
 
-def _to_pmt(value: Any) -> Pmt:
-    if isinstance(value, float | np.floating):
-        return pmt.from_double(value)
-    if isinstance(value, bool):
-        return pmt.from_bool(value)
-    if isinstance(value, int | np.integer):
-        return pmt.from_long(value)
-    return pmt.intern(value) if isinstance(value, str) else value
+_symbol = cache(pmt.intern)
+
+
+@cache
+def _converter(kind: type) -> Callable[[Any], Pmt]:
+    """`pmt.to_pmt` would search for it anew for each value, and knows few of NumPy's types."""
+    converters = (
+        (bool, pmt.from_bool),
+        ((int, np.integer), pmt.from_long),
+        ((float, np.floating), pmt.from_double),
+        (str, pmt.intern),
+    )
+    return next((each for kinds, each in converters if issubclass(kind, kinds)), lambda same: same)
 
 
 def is_pdu(message: Pmt) -> bool:

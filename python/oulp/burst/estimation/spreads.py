@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
-from ...dsp.arrays import Bins, Complex, power
+from ...dsp.arrays import Bins, Complex
 from ...dsp.fourier import frequency_response
 
 
@@ -30,9 +31,16 @@ def delay_spread(taps: Complex, precursors: int, size: int, bins: Bins) -> float
     One path between samples fills many taps. So the spread σ is taken from the correlation of the
     nearest active carriers, Δ cycles per sample apart: |ρ| = 1 − (2π·Δ·σ)²/2.
     """
-    response = frequency_response(taps, precursors, size, bins).astype(complex)
-    gaps = np.diff(bins) % size
+    gap, pairs = _nearest_pairs(size, bins.tobytes())
+    both = frequency_response(taps, precursors, size, pairs).astype(complex).reshape(-1, 2)
+    coherence = 2 * abs(np.vdot(both[:, 0], both[:, 1])) / (np.vdot(both, both).real + 1e-30)
+    return math.sqrt(2 * max(1 - coherence, 0)) * size / (math.tau * gap)
+
+
+@lru_cache(maxsize=8)
+def _nearest_pairs(size: int, bins: bytes) -> tuple[int, Bins]:
+    """The least gap between active bins, and the two bins of each pair that has it, in a row."""
+    active = np.frombuffer(bins, np.int32)
+    gaps = np.diff(active) % size
     first = np.flatnonzero(gaps == gaps.min())
-    low, high = response[..., first], response[..., first + 1]
-    coherence = 2 * abs(np.vdot(low, high)) / (power(low).sum() + power(high).sum() + 1e-30)
-    return math.sqrt(2 * max(1 - coherence, 0)) * size / (math.tau * int(gaps.min()))
+    return int(gaps.min()), active[first[:, None] + [0, 1]].ravel()
