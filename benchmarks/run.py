@@ -25,7 +25,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before NumPy
 import flowgraphs
 import library
 import numpy as np
-import parts
+import on_air
 import peers
 from common import FADING, TIME_OUT_S, Traffic, Trial
 from gnuradio import gr
@@ -152,9 +152,9 @@ REAL_TIME: dict[str, Measurement] = {
     "Loopback: `stream_tx`, fading channel, `stream_rx`": flowgraphs.loopback,
     "Stage blocks: encoder, mapper, synthesis": flowgraphs.transmit_stages,
     "Stage blocks: analysis, eliminator, purifier, combiner": flowgraphs.receive_stages,
-    "The stages on the air: `packet_encoder` to `burst_shaper`": parts.transmit_chain,
-    "The stages on the air: `burst_sync` to `packet_decoder`": parts.receive_chain,
-    "The stages on the air: with the block `receiver`": partial(parts.receive_chain, in_one=True),
+    "The stages on the air: `packet_encoder` to `burst_shaper`": on_air.transmit_chain,
+    "The stages on the air: `burst_sync` to `packet_decoder`": on_air.receive_chain,
+    "The stages on the air: with the block `receiver`": partial(on_air.receive_chain, in_one=True),
 }
 _fading = partial(library.link_receiver, antennas=2, coherence_time=80e-6)
 BACK_ENDS: dict[str, Measurement] = {

@@ -49,7 +49,7 @@ parameters:
     dtype: bool
     default: 'False'
     options: ['False', 'True']
-    option_labels: [Still (paper), Each slot its own]
+    option_labels: [Static (paper), Each slot its own]
     hide: ${ 'none' if per_slot else 'part' }
 
 inputs:
@@ -128,7 +128,7 @@ documentation: |-
 
     Precursors: how many of the taps lie at negative delays. None takes it from the block that gives the taps, and is 0 for fixed taps.
 
-    Channel in a Block: the paper takes the channel to stand still for a block of the code. Using each slot's own is better in fast fading.
+    Channel in a Block: the paper takes the channel as static for a block of the code. Using each slot's own is better in fast fading.
 
     Inputs: the purifier's symbols chi of each RX antenna. The taps input takes a vector [rx][tx][tap] for each slot.
 

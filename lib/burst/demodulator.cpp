@@ -83,7 +83,7 @@ Reading read_field(const SymbolChain::State& chain, View<Complex, 2> samples,
                      static_cast<float>(tx) * noise, chi, response);
 
     const float noise_var = noise * chain.noise_gain;
-    const auto combine = tx > 1 ? combine_moving : combine_still;
+    const auto combine = tx > 1 ? combine_time_varying : combine_static;
     auto [symbols, variance] = combine(chi, response, chain.dispersion, {&noise_var, {1}, {1}});
     std::for_each_n(variance.data, variance.item_count(),
                     [leak = chain.leak](float& value) { value += leak; });

@@ -377,8 +377,8 @@ Estimates combine_any(View<Complex, 3> chi, View<Complex, 4> response, View<Comp
 
 } // namespace
 
-Estimates combine_still(View<Complex, 3> chi, View<Complex, 4> response,
-                        View<Complex, 3> dispersion, View<float, 1> noise_var)
+Estimates combine_static(View<Complex, 3> chi, View<Complex, 4> response,
+                         View<Complex, 3> dispersion, View<float, 1> noise_var)
 {
     if (is_plain(dispersion)) {
         return combine(chi, response, PlainCode{{}, {}, {}, dispersion}, noise_var, MaximumRatio());
@@ -386,8 +386,8 @@ Estimates combine_still(View<Complex, 3> chi, View<Complex, 4> response,
     return combine_any<MatchedFilter>(chi, response, dispersion, noise_var);
 }
 
-Estimates combine_moving(View<Complex, 3> chi, View<Complex, 4> response,
-                         View<Complex, 3> dispersion, View<float, 1> noise_var)
+Estimates combine_time_varying(View<Complex, 3> chi, View<Complex, 4> response,
+                               View<Complex, 3> dispersion, View<float, 1> noise_var)
 {
     if (is_complex_pair(dispersion)) {
         return combine(chi, response, PairCode{{}, {}, {}, dispersion}, noise_var,

@@ -31,28 +31,28 @@ private:
     View<Complex, 4> taps_;
     Index precursors_, size_;
     float ridge_;
-    bool moving_;
+    bool time_varying_;
     Fft fft_;
     Array<Complex, 4> circles_, response_; // (slots, rx, tx, L)
     Array<Complexes, 4> inverse_;          // (slots, vectors of bins, tx, rx)
 };
 
 BinnedChannel::BinnedChannel(View<Complex, 4> taps, Index precursors, float ridge, Index size)
-    : taps_(taps), precursors_(precursors), size_(size), ridge_(ridge), moving_(taps.size(2) != 1),
-      fft_(size, Direction::forward),
-      circles_(moving_ ? Fft::batch : 1, taps.size(0), taps.size(1), size),
+    : taps_(taps), precursors_(precursors), size_(size), ridge_(ridge),
+      time_varying_(taps.size(2) != 1), fft_(size, Direction::forward),
+      circles_(time_varying_ ? Fft::batch : 1, taps.size(0), taps.size(1), size),
       response_(circles_.size(0), taps.size(0), taps.size(1), size),
       inverse_(circles_.size(0), round_up(size, lanes) / lanes, taps.size(1), taps.size(0))
 {
     circles_.clear();
-    if (!moving_) {
+    if (!time_varying_) {
         prepare(Batch::run(0, 1));
     }
 }
 
 void BinnedChannel::move_to(const Batch& slots)
 {
-    if (moving_) {
+    if (time_varying_) {
         prepare(slots);
     }
 }
@@ -129,7 +129,7 @@ void BinnedChannel::equalise(View<Complex, 3> received, Span<Complex, 3> estimat
 {
     with_antennas(taps_.size(0), taps_.size(1), [&](auto rx, auto tx) {
         for (Index slot = 0; slot < received.size(1); ++slot) {
-            const Complexes* weights = inverse_.row(moving_ ? slot : 0);
+            const Complexes* weights = inverse_.row(time_varying_ ? slot : 0);
             const View<Complex, 3> in = received.slice(1, slot, 1);
             const Span<Complex, 3> out = estimate.slice(1, slot, 1);
             for_each_vector(size_, [=](Index bin, Index left) {
@@ -155,7 +155,7 @@ void BinnedChannel::subtract_arrival(View<Complex, 3> sent, View<Complex, 3> rec
 {
     with_antennas(taps_.size(0), taps_.size(1), [=, size = size_](auto rx, auto tx) {
         for (Index slot = 0; slot < received.size(1); ++slot) {
-            const Complex* response = response_.row(moving_ ? slot : 0);
+            const Complex* response = response_.row(time_varying_ ? slot : 0);
             for (Index bin = 0; bin < size; bin += lanes) {
                 const Index left = size - bin;
                 std::array<Complexes, max_antennas> from;

@@ -42,15 +42,15 @@ Array<Complex, 3> BinEqualiser::process(View<Complex, 2> samples, View<Complex, 
     Array<Complex, 3> chi(samples.size(0), slots, s.bins.size());
     BinEliminator eliminator(s, taps.size(0), taps.size(1), taps.size(3), ridge);
     Array<float, 2> responses(Fft::batch, eliminator.response_floats());
-    const bool moving = taps.size(2) != 1;
-    if (!moving) {
+    const bool time_varying = taps.size(2) != 1;
+    if (!time_varying) {
         eliminator.transform(taps, 0, responses.data);
         eliminator.hold_static(responses.data);
         responses.strides[0] = 0;
     }
     constexpr std::array<Complex, Fft::batch> unrotated{1, 1, 1, 1};
     in_batches(slots, [&](Index first, Index count) {
-        for (Index i = 0; moving && i < count; ++i) {
+        for (Index i = 0; time_varying && i < count; ++i) {
             eliminator.transform(taps, first + i, responses.row(i));
         }
         eliminator.run(samples, Batch::run(first, count), first_slot, responses, unrotated.data(),

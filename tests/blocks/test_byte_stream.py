@@ -128,9 +128,9 @@ def test_a_sender_may_start_again_with_or_without_having_ended(top):
     assert (data, receiver.lost_bytes) == (b"onetwothree", 0)
 
 
-def test_strangers_packets_are_left_out_and_cannot_fill_the_disk(top, capfd):
-    strangers = [burst.Transmitter(FORMAT).modulate(text)[0] for text in (b"OS", b"hello, world")]
-    receiver, data, _ = received(top, [*strangers, packet(2**38, b"x")], fill_gaps=True)
+def test_foreign_packets_are_left_out_and_cannot_fill_the_disk(top, capfd):
+    unknown = [burst.Transmitter(FORMAT).modulate(text)[0] for text in (b"OS", b"hello, world")]
+    receiver, data, _ = received(top, [*unknown, packet(2**38, b"x")], fill_gaps=True)
     assert (data, receiver.foreign_packets) == (b"x", 2)
     log = "".join(capfd.readouterr())
     assert "use packet_rx" in log

@@ -9,7 +9,7 @@ import pytest
 from flowgraphs import metadata, payloads, run, sinks_on, source, store_from, through
 from gnuradio import oulp
 from gnuradio.oulp import Waveform, burst, dsp, sim
-from parts_chains import feed, join
+from on_air_chains import feed, join
 
 WAVEFORM = Waveform(32, carriers=range(-6, 7))
 QUICK = {"snr_db": 22, "tx_antennas": 2, "rx_antennas": 2, "max_draws": 6, "frame_slots": 8}

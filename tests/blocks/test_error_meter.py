@@ -7,8 +7,8 @@ from flowgraphs import metadata, payloads, pdu, post, run, sinks_on, store_from,
 from gnuradio import oulp
 from gnuradio.oulp import burst
 from gnuradio.oulp.burst.error_rate import ErrorCounter, known_payload
-from measure_parts import with_noise
-from parts_chains import feed, listener
+from measure_on_air import with_noise
+from on_air_chains import feed, listener
 
 
 def bits(data):

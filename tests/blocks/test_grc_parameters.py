@@ -10,7 +10,7 @@ from flowgraphs import run, sinks_on, source
 from gnuradio import gr, oulp
 from gnuradio.grc.core.platform import Cache, Platform
 from gnuradio.oulp import dsp
-from parts_chains import join
+from on_air_chains import join
 
 FOLDER = Path(__file__).parents[2] / "grc"
 DEFINITIONS = [yaml.safe_load(path.read_text()) for path in sorted(FOLDER.glob("*.yml"))]

@@ -23,16 +23,16 @@ def receive(samples, rate, live=None):
 
 
 @pytest.mark.parametrize(
-    ("rate", "live", "hurries"),
+    ("rate", "live", "misses_deadlines"),
     [(None, None, False), (NO_TIME, None, True), (NO_TIME, False, False), (1e3, None, False)],
     ids=["a file", "a radio", "told not to", "a radio's recording"],
 )
-def test_only_a_live_stream_gives_up_iterations(rate, live, hurries):
+def test_only_a_live_stream_gives_up_iterations(rate, live, misses_deadlines):
     samples, _ = traffic(*CASES[0], pairs=30)
     _, receiver = receive(np.pad(samples, ((0, 0), (300_000, 0))), rate, live)
     assert receiver.stats.crc_failures > 0
-    assert (receiver.stats.iterations_skipped > 0) == hurries
-    assert ("no time for the iterative" in receiver.summary()) == hurries
+    assert (receiver.stats.iterations_skipped > 0) == misses_deadlines
+    assert ("no time for the iterative" in receiver.summary()) == misses_deadlines
 
 
 @pytest.mark.parametrize("below_db", [0, HOPELESS_DB], ids=["marginal", "hopeless"])

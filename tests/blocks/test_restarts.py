@@ -22,7 +22,7 @@ from flowgraphs import (
 from gnuradio import blocks, gr, oulp
 from gnuradio.oulp import Waveform, burst, dsp
 from gnuradio.oulp.blocks._runtime import known_channel
-from parts_chains import feed, join, listener, sender
+from on_air_chains import feed, join, listener, sender
 
 FORMAT = burst.Format()
 PAUSES = 9

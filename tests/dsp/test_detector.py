@@ -9,10 +9,10 @@ from literal import gaussian
 ORTHOGONAL = ["none", "alamouti", "ostbc3", "ostbc4"]
 
 
-def through(rng, code, name, rx, noise_var, slots=8, carriers=13, moving=False):
+def through(rng, code, name, rx, noise_var, slots=8, carriers=13, time_varying=False):
     table, qam = dsp.space_time_code(code), dsp.constellation(name)
     symbols = rng.choice(qam.points, (int(slots * table.rate), carriers))
-    response = gaussian(rng, rx, table.antennas, slots if moving else 1, carriers)
+    response = gaussian(rng, rx, table.antennas, slots if time_varying else 1, carriers)
     chi = (response * dsp.Encoder(code, carriers).process(symbols)).sum(axis=1)
     return symbols, response, chi + gaussian(rng, *chi.shape) * np.sqrt(noise_var)
 
@@ -56,16 +56,18 @@ def test_ratios_equal_an_exhaustive_search_of_eq_42(code, name, rx):
 
 @pytest.mark.parametrize("code", ORTHOGONAL)
 def test_each_slots_own_channel_leaves_no_crosstalk(code):
-    symbols, response, chi = through(np.random.default_rng(0), code, "qam16", 2, 0, moving=True)
+    symbols, response, chi = through(
+        np.random.default_rng(0), code, "qam16", 2, 0, time_varying=True
+    )
     found = dsp.detect(chi, response, 0, code, per_slot=True)
     np.testing.assert_allclose(found.symbols, symbols, atol=2e-3)
 
 
-@pytest.mark.parametrize("moving", [False, True])
+@pytest.mark.parametrize("time_varying", [False, True])
 @pytest.mark.parametrize("code", ORTHOGONAL)
-def test_estimates_are_unbiased_with_the_stated_variance(code, moving):
+def test_estimates_are_unbiased_with_the_stated_variance(code, time_varying):
     rng = np.random.default_rng(3)
-    symbols, response, chi = through(rng, code, "qpsk", 2, 0.5, 40, 1000, moving)
+    symbols, response, chi = through(rng, code, "qpsk", 2, 0.5, 40, 1000, time_varying)
     found = dsp.detect(chi, response, 0.5, code, "qpsk", per_slot=True)
     assert np.mean(found.symbols / symbols) == pytest.approx(1, abs=0.02)
     assert np.mean(abs(found.symbols - symbols) ** 2 / found.noise_var) == pytest.approx(1, 0.03)
@@ -75,7 +77,9 @@ def test_estimates_are_unbiased_with_the_stated_variance(code, moving):
 @pytest.mark.parametrize("per_slot", [False, True])
 @pytest.mark.parametrize("code", dsp.CODES)
 def test_a_dead_carrier_is_an_erasure(code, per_slot, noise_var):
-    _, response, chi = through(np.random.default_rng(4), code, "qpsk", 2, noise_var, moving=True)
+    _, response, chi = through(
+        np.random.default_rng(4), code, "qpsk", 2, noise_var, time_varying=True
+    )
     response[..., 5] = 0
     found = dsp.detect(chi, response, noise_var, code, "qpsk", per_slot)
     assert all(np.isfinite(part).all() for part in (found.symbols, found.noise_var, found.llr))

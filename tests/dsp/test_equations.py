@@ -75,7 +75,7 @@ def test_eliminator_and_purifier_equal_eqs_27_to_37(tx, rx, rng):
 def test_the_paper_receiver_is_those_stages_and_eq_42(rng):
     waveform = Waveform(32)
     samples, taps = gaussian(rng, 2, waveform.samples_for(6)), gaussian(rng, 2, 2, 3, 3)
-    taps = taps.repeat(2, axis=2)  # eq. (40) holds the channel still for a block
+    taps = taps.repeat(2, axis=2)  # eq. (40) holds the channel static for a block
     cleaned = dsp.InterferenceEliminator(waveform, 0.1).process(
         dsp.Analysis(waveform, 2).process(samples), taps
     )
@@ -118,7 +118,7 @@ def test_every_code_sends_the_stated_power(code, rng):
     assert power == pytest.approx(dsp.sample_power(waveform), rel=0.02)
 
 
-def test_slot_means_give_back_a_moving_channel(rng):
+def test_slot_means_give_back_a_time_varying_channel(rng):
     """Taps that turn 0.85 rad in a slot, as at L = 512 and 80 µs, and one of them early."""
     size, slots, lead = 32, 20, 45
     samples = gaussian(rng, 1, lead + slots * size)

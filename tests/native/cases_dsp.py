@@ -63,8 +63,8 @@ def _(d):
     return d.complex(code.rows * d.between(0, 4), d.length()), code.dispersion
 
 
-@case("combine_still")
-@case("combine_moving", tolerance=1e-4)  # it inverts matrices
+@case("combine_static")
+@case("combine_time_varying", tolerance=1e-4)  # it inverts matrices
 def _(d):
     code = dsp.space_time_code(d.choice("none", "alamouti", "alamouti", "ostbc3", "ostbc4"))
     rx, blocks, carriers = d.antennas(), d.between(1, 4), d.length()

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gnuradio.oulp import link  # noqa: F401 (it defines kernels)
-from gnuradio.oulp.burst import parts  # noqa: F401 (it brings in all those of the bursts)
+from gnuradio.oulp.burst import framing  # noqa: F401 (it brings in all those of the bursts)
 from gnuradio.oulp.dsp.backend import numpy_kernels
 
 CASES = {}

@@ -64,7 +64,7 @@ def test_kernel_agrees_with_its_twin(extension, name):
 
 @pytest.mark.parametrize("subchannels", [32, 128, 512])
 @pytest.mark.parametrize(("rx", "tx"), [(1, 1), (2, 2), (1, 2), (4, 3)])
-def test_a_still_channel_gives_what_its_taps_do_in_every_slot(extension, subchannels, rx, tx):
+def test_a_static_channel_gives_what_its_taps_do_in_every_slot(extension, subchannels, rx, tx):
     waveform, draw = oulp.Waveform(subchannels), Draw(0)
     settings = {"window": polyphase_window(waveform), "bins": waveform.carrier_bins}
     for count, precursors in (1, 0), (2, 1), (3, 0), (4, 3), (6, 2), (15, 3):
@@ -72,8 +72,8 @@ def test_a_still_channel_gives_what_its_taps_do_in_every_slot(extension, subchan
             subchannels=subchannels, precursors=precursors, **settings
         )
         samples, taps = draw.complex(rx, waveform.samples_for(7)), draw.complex(rx, tx, 1, count)
-        moving = equaliser.process(samples, taps.repeat(7, axis=2), 0.1, 1)
-        assert_same(equaliser.process(samples, taps, 0.1, 1), moving, 1e-5)
+        time_varying = equaliser.process(samples, taps.repeat(7, axis=2), 0.1, 1)
+        assert_same(equaliser.process(samples, taps, 0.1, 1), time_varying, 1e-5)
 
 
 def test_threads_share_more_fft_sizes_than_the_cache_holds(extension):

@@ -40,8 +40,8 @@ def test_any_order_of_losses_and_repeats(size):
 def test_other_data_never_enters_the_file():
     file, (first, second) = io.BytesIO(), split(b"a" * 20)
     assembler = transfer.Assembler(file)
-    strangers = [b"", b"F\2" + second[2:], second + b"past the end", split(b"b" * 20)[1]]
-    for payload in [strangers[1], first, *strangers]:
+    unknown = [b"", b"F\2" + second[2:], second + b"past the end", split(b"b" * 20)[1]]
+    for payload in [unknown[1], first, *unknown]:
         assembler.add(payload)
     assert (assembler.foreign, assembler.missing()) == (5, [range(10, 20)])
     assembler.add(second[:-1] + b"x")

@@ -136,7 +136,7 @@ def test_presets_have_their_known_delay_spreads(name, spread_ns):
     assert sim.delay_profile(name).delay_spread_s * 1e9 == pytest.approx(spread_ns, abs=1)
 
 
-MOVING = sim.DelayProfile(
+TIME_VARYING = sim.DelayProfile(
     (0, 120e-9, 410e-9),
     (0, -3.5, -12),
     k_factors_db=(10, None, None),
@@ -157,7 +157,7 @@ MOVING = sim.DelayProfile(
     ],
 )
 def test_a_file_gives_each_path_its_own_fading(read, text):
-    assert read(text) == MOVING
+    assert read(text) == TIME_VARYING
 
 
 @pytest.mark.parametrize(

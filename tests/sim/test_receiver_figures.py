@@ -17,7 +17,7 @@ def measure(scenario):
 
 
 def on_papers_channel(receiver, size, tx, rx, coherence_time, snr_db, draws):
-    """A static channel gets many short frames, and a moving one fewer long ones."""
+    """A static channel gets many short frames, and a time-varying one fewer long ones."""
     settings = {"subchannels": size, "coherence_time": coherence_time, "max_draws": draws}
     settings |= {"frame_slots": 124 if coherence_time else 8, "error_draws": draws}
     return measure(sim.Scenario("oulp", receiver, snr_db, tx, rx, **settings))

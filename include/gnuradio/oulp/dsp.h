@@ -67,10 +67,10 @@ public:
 };
 
 // detector.cpp
-Estimates combine_still(View<Complex, 3> chi, View<Complex, 4> response,
-                        View<Complex, 3> dispersion, View<float, 1> noise_var);
-Estimates combine_moving(View<Complex, 3> chi, View<Complex, 4> response,
+Estimates combine_static(View<Complex, 3> chi, View<Complex, 4> response,
                          View<Complex, 3> dispersion, View<float, 1> noise_var);
+Estimates combine_time_varying(View<Complex, 3> chi, View<Complex, 4> response,
+                               View<Complex, 3> dispersion, View<float, 1> noise_var);
 
 // variance.cpp
 Array<float, 1> channel_leak(View<Complex, 4> taps, View<Complex, 4> before, View<float, 1> cost);

@@ -11,8 +11,9 @@ const Bindings dsp_bindings([](const Binder& bind) {
                 "after", "first_slot");
     bind.kernel("bits_to_points", bits_to_points, "bits", "points");
     bind.kernel("channel_leak", channel_leak, "taps", "before", "cost");
-    bind.kernel("combine_moving", combine_moving, "chi", "response", "dispersion", "noise_var");
-    bind.kernel("combine_still", combine_still, "chi", "response", "dispersion", "noise_var");
+    bind.kernel("combine_time_varying", combine_time_varying, "chi", "response", "dispersion",
+                "noise_var");
+    bind.kernel("combine_static", combine_static, "chi", "response", "dispersion", "noise_var");
     bind.kernel("dft", dft, "values", "inverse");
     bind.kernel("eliminate", eliminate, "received", "taps", "precursors", "ridge", "first_slot");
     bind.kernel("encode", encode, "symbols", "dispersion");

@@ -27,7 +27,7 @@ from .packet_transmitter import checked_streams
 
 HEADER_BYTES = 8
 MAX_PACKET_BYTES = burst.MAX_PAYLOAD_BYTES - HEADER_BYTES
-MAX_FILL_BYTES = 2**28  # of one gap, so that a stranger's packet cannot fill a disk
+MAX_FILL_BYTES = 2**28  # of one gap, so that a foreign packet cannot fill a disk
 
 _DATA, _END = b"OS\x10", b"OS\x11"
 _OFFSET_BYTES = HEADER_BYTES - len(_DATA)

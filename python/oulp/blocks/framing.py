@@ -11,7 +11,7 @@ import pmt
 from .. import burst
 from .._checks import whole_number
 from ..burst.frame import MAX_BURST_SAMPLES
-from ..burst.parts import BurstShaper, PacketEncoder
+from ..burst.framing import BurstShaper, PacketEncoder
 from ..dsp.arrays import scrubbed
 from ..waveform import Waveform
 from ._runtime.block import Array

@@ -13,7 +13,7 @@ import pmt
 from .. import burst
 from ..burst.format import frame_for
 from ..burst.frame import Frame
-from ..burst.parts import AlignedBurst, BurstSync, PacketDecoder
+from ..burst.framing import AlignedBurst, BurstSync, PacketDecoder
 from ._runtime.block import Array
 from ._runtime.burst_info import BURST_INFO, read_header, read_info, write_info
 from ._runtime.bursts import Burst, BurstGatherer

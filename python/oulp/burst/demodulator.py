@@ -16,7 +16,7 @@ from .. import dsp
 from ..dsp.arrays import Bins, Bits, Complex, Real
 from ..dsp.backend import definition_of, kernel
 from ..dsp.combiner import fitted_variance
-from ..dsp.detector import combine_moving, combine_still
+from ..dsp.detector import combine_static, combine_time_varying
 from ..dsp.equaliser import BinEqualiser, Equaliser
 from ..dsp.filterbank import polyphase_window
 from ..dsp.fourier import frequency_response
@@ -243,7 +243,7 @@ class SymbolChain:
         response = frequency_response(
             taps[:, :, wanted], equaliser.precursors, size, equaliser.bins
         )
-        combine = combine_moving if taps.shape[1] > 1 else combine_still
+        combine = combine_time_varying if taps.shape[1] > 1 else combine_static
         noise_var = np.full(1, noise * self._noise_gain, np.float32)
         symbols, variance = combine(chi[:, wanted], response, self._dispersion, noise_var)
         middle = taps[:, :, count // 2, None].copy()

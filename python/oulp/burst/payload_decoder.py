@@ -30,11 +30,11 @@ _CANCELLED = 8.0
 
 
 class Verdict(NamedTuple):
-    """packet: None if the CRC failed. hurried: it was within reach, but the time was up."""
+    """packet: None if the CRC failed. deadline_missed: it was within reach, but the time was up."""
 
     packet: Packet | None
     cut_off: bool
-    hurried: bool = False
+    deadline_missed: bool = False
 
 
 class PayloadDecoder:
@@ -66,7 +66,7 @@ class PayloadDecoder:
                 return Verdict(None, job.cut_off)
             if crc_holds(found[1].decoding.data):
                 return Verdict(self.packet(*found), job.cut_off)
-        return Verdict(None, job.cut_off, hurried=self._hopeful(job, attempt))
+        return Verdict(None, job.cut_off, deadline_missed=self._hopeful(job, attempt))
 
     def packet(self, job: Job, attempt: Attempt, passes: int = 0) -> Packet:
         """The packet that an attempt found."""

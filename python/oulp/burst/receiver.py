@@ -135,7 +135,9 @@ class Receiver:
     def _decode(self, jobs: Iterator[Job], deadline: float, wait: bool) -> Iterator[Packet]:
         decode, stats = partial(self._decoder.decode, deadline=deadline), self.stats
         worth_sharing = partial(self._worth_sharing, deadline=deadline)
-        for packet, cut_off, hurried in self._workers.map(decode, jobs, wait, worth_sharing):
+        for packet, cut_off, deadline_missed in self._workers.map(
+            decode, jobs, wait, worth_sharing
+        ):
             self._easy_in_a_row = self._easy_in_a_row + 1 if packet and not packet.passes else 0
             if packet is not None and self.rx_antennas > 1 and self._copies.is_copy(packet):
                 stats.detections -= 1
@@ -146,7 +148,7 @@ class Receiver:
                 stats.cut_off += 1
             else:
                 stats.crc_failures += 1
-                stats.iterations_skipped += hurried
+                stats.iterations_skipped += deadline_missed
 
     def _worth_sharing(self, job: Job, deadline: float) -> bool:
         # Passes on both cores starve a radio's threads, and it overflows with our buffer empty.

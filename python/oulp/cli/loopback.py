@@ -148,8 +148,10 @@ def _bit_errors(file: IO[bytes], copy: IO[bytes], outcome: Outcome) -> int:
 
 def _summary(args: argparse.Namespace, outcome: Outcome, errors: int) -> dict[str, str]:
     arrived = outcome.arrived
-    moving = sim.FadingChannel(None, sample_rate=args.sample_rate, **options.fading_settings(args))
-    fading = "static" if not moving.doppler_hz else f"Doppler {moving.doppler_hz:g} Hz"
+    time_varying = sim.FadingChannel(
+        None, sample_rate=args.sample_rate, **options.fading_settings(args)
+    )
+    fading = "static" if not time_varying.doppler_hz else f"Doppler {time_varying.doppler_hz:g} Hz"
     if args.coherence_time:
         fading = f"coherence time {args.coherence_time * 1e6:g} us"
     rows = {

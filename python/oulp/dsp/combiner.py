@@ -25,7 +25,7 @@ class Combiner:
     """χ (rx, slots, carriers) to a `Reception`, a block of the code at a time.
 
     noise_var: per sample. precursors: how many of the taps lie at negative delays.
-    per_slot: allow for a channel that moves within a block; the paper takes it to stand still.
+    per_slot: allow for a channel that varies within a block; the paper takes it as static.
     eliminated: whether χ has been through the interference eliminator; it sets the variances.
 
     It holds back the slots of an unfinished block; `flush` treats the missing ones as lost.

@@ -29,8 +29,8 @@ def detect(
     chi: (rx, slots, carriers), whole blocks of the code.
     response: H as (rx, tx, slots or 1, carriers).
     noise_var: of Ψ; one number, or one for each block.
-    per_slot: remove the crosstalk that an H which moves within a block causes. The paper takes
-        H to stand still, and leaves it.
+    per_slot: remove the crosstalk that an H which varies within a block causes. The paper takes
+        H as static, and leaves it.
     """
     table = space_time_code(code)
     chi = complex_array("chi", chi, rx=None, slots=None, carriers=None)
@@ -62,8 +62,8 @@ def separate(
         return detect_two_streams(
             chi, response * code.dispersion[0, 0, 0], noise_var, constellation
         )
-    moving = per_slot and code.slots > 1 and response.shape[2] > 1
-    combine = combine_moving if moving else combine_still
+    time_varying = per_slot and code.slots > 1 and response.shape[2] > 1
+    combine = combine_time_varying if time_varying else combine_static
     return Reception(*combine(chi, response, code.dispersion, noise_var), constellation)
 
 
@@ -75,16 +75,18 @@ def linear_variance(response: Complex, noise_var: float, code: SpaceTimeCode) ->
     rx, _, times, carriers = response.shape
     silence = np.zeros((rx, times * code.slots, carriers), np.complex64)
     blocks, noise = response.repeat(code.slots, axis=2), np.full(1, noise_var, np.float32)
-    return combine_moving(silence, blocks, code.dispersion, noise)[1].reshape(times, -1, carriers)
+    return combine_time_varying(silence, blocks, code.dispersion, noise)[1].reshape(
+        times, -1, carriers
+    )
 
 
 @kernel
-def combine_still(
+def combine_static(
     chi: Complex, response: Complex, dispersion: Complex, noise_var: Real
 ) -> tuple[Complex, Real]:
     """Eq. (42) for an orthogonal code: a matched filter for each real part, by itself.
 
-    That is exact while H stands still. If it moves within a block, the crosstalk counts as noise.
+    That is exact while H is static. If it varies within a block, the crosstalk counts as noise.
     Returns the symbols and their variance, each (rows, carriers).
     """
     blocks = _blocks(response, dispersion.shape[1])
@@ -94,7 +96,7 @@ def combine_still(
 
 
 @kernel
-def combine_moving(
+def combine_time_varying(
     chi: Complex, response: Complex, dispersion: Complex, noise_var: Real
 ) -> tuple[Complex, Real]:
     """The unbiased MMSE estimate of a block's real and imaginary parts, with each slot's own H.

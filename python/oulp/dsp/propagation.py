@@ -13,7 +13,7 @@ def motion(taps: Complex) -> Complex:
     """Slot means (rx, tx, slots, taps) to a parabola for each slot, (rx, tx, slots, terms, taps).
 
     With t from −½ to ½ across a slot, h(t) = mean + slope·t + bend·(t² − 1/12), which keeps the
-    mean. Taps that stand still have the first term alone.
+    mean. Static taps have the first term alone.
     """
     if taps.shape[2] < 3 or (taps == taps[:, :, :1]).all():
         return taps[:, :, :, None]

@@ -62,7 +62,7 @@ class Canceller:
         )
 
     def rebuild(self, sent: Complex, terms: Complex, first_slot: int) -> Complex:
-        """The samples (rx, n) that symbols (tx, slots, carriers) give through moving taps."""
+        """The samples (rx, n) that symbols (tx, slots, carriers) give through time-varying taps."""
         waveform = self._waveform
         samples = map_and_synthesise(
             sent, waveform.carrier_bins, self._pre_equaliser, self._window, first_slot

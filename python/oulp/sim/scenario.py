@@ -45,7 +45,7 @@ class Scenario:
         a prefix that covers the channel; "fft-fbmc"; "oqam"; or "packet", the packet modem, which
         alone is not told the channel.
     receiver: for "oulp" one of `link.RECEIVERS`. For OFDM and FFT-FBMC, "paper" takes the channel
-        to stand still during a code block and "pair" uses each symbol's own.
+        as static during a code block and "pair" uses each symbol's own.
     snr_db: transmitted power per sample, all antennas, over the noise at one receive antenna.
     code: by default the orthogonal one for `tx_antennas`. "multiplex2" sends two streams.
     coherence_time, doppler_hz, speed_kmh: give one, and with a speed `carrier_frequency_hz`. With

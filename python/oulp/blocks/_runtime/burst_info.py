@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pmt
 
+from ...burst.framing import AlignedBurst
 from ...burst.header import Header
-from ...burst.parts import AlignedBurst
 from ...dsp.arrays import Real
 from .messages import Pmt, make_pdu, payload_of
 

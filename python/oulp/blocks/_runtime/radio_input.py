@@ -11,7 +11,7 @@ from typing import Any
 
 from ... import burst
 from ..._checks import real_number
-from ...burst.parts import BurstSync
+from ...burst.framing import BurstSync
 from .block import Array
 from .clocks import ReceiveClock
 from .messages import Pmt, from_seconds, make_dict, to_number, to_seconds

@@ -60,7 +60,7 @@ def find_fault(
         return Fault(f"The inputs decode one by one, and so do not share a clock. {ONE_CLOCK}")
     lead = first if first.jobs else bench.run(bench.search(given) or given)
     if not lead.jobs:
-        return Fault(_clipping(samples)[1] or _stranger(bench, given))
+        return Fault(_clipping(samples)[1] or _unknown_signal(bench, given))
 
     # Noise and fading also make a preamble's periods differ, so a small error needs packets.
     fmt, ratio, shift = lead.measured
@@ -144,7 +144,7 @@ def _payload(
     return channel_fault or f"{arrive}, and their payloads fail. {UNKNOWN}"
 
 
-def _stranger(bench: Bench, given: Reading) -> str | None:
+def _unknown_signal(bench: Bench, given: Reading) -> str | None:
     band = bench.tuned(given, 1 << 14)[0]
     if band.shape[1] < 1024:
         return None

@@ -1,6 +1,6 @@
 """The 2×2 chain of stages behind a paced radio.
 
-    python tests/blocks/measure_parts_live.py [RATE [SECONDS]]
+    python tests/blocks/measure_on_air_live.py [RATE [SECONDS]]
 
 Bursts of 1000 bytes follow each other with no gap, on the paper's channel. The radio loses what is
 not taken in time, so run this on an idle machine. It fails on an overflow or a lost packet.
@@ -12,7 +12,7 @@ from flowgraphs import run, store_from
 from gnuradio import gr
 from gnuradio.oulp import burst
 from measure_overload import GOOD_DB, connect_radio, traffic
-from parts_chains import listener
+from on_air_chains import listener
 
 PAIRS = 50
 

@@ -1,4 +1,4 @@
-"""The paper's diagram between the packet modem's parts, wired as a user would."""
+"""The paper's diagram on the air, wired as a user would."""
 
 from itertools import pairwise
 

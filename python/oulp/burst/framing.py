@@ -1,4 +1,4 @@
-"""The packet modem in parts, with room between them for the paper's stages or a user's own.
+"""The modem's framing and synchronisation, for the paper's stages or a user's own to go between.
 
     PacketEncoder → space-time encoder → mapper → synthesis → BurstShaper
     BurstSync → analysis → eliminator → purifier → combiner → PacketDecoder

@@ -193,13 +193,13 @@ def test_what_waits_behind_a_gap_is_released_when_the_peer_vanishes():
     assert link.b.station.counters.missing == 1
 
 
-def test_a_station_ignores_its_own_bursts_and_those_of_strangers():
+def test_a_station_ignores_its_own_bursts_and_those_of_unknown_stations():
     link = clean_link()
     station = link.a.station
     station.send(b"mine", link.now)
     own = mac.Frame.unpack(station.transmit(link.now).payload)
-    strangers = [own._replace(source=3, destination=1), own._replace(source=2, destination=3)]
-    for frame in (own, *strangers):
+    unknown = [own._replace(source=3, destination=1), own._replace(source=2, destination=3)]
+    for frame in (own, *unknown):
         station.receive(frame.pack(), 30, link.now)
     assert (station.counters.foreign, station.counters.peer_restarts) == (3, 0)
     assert station.deliver(link.now) == []

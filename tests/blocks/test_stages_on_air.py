@@ -19,9 +19,9 @@ from flowgraphs import (
 )
 from gnuradio import blocks, gr, oulp
 from gnuradio.oulp import burst, dsp, link
-from measure_parts import faded_bursts, gaussian, in_parts, over_the_air, whole, with_noise
+from measure_on_air import faded_bursts, gaussian, over_the_air, through_stages, whole, with_noise
 from mock_radios import BurstSink, ContinuousSink, Ether, Source
-from parts_chains import feed, heard, join, listener, sender, sent_by, tags_of
+from on_air_chains import feed, heard, join, listener, sender, sent_by, tags_of
 
 FORMATS = {
     "1x1": (burst.Format(), 1),
@@ -153,7 +153,7 @@ def test_the_stages_need_under_1_db_more_than_packet_rx_with_no_iterations():
     clean = faded_bursts(np.random.default_rng(2), "qam16-1/2", 120)
     reference = whole(with_noise(clean, 8.5), max_passes=0)
     assert 0.75 * 120 < reference < 0.95 * 120
-    assert in_parts(with_noise(clean, 9), "stages") >= reference
+    assert through_stages(with_noise(clean, 9), "stages") >= reference
 
 
 def test_a_decoder_with_no_variances_still_knows_which_carriers_have_faded():

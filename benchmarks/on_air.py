@@ -1,4 +1,4 @@
-"""The paper's 2×2 diagram between the packet modem's parts, with every stage a block of its own.
+"""The paper's 2×2 diagram on the air, with every stage a block of its own.
 
 Each figure is samples per second of `clock` and antenna, with bursts back to back.
 """

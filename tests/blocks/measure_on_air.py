@@ -1,6 +1,6 @@
 """The SNRs at which the receivers in parts lose one packet in ten, as docs/stages.md gives them.
 
-    python tests/blocks/measure_parts.py [PACKETS]
+    python tests/blocks/measure_on_air.py [PACKETS]
 
 Every receiver gets the same samples: 2×2 on the paper's channel with a coherence time of 800 µs,
 each burst with a delay, a carrier offset and a clock offset of its own.
@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from gnuradio import gr
 from gnuradio.oulp import burst
-from parts_chains import heard
+from on_air_chains import heard
 
 sys.path.append(str(Path(__file__).parents[1] / "burst"))
 from air import gaussian, over_the_air
@@ -21,9 +21,13 @@ FORMAT, PPM, BATCH = burst.Format(2), 40, 200
 RECEIVERS = {
     "packet_rx, no iterations": lambda samples: whole(samples, max_passes=0),
     "packet_rx": lambda samples: whole(samples, max_passes=6),
-    "stages": lambda samples: in_parts(samples, "detector"),
-    "stages, variances connected": lambda samples: in_parts(samples, "detector", variances=True),
-    "iterative receiver block": lambda samples: in_parts(samples, "iterative", variances=True),
+    "stages": lambda samples: through_stages(samples, "detector"),
+    "stages, variances connected": lambda samples: through_stages(
+        samples, "detector", variances=True
+    ),
+    "iterative receiver block": lambda samples: through_stages(
+        samples, "iterative", variances=True
+    ),
 }
 # MCS, streams, and whole decibels on both sides of every receiver's threshold.
 CASES = [("qam16-1/2", 1, range(7, 11))]
@@ -34,7 +38,7 @@ def whole(samples, **options):
     return len(receiver.process(samples) + receiver.flush())
 
 
-def in_parts(samples, kind, **options):
+def through_stages(samples, kind, **options):
     return heard(FORMAT, samples, kind, **options)[0].num_messages()
 
 
