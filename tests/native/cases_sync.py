@@ -24,6 +24,7 @@ def acquirer(d, spectra):
         3.0,
         d.positive(5) + 0.5,
         7.0,
+        d.choice(0.04, 0.5),
         d.positive(spectra.shape[1]),
     )
     return spectra, *timing, d.choice(10.0, 1e9), 1.6, d.choice(1, 3), 1e5

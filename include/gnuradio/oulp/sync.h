@@ -18,8 +18,8 @@ public:
                                 double, double, Array<Complex, 2>>;
 
     Acquirer(View<Complex, 2> spectra, Index before, Index after, float ceiling,
-             View<float, 1> taper, float path_margin, View<float, 1> delay_cost, double sure,
-             double steady, Index degree, double highest_snr);
+             View<float, 1> taper, float path_margin, float path_share, View<float, 1> delay_cost,
+             double sure, double steady, Index degree, double highest_snr);
     std::tuple<Index, double, double> match(View<Complex, 2> samples, Index guess, double cfo,
                                             Index reach) const;
     Measures measure(View<Complex, 2> samples, Index start, double cfo) const;

@@ -277,8 +277,9 @@ struct Phasors {
 } // namespace
 
 Acquirer::Acquirer(View<Complex, 2> spectra, Index before, Index after, float ceiling,
-                   View<float, 1> taper, float path_margin, View<float, 1> delay_cost, double sure,
-                   double steady, Index degree, double highest_snr)
+                   View<float, 1> taper, float path_margin, float path_share,
+                   View<float, 1> delay_cost, double sure, double steady, Index degree,
+                   double highest_snr)
 {
     const Index period = spectra.size(1);
     check_preamble(spectra, period);
@@ -293,7 +294,7 @@ Acquirer::Acquirer(View<Complex, 2> spectra, Index before, Index after, float ce
     }
     state = std::make_shared<const State>(
         State{copy_of(spectra), period, before, after, ceiling, copy_of(taper), path_margin,
-              std::move(reversed_cost), sure, steady, degree > 1, highest_snr,
+              path_share, std::move(reversed_cost), sure, steady, degree > 1, highest_snr,
               Fft(period, Direction::forward), Fft(period, Direction::inverse)});
 }
 

@@ -86,8 +86,8 @@ std::pair<double, double> moments(const float* profile, Index period)
     return {total, double{total} * total * sum(squares)};
 }
 
-// What a profile holds where there is no path, times the margin. It leaves the highest peak.
-float path_floor(const float* profile, Index period, float margin)
+// The level above which a profile holds paths.
+float path_floor(const float* profile, Index period, float margin, float share)
 {
     Floats total(0.F);
     Floats highest(0.F);
@@ -103,13 +103,13 @@ float path_floor(const float* profile, Index period, float margin)
         empty += select(below, load(profile + i), Floats(0.F));
         count += select(below, Floats(1.F), Floats(0.F));
     }
-    return std::min(margin * sum(empty) / std::max(sum(count), 1.F), largest(highest) / 2);
+    return std::min(margin * sum(empty) / std::max(sum(count), 1.F), share * largest(highest));
 }
 
 Index cheapest_start(const float* profile, const Acquirer::State& state)
 {
     const Index period = state.period;
-    const float floor = path_floor(profile, period, state.path_margin);
+    const float floor = path_floor(profile, period, state.path_margin, state.path_share);
     Array<float, 1> costs(period);
     costs.clear();
     for (Index delay = 0; delay < period; ++delay) {

@@ -18,7 +18,7 @@ struct Acquirer::State {
     Index period, before, after;
     float ceiling;
     Array<float, 1> taper;
-    float path_margin;
+    float path_margin, path_share;
     Array<float, 1> reversed_cost; // of the delays 0, −1, −2 …, for two periods
     double sure, steady;
     bool curved; // the degree is the highest that the periods allow, and not 1

@@ -18,8 +18,9 @@ UNSETTLED_PERIODS = 2
 # never as the second. A preamble's match is 40 on a flat channel and about 6 on the paper's.
 CLEAR_SHARPNESS, _SURE_SHARPNESS = 4.0, 10.0
 _CEILING = 3.0
-# A delay holds a path if it has this many times the power of the empty ones.
-_PATH_MARGIN = 9.0
+# A delay holds a path if it has this many times the power of the empty ones, or this share of the
+# strongest: several paths fill the empty ones with their side lobes.
+_PATH_MARGIN, _PATH_SHARE = 9.0, 0.04
 # A period whose power is off by this factor is taken for a gain control's work.
 _STEADY, _STEADY_IN_FADING = 1.6, 4.0
 # Added up alike, the periods would cancel the paths that turn fastest.
@@ -74,6 +75,7 @@ def acquirer_for(
         ceiling=_CEILING,
         taper=_FADING_TAPER if fast_fading else np.ones(len(SIGNS), np.float32),
         path_margin=_PATH_MARGIN,
+        path_share=_PATH_SHARE,
         delay_cost=_delay_cost(preamble.period, slot_samples, before, after),
         # The chance peaks of two antennas' periods do not coincide.
         sure=2 + (_SURE_SHARPNESS - 2) / len(preamble.spectra),
@@ -113,6 +115,7 @@ class Acquirer:
         ceiling: float,
         taper: Real,
         path_margin: float,
+        path_share: float,
         delay_cost: Real,
         sure: float,
         steady: float,
@@ -122,7 +125,8 @@ class Acquirer:
         self._spectra, self._period = spectra, spectra.shape[1]
         self._before, self._after = before, after
         self._ceiling, self._taper, self._sure = ceiling, taper, sure
-        self._path_margin, self._delay_cost = path_margin, delay_cost
+        self._path_margin, self._path_share = path_margin, path_share
+        self._delay_cost = delay_cost
         self._steady, self._degree, self._highest_snr = steady, degree, highest_snr
 
     def match(
@@ -136,8 +140,9 @@ class Acquirer:
         mean(p²) / mean(p)²: about 2 for noise. The shift with the largest Σp² wins, at once if it
         is sharper than `sure`.
 
-        The paths are what p has above `path_margin` times the mean of its values below the mean.
-        The start is where their power, weighed by `delay_cost`, adds up to least.
+        The paths are what p has above `path_margin` times the mean of its values below the mean,
+        or above `path_share` of its peak. The start is where their power, weighed by `delay_cost`,
+        adds up to least.
         """
         spectra, period = self._spectra, self._period
         periods = segment(samples, guess, len(SIGNS) * period).reshape(len(samples), -1, period)
@@ -160,7 +165,7 @@ class Acquirer:
         best = int(certain.argmax() if certain.any() else squares.argmax())
         profile = profiles[best]
         floor = self._path_margin * profile[profile <= max(profile.mean(), profile.min())].mean()
-        paths = np.maximum(profile - min(floor, profile.max() / 2), 0)
+        paths = np.maximum(profile - min(floor, self._path_share * profile.max()), 0)
         delays = np.flatnonzero(paths)
         first = int(
             (paths[delays] @ self._delay_cost[delays[:, None] - np.arange(period)]).argmin()

@@ -39,6 +39,11 @@ _NEARER, _LEAST_NEARNESS = 0.01, 0.15
 _REACH_DB, _LDPC_REACH_DB = (1.5, 1.25), (1.0, 0.75)
 # A carrier counts as jammed if its errors exceed the others' by this many standard deviations.
 _JAMMED = 6.0
+# In fewer rows, one symbol that was believed wrongly would look the same.
+_ROWS_TO_TELL = 12
+# A decoder clears up interference between carriers of up to this share of the noise more cheaply
+# than the detector would.
+_TOLERATED_ICI = 0.25
 
 
 def within_reach(job: Job, noise_var: Real) -> bool:
@@ -68,7 +73,7 @@ class Iterations:
         self._frame, self._before = frame, pilots_of(frame).before
         self._learner = demodulator_of(frame).learner
         self._cancellers = {
-            streams: Canceller(frame.waveform, code, self._before)
+            streams: Canceller(frame.waveform, code, self._before, _TOLERATED_ICI)
             for streams, code in frame.space_time_codes.items()
         }
 
@@ -173,9 +178,10 @@ def _with_true_variance(job: Job, found: dsp.Reception, believed: Complex) -> ds
     variance = fitted_variance(found, found.noise_var, job.layout.space_time, CALIBRATION_MARGIN)
     if job.noise_profile is not None:
         variance *= profile_by_row(job.noise_profile, job.layout)
-    excess = excess_by_carrier(found.symbols, believed, variance)
-    if excess.max() > (limit := 1 + _JAMMED / len(believed) ** 0.5):
-        variance *= np.where(excess > limit, excess, 1)
+    if len(believed) >= _ROWS_TO_TELL:
+        excess = excess_by_carrier(found.symbols, believed, variance)
+        if excess.max() > (limit := 1 + _JAMMED / len(believed) ** 0.5):
+            variance *= np.where(excess > limit, excess, 1)
     return found.with_variance(variance)
 
 

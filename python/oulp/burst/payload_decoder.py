@@ -11,6 +11,7 @@ import numpy as np
 
 from ..dsp.variance import mean_distance
 from .demodulator import Attempt, decoded, demodulator_of
+from .estimation.learner import as_learnt
 from .estimation.slow_channel import is_slow
 from .format import Format, frame_for
 from .frame import CRC_BYTES, crc_holds
@@ -128,17 +129,18 @@ class PayloadDecoder:
 
     def _learning_attempts(self, job: Job, attempt: Attempt) -> Iterator[tuple[Job, Attempt, int]]:
         """The channel is learnt from the pilots, and then in passes from the whole burst."""
-        demodulator, slow = self._demodulator, is_slow(attempt.doppler, job.layout)
-        if slow and not (
-            self._max_passes and within_reach(job, demodulator.noise_alone(attempt, job.snr))
-        ):
-            return
-        channel = demodulator.learner.from_pilots(job.samples, job.layout, job.snr)
-        if not slow:
+        demodulator, layout = self._demodulator, job.layout
+        if not is_slow(attempt.doppler, layout):
+            channel = demodulator.learner.from_pilots(job.samples, layout, job.snr)
             attempt = decoded(job, demodulator.detect(job, channel), channel.taps)
             yield job, attempt, 0
             if not within_reach(job, attempt.noise_var / _CANCELLED):
                 return
+        elif self._max_passes and within_reach(job, demodulator.noise_alone(attempt, job.snr)):
+            taps, doppler = demodulator.estimator.estimate(job.samples, layout, job.snr)
+            channel = as_learnt(taps, layout, attempt.phase_step, doppler)
+        else:
+            return
         passes = self._iterations.passes(job, attempt, channel)
         for count, better in zip(range(1, self._max_passes + 1), passes, strict=False):
             yield job, better, count

@@ -26,12 +26,18 @@ _REACH, _BLOCK = 16, 64
 def on_senders_clock(job: Job, estimator: SlowChannelEstimator) -> Job:
     """The job with its samples' drift taken out; the very same job if there is too little."""
     count, size = job.samples.shape[1], job.frame.waveform.slot_samples
-    for _ in range(_RESAMPLINGS if count * _MAX_SFO > _DRIFT_FOLLOWED else 0):
-        taps, _ = estimator.estimate(job.samples, job.layout, job.snr)
+    if count * _MAX_SFO < _DRIFT_FOLLOWED:
+        return job
+    taps, doppler = estimator.estimate(job.samples, job.layout, job.snr)
+    for _ in range(_RESAMPLINGS):
         sfo = min(max(delay_drift(taps) / size, -_MAX_SFO), _MAX_SFO)
         if abs(sfo) * count < _DRIFT_FOLLOWED:
             break
-        job = job._replace(samples=resample(job.samples, sfo))
+        samples = resample(job.samples, sfo)
+        taps, left = estimator.estimate(samples, job.layout, job.snr)
+        if left >= doppler:  # fading had moved the mean delay, from one path to another
+            break
+        job, doppler = job._replace(samples=samples), left
     return job
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -46,9 +47,20 @@ def posterior(found: dsp.Reception, code: dsp.SpaceTimeCode) -> tuple[Complex, R
 
 
 class Canceller:
-    """The halves of a pass. With the symbols right, it leaves χ = H·Q + Ψ and nothing else."""
+    """The halves of a pass. With the symbols right, it leaves χ = H·Q + Ψ and nothing else.
 
-    def __init__(self, waveform: Waveform, code: dsp.SpaceTimeCode, precursors: int) -> None:
+    tolerated_ici: the share of the noise up to which uncertain symbols may disturb their
+        neighbours before a channel's slope is put to use.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        code: dsp.SpaceTimeCode,
+        precursors: int,
+        tolerated_ici: float = NEGLIGIBLE,
+    ) -> None:
+        self._tolerated_ici = tolerated_ici
         self._waveform, self._code, self._precursors = waveform, code, precursors
         self._window = polyphase_window(waveform)
         self._pre_equaliser = pre_equaliser(waveform)
@@ -94,7 +106,7 @@ class Canceller:
         )
         branch_noise = noise
         if terms.shape[3] > 1 and slope_leak(terms) * belief.variance.mean() > (
-            NEGLIGIBLE * noise.mean()
+            self._tolerated_ici * noise.mean()
         ):
             sent, wanted, variance = belief
             slope = frequency_response(
@@ -116,7 +128,8 @@ class Canceller:
 
 def slope_leak(terms: Complex) -> float:
     """The power that a link's motion within a slot spreads from each carrier to the others."""
-    return float(power(terms[:, :, :, 1:2]).sum(axis=(3, 4)).mean()) / 12
+    slopes = terms[:, :, :, 1:2].ravel()
+    return float(np.vdot(slopes, slopes).real) / (12 * math.prod(terms.shape[:3]))
 
 
 @kernel

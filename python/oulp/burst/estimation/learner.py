@@ -6,6 +6,7 @@ rest to `scattering.py`.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,8 @@ from ...dsp.arrays import Complex, Real
 from ...dsp.backend import kernel
 from ...dsp.filterbank import POWERS_OF_J
 from ..frame import Frame, Layout
-from .pilots import matrix_power, pilots_of, snr_decades
-from .scattering import Observations, Spectrum, learn_and_filter
+from .pilots import matrix_power, pilots_of, power_by_slot, snr_decades
+from .scattering import Observations, Spectrum, flat_spectrum, learn_and_filter
 
 # One edge in each slot drives the whole guard band, so steps there need this much damping.
 _DAMPING = 0.03
@@ -40,6 +41,12 @@ class ChannelEstimate(NamedTuple):
     error: Real
     noise_var: float
     spectrum: Spectrum
+
+
+def as_learnt(taps: Complex, layout: Layout, phase_step: float, doppler: float) -> ChannelEstimate:
+    """Taps from elsewhere for `refine` to start from. Their error and the noise are not known."""
+    spectrum = flat_spectrum(layout.longest_gap, phase_step, doppler)
+    return ChannelEstimate(taps, np.zeros(layout.slots, np.float32), math.inf, spectrum)
 
 
 class LearningEstimator:
@@ -74,6 +81,7 @@ class LearningEstimator:
             (starts + (layout.group_slots - 1) / 2).astype(np.float32),
             _precision(noise),
             colouring @ self._tap_cost @ colouring,
+            power_by_slot(self._pilots.slots(samples, layout)),
         )
         gains, axes, error, spectrum = learn_and_filter(seen, layout.slots, layout.longest_gap)
         # Each antenna's coordinates reach a little into the other's taps.
@@ -96,8 +104,8 @@ class LearningEstimator:
         gradient = correlate_slots(own, sent, size, lead, self._pilots.before, count)
         # A step of expectation maximisation, with the mean Gram matrix for each slot's own.
         values = last.taps @ self._whitening.T * known[:, None] + gradient @ self._colouring.T
-        left = _mean_power(own.reshape(rx, slots, size))
-        gain = _mean_power(last.taps.reshape(-1, slots, count)) * (tx * count)
+        left = power_by_slot(own.reshape(rx, slots, size))
+        gain = power_by_slot(last.taps.reshape(-1, slots, count)) * (tx * count)
         noise = left + _DOUBT * self._frame.sample_power * gain * (1 - known)
         seen = Observations(
             values.reshape(rx * tx, slots, count),
@@ -115,20 +123,13 @@ class LearningEstimator:
 def _common_phase(seen: Observations, smooth: Complex) -> Complex:
     """The phasor of each slot that turns all taps alike: phase noise, which no band contains."""
     links, _, count = smooth.shape
-    energy = _mean_power(smooth) * (links * count) + 1e-30
+    energy = power_by_slot(smooth) * (links * count) + 1e-30
     phase = np.einsum("lsn,lsn->s", seen.values, smooth.conj()).imag / energy
     noise = _PHASE_MARGIN / (2 * seen.precision * energy)
     signal = max(float(np.average(phase**2 - noise, weights=1 / noise)), 0)
     phase = np.convolve(phase * signal / (signal + noise), [0.25, 0.5, 0.25], "same")
     phasor: Complex = np.exp(1j * phase).astype(np.complex64)
     return phasor
-
-
-def _mean_power(values: Complex) -> Real:
-    """Of (antennas, slots, n), in each slot."""
-    parts = values.view(np.float32)
-    total: Real = np.einsum("asn,asn->s", parts, parts)
-    return total / (len(values) * values.shape[2])
 
 
 def _precision(noise: Real) -> Real:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ...dsp.arrays import Complex, Real, power
+from ...dsp.arrays import Complex, Real
 from ...dsp.prototype import own_branches
 from ...dsp.space_time import encode
 from ..frame import Frame, Layout
@@ -42,7 +42,7 @@ class PilotDesign(NamedTuple):
         Returns it for each group as the noise in a coordinate, and for all as that in a sample.
         """
         weights, span = self.weights, self.span
-        left = (power(groups) @ weights - power(groups @ span.T).sum(axis=2)).mean(axis=0)
+        left = _energy(groups * weights**0.5) - _energy(groups @ span.T)
         left = np.maximum(left, 1e-6 * weights.sum())  # single precision shows no less
         per_sample = left.mean() / (weights.sum() - np.vdot(span, span).real)
         return left / (len(weights) - len(span)), float(per_sample)
@@ -65,13 +65,17 @@ class Pilots:
         self.echoes = np.hstack(list(sent[:, self._source + self.after])).astype(complex)
         self.design = cache(self._design)
 
-    def groups(self, samples: Complex, layout: Layout) -> Complex:
-        """The pilots among a job's samples, as (rx, groups, samples)."""
+    def slots(self, samples: Complex, layout: Layout) -> Complex:
+        """A job's samples as (rx, slots, each one's own)."""
         waveform = self._frame.waveform
-        size, length = waveform.slot_samples, layout.slots * waveform.slot_samples
-        slots = samples[:, waveform.lead_samples :][:, :length].reshape(len(samples), -1, size)
+        own = samples[:, waveform.lead_samples :][:, : layout.slots * waveform.slot_samples]
+        return own.reshape(len(samples), layout.slots, -1)
+
+    def groups(self, samples: Complex, layout: Layout) -> Complex:
+        """The pilots among them, as (rx, groups, samples)."""
+        slots = self.slots(samples, layout)
         chosen = slots[:, layout.pilot_starts[:, None] + np.arange(layout.group_slots)]
-        return chosen.reshape(len(samples), len(layout.pilot_starts), -1)
+        return np.ascontiguousarray(chosen).reshape(len(samples), len(layout.pilot_starts), -1)
 
     def _design(self, decades: int) -> PilotDesign:
         frame, delays, source, echoes = self._frame, self._delays, self._source, self.echoes
@@ -101,6 +105,17 @@ class Pilots:
 def pilots_of(frame: Frame) -> Pilots:
     """Shared by all who ask for it."""
     return Pilots(frame)
+
+
+def _energy(groups: Complex) -> Real:
+    return power_by_slot(groups) * groups.shape[2]
+
+
+def power_by_slot(values: Complex) -> Real:
+    """The mean power of (antennas, slots, n) in each slot."""
+    parts = values.view(np.float32)
+    total: Real = np.einsum("asn,asn->s", parts, parts)
+    return total / (len(values) * values.shape[2])
 
 
 def matrix_power(hermitian: np.ndarray, exponent: float) -> np.ndarray:

@@ -8,12 +8,13 @@ is given improve each other in turn, as in sparse Bayesian learning.
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from ...dsp.arrays import Bins, Complex, Real
+from ...dsp.arrays import Bins, Complex, Real, power
 from .smoother import wiener_smooth
 
 # In periods of the pilots: the filter's segments, what each needs on both sides of the slots that
@@ -29,8 +30,10 @@ _AXIS_MARGIN = 1.6
 _LEAST_SNR = 1.0
 # Each Doppler bin gets this share of its neighbours' power, and the band may grow by these.
 _BLUR, _GROWTH = 0.15, np.array([0.1, 0.01], np.float32)
-# How much a quiet cut counts against a spectrum near zero, in choosing among its aliases.
-_QUIET_CUT = 0.5
+# Bins with less than this share of the mean power mark the spectrum's ends. Failing that, ends are
+# tried so many bins apart.
+_QUIET, _CUT_STEP = 0.2, 3
+_SPARE_BINS = 2
 _LOADING, _FLOOR = 1e-5, 1e-9
 
 
@@ -38,12 +41,14 @@ class Observations(NamedTuple):
     """values: the channel (links, times, coordinates), in white noise of the variance 1/precision.
 
     times: in slots. cost: the matrix C by which an error e in the coordinates counts as e†·C·e.
+    slot_power: what arrived in every slot, if `times` leave slots out.
     """
 
     values: Complex
     times: Real
     precision: Real
     cost: Complex
+    slot_power: Real | None = None
 
 
 class Spectrum(NamedTuple):
@@ -52,6 +57,14 @@ class Spectrum(NamedTuple):
     period: int
     first: int
     shares: Real
+
+
+def flat_spectrum(period: int, phase_step: float, doppler: float) -> Spectrum:
+    """Flat to a little past ±doppler cycles per slot, about `phase_step` radians per slot."""
+    centre = phase_step / math.tau * _BINS * period
+    reach = math.ceil(doppler * _BINS * period) + _SPARE_BINS
+    shares = np.full(2 * reach + 1, 1 / (2 * reach + 1), np.float32)
+    return Spectrum(period, round(centre) - reach, shares)
 
 
 class Filtered(NamedTuple):
@@ -83,8 +96,12 @@ def learn_and_filter(seen: Observations, slots: int, known: Spectrum | int) -> F
     else:
         solver, strongest = _Solver(seen, slots, known), order[:_STRONGEST]
         flat = Spectrum(known, -_BINS // 2, np.full(_BINS, 1 / _BINS, np.float32))
-        aliased, _ = solver.learn(seen.values.take(strongest, 2), signal(powers[strongest]), flat)
-        spectrum = _unwrapped(aliased)
+        values, strong = seen.values.take(strongest, 2), signal(powers[strongest])
+        spectrum, *others = _unwrapped(solver.learn(values, strong, flat)[0])
+        if others and seen.slot_power is not None:
+            cost = seen.cost.diagonal().real[strongest]
+            misfit = partial(solver.misfit, values, strong, cost=cost, slot_power=seen.slot_power)
+            spectrum = min(spectrum, *others, key=misfit)
 
     bandwidth = 1 / (float(spectrum.shares @ spectrum.shares) * _BINS * spectrum.period)
     few_looks = links * (1 + bandwidth * slots) < _LEAST_LOOKS
@@ -95,7 +112,7 @@ def learn_and_filter(seen: Observations, slots: int, known: Spectrum | int) -> F
         kept = max(_STRONGEST, int(np.count_nonzero(powers > _AXIS_MARGIN * noise)))
         axes, powers = axes[:, ::-1][:, :kept], powers[::-1][:kept]
     values, powers = seen.values @ axes.conj(), signal(powers)
-    if few_looks or not isinstance(known, Spectrum):
+    if few_looks:  # their powers are still mostly noise, which the spectrum can now take out
         spectrum, powers = solver.learn(values, powers, spectrum)
         spectrum = _trimmed(spectrum, _LEAST_SNR * len(solver.segments) / (total * powers.max()))
     cost = ((seen.cost @ axes) * axes.conj()).real.sum(axis=0)
@@ -139,6 +156,14 @@ class _Solver:
     def learn(self, values: Complex, powers: Real, spectrum: Spectrum) -> tuple[Spectrum, Real]:
         return self.solve(values, powers, spectrum, 0, powers)[2:]
 
+    def misfit(
+        self, values: Complex, powers: Real, spectrum: Spectrum, *, cost: Real, slot_power: Real
+    ) -> float:
+        """How badly the gains that a spectrum gives explain the power in each slot."""
+        gains = self.solve(values, powers, spectrum, len(slot_power), cost)[0]
+        expected = np.sqrt(power(gains).sum(axis=0) @ cost)
+        return float(1 - np.corrcoef(expected, np.sqrt(slot_power))[0, 1])
+
 
 def _segments(times: Real, slots: int, period: int) -> Bins:
     """Segments of equal length for `wiener_smooth`, which overlap by two margins."""
@@ -151,17 +176,19 @@ def _segments(times: Real, slots: int, period: int) -> Bins:
     return np.array(columns, np.int32).T.copy()
 
 
-def _unwrapped(aliased: Spectrum) -> Spectrum:
+def _unwrapped(aliased: Spectrum) -> list[Spectrum]:
     """Pilots show the spectrum on a circle. Cut that where it is quiet, and far from zero.
 
     The carrier offset that the preamble gave was the mean shift of that moment, not of the burst,
-    so the spectrum may lie well to one side.
+    so the spectrum may lie well to one side. Where no place is quiet, several cuts are returned.
     """
     bins = np.arange(1 - _BINS, 0)[:, None] + np.arange(_BINS)
     shares = aliased.shares[(bins - aliased.first) % _BINS]
     off_centre = (shares * (2 * bins / _BINS) ** 2).sum(axis=1)
-    best = (off_centre + _QUIET_CUT * _BINS * (shares[:, 0] + shares[:, -1])).argmin()
-    return Spectrum(aliased.period, int(bins[best, 0]), shares[best])
+    at_cut = _BINS / 2 * (shares[:, 0] + shares[:, -1])
+    best = int((off_centre + at_cut).argmin())
+    cuts = [best] if at_cut[best] < _QUIET else [best, *range(2, _BINS - 1, _CUT_STEP)]
+    return [Spectrum(aliased.period, int(bins[cut, 0]), shares[cut]) for cut in cuts]
 
 
 def _trimmed(spectrum: Spectrum, least: float) -> Spectrum:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from functools import lru_cache
 
@@ -18,11 +19,13 @@ def jakes_doppler(lost_correlation: float, gap: int) -> float:
 
 def shift_and_doppler(taps: Complex) -> tuple[float, float]:
     """Of taps (rx, tx, slots, taps): their mean turn in radians per slot, and `jakes_doppler`."""
-    early, late = taps[:, :, :-1], taps[:, :, 1:]
-    phase_step = float(np.angle(np.vdot(early, late)))
-    change = late - early * np.complex64(np.exp(1j * phase_step))
-    lost = np.vdot(change, change).real / (2 * np.vdot(taps, taps).real + 1e-30)
-    return phase_step, jakes_doppler(float(lost), 1)
+    links, count = taps.reshape(-1, taps.shape[2] * taps.shape[3]), taps.shape[3]
+    product = complex(sum(np.vdot(link[:-count], link[count:]) for link in links))
+    change = links[:, count:] - links[:, :-count] * np.complex64(
+        cmath.rect(1, cmath.phase(product))
+    )
+    lost = np.vdot(change, change).real / (2 * np.vdot(links, links).real + 1e-30)
+    return cmath.phase(product), jakes_doppler(float(lost), 1)
 
 
 def delay_spread(taps: Complex, precursors: int, size: int, bins: Bins) -> float:
