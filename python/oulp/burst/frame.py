@@ -159,22 +159,30 @@ class Frame:
             )
         return layout
 
+    def header_layout_for(self, pilot_spacing: int) -> Layout:
+        """The header of a burst whose payload has this spacing."""
+        return self.dense_header_layout if pilot_spacing in DENSE_SPACINGS else self.header_layout
+
+    def pilot_period(self, pilot_spacing: int, streams: int) -> int:
+        """The slots from one group of pilots to the next. They never split a block of the code."""
+        block = self.space_time_codes[streams].slots
+        return -(-pilot_spacing * self.unit // block) * block + self.group_slots
+
     def header_rows(self, header: Header) -> Complex:
         """The header's symbols, (rows, carriers)."""
         layout = self.header_layout
         return layout.mcs.code.modulate(header.pack(), layout.grid)
 
     def _after_header(self, mcs: Mcs, blocks: int, spacing: int, streams: int) -> Layout:
-        header = self.dense_header_layout if spacing in DENSE_SPACINGS else self.header_layout
-        return self._append(header.pilot_starts.tolist(), mcs, blocks, spacing, streams)
+        starts = self.header_layout_for(spacing).pilot_starts.tolist()
+        return self._append(starts, mcs, blocks, spacing, streams)
 
     def _append(
         self, pilot_starts: list[int], mcs: Mcs, blocks: int, spacing: int, streams: int
     ) -> Layout:
         """Add a field after the last pilots, in runs that each end with pilots."""
         code, group = self.space_time_codes[streams], self.group_slots
-        run = -(-spacing * self.unit // code.slots) * code.slots  # pilots never split a block
-        count = blocks * code.slots
+        run, count = self.pilot_period(spacing, streams) - group, blocks * code.slots
         last = pilot_starts[-1] + count + -(-count // run) * group
         starts = [*pilot_starts, *range(pilot_starts[-1] + group + run, last, group + run), last]
         slots = last + group

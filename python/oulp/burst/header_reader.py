@@ -13,6 +13,11 @@ from .demodulator import demodulator_of
 from .frame import Frame, Layout
 from .header import Header
 
+# A preamble fades fast if a curve through its periods leaves this many times less than a line.
+_FADING = 1.5
+# The other carrier offsets that are then tried, in cycles from one group of pilots to the next.
+_OFF_CENTRE = 0.25
+
 
 class Detection(NamedTuple):
     """A preamble, and what followed it. `sync.start` counts from the stream's sample `first`.
@@ -81,6 +86,21 @@ class HeaderReader:
         start, cfo, dc, scale, _, _, _ = sync
         count = self._one_slot + (layout.slots - 1) * self._slot_samples
         return derotate(samples, start + self._to_slots, count, cfo, dc, scale, self._level)
+
+    def read_off_centre(self, samples: Complex, first: int, sync: SyncEstimate) -> Detection | None:
+        """A header with dense pilots at other CFOs, if the preamble shows fast fading.
+
+        That preamble's CFO is the mean Doppler shift of one moment, and the next's is another.
+        """
+        if sync.snr < _FADING * self.measure(samples, sync.start, sync.cfo).snr:
+            return None
+        layout = self._frame.dense_header_layout
+        step = _OFF_CENTRE * math.tau / (layout.pilot_period * self._slot_samples)
+        for cfo in (sync.cfo - step, sync.cfo + step):
+            moved = sync._replace(cfo=cfo)
+            if (found := self.read(self.slots(samples, moved, layout), layout, first, moved)).valid:
+                return found
+        return None
 
     def read(
         self,

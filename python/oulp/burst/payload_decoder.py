@@ -34,7 +34,7 @@ class Verdict(NamedTuple):
     """packet: None if the CRC failed. deadline_missed: it was within reach, but the time was up."""
 
     packet: Packet | None
-    cut_off: bool
+    job: Job
     deadline_missed: bool = False
 
 
@@ -60,14 +60,14 @@ class PayloadDecoder:
         """No attempt but the first begins after the `deadline`, on `time.monotonic`'s clock."""
         attempt = self._first_attempt(job)
         if crc_holds(attempt.decoding.data):
-            return Verdict(self.packet(job, attempt), job.cut_off)
+            return Verdict(self.packet(job, attempt), job)
         further = self._further_attempts(job, attempt)
         while time.monotonic() < deadline:
             if (found := next(further, None)) is None:
-                return Verdict(None, job.cut_off)
+                return Verdict(None, job)
             if crc_holds(found[1].decoding.data):
-                return Verdict(self.packet(*found), job.cut_off)
-        return Verdict(None, job.cut_off, deadline_missed=self._hopeful(job, attempt))
+                return Verdict(self.packet(*found), job)
+        return Verdict(None, job, deadline_missed=self._hopeful(job, attempt))
 
     def packet(self, job: Job, attempt: Attempt, passes: int = 0) -> Packet:
         """The packet that an attempt found."""

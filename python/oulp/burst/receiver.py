@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import complex_array, real_number, whole_number
 from ..waveform import MAX_ANTENNAS
+from .faults.channel import RecentLosses
 from .format import Format
 from .iterations import DEFAULT_PASSES, MAX_PASSES
 from .job import Job
@@ -62,6 +63,7 @@ class Receiver:
         self._decoder = PayloadDecoder(fmt, self.max_passes)
         self._workers, self._easy_in_a_row = Workers(self.threads), 0
         self._copies = Copies()
+        self._losses = RecentLosses()
         self._few_cores = usable_cores() <= 2
 
     @property
@@ -84,6 +86,7 @@ class Receiver:
         """Forget the stream so far, and the counts."""
         self._synchroniser.reset()
         self._workers.forget()
+        self._losses = RecentLosses()
         self._copies = Copies()
 
     def close(self) -> None:
@@ -129,26 +132,27 @@ class Receiver:
 
     def likely_fault(self) -> str | None:
         """What is being mended, and why few packets or none arrive. None if neither shows."""
-        sentences = self._copies.sentence(), self._synchroniser.likely_fault()
+        fault = self._synchroniser.likely_fault() or self._losses.cause(self.stats.detections)
+        sentences = self._copies.sentence(), fault
         return " ".join(filter(None, sentences)) or None
 
     def _decode(self, jobs: Iterator[Job], deadline: float, wait: bool) -> Iterator[Packet]:
         decode, stats = partial(self._decoder.decode, deadline=deadline), self.stats
         worth_sharing = partial(self._worth_sharing, deadline=deadline)
-        for packet, cut_off, deadline_missed in self._workers.map(
-            decode, jobs, wait, worth_sharing
-        ):
+        for packet, job, deadline_missed in self._workers.map(decode, jobs, wait, worth_sharing):
             self._easy_in_a_row = self._easy_in_a_row + 1 if packet and not packet.passes else 0
             if packet is not None and self.rx_antennas > 1 and self._copies.is_copy(packet):
                 stats.detections -= 1
             elif packet is not None:
                 stats.packets += 1
                 yield packet
-            elif cut_off:
+            elif job.cut_off:
                 stats.cut_off += 1
             else:
                 stats.crc_failures += 1
                 stats.iterations_skipped += deadline_missed
+                if not deadline_missed:
+                    self._losses.add(job, stats.detections)
 
     def _worth_sharing(self, job: Job, deadline: float) -> bool:
         # Passes on both cores starve a radio's threads, and it overflows with our buffer empty.

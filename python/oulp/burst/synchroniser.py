@@ -114,19 +114,17 @@ class Synchroniser:
         """The faults that are being mended, if any."""
         return " ".join(self._mender.sentences()) or None
 
-    def likely_fault(self, channel_fault: str | None = None) -> str | None:
-        """What is being mended, and why few packets or none arrive. None if neither shows.
-
-        channel_fault: the payload decoder's reason, for where the samples prove no other.
-        """
+    def likely_fault(self) -> str | None:
+        """What is being mended, and why few packets or none arrive. None if neither shows."""
         from .faults import finder, readings  # their trials need a synchroniser
 
+        fault = None
         if self.stats.unsupported > self.stats.packets:
-            channel_fault = finder.NEWER
+            fault = finder.NEWER
         elif (samples := self._evidence.excerpt(self.stats)) is not None:
             given = readings.Reading(self._format, self._oversampling)
-            channel_fault = finder.find_fault(samples, given, 1, channel_fault).sentence
-        return " ".join(filter(None, [self.mended(), channel_fault])) or None
+            fault = finder.find_fault(samples, given).sentence
+        return " ".join(filter(None, [self.mended(), fault])) or None
 
     def _restart(self) -> None:
         self._front_end.reset()
@@ -263,6 +261,8 @@ class Synchroniser:
         if not detection.valid and self._wanted < guess + self._dense_span:
             self._wanted = guess + self._dense_span
             return
+        if not detection.valid and sharpness > CLEAR_SHARPNESS:
+            detection = self._reader.read_off_centre(samples, first, sync) or detection
         may_be_mirrored = not (detection.valid or self._waiting or sync.snr < _LEAST_MIRRORED)
         if may_be_mirrored and self._mender.unmirror(samples, guess - first, coarse_cfo, sharpness):
             self._search_from(guess)

@@ -24,6 +24,12 @@ def snr_decades(snr: float) -> int:
     return bisect(_DECADE_EDGES, snr) + 1
 
 
+def tap_window(slot_samples: int) -> tuple[int, int]:
+    """How many taps the receiver has ahead of delay 0, and behind it."""
+    before = min(max(slot_samples // 8, min(8, slot_samples // 2)), 16)
+    return before, min(max(slot_samples * 11 // 32, min(22, 2 * slot_samples - 1 - before)), 112)
+
+
 class PilotDesign(NamedTuple):
     """Weighted, regularised least squares, split as taps = colouring·(projector·samples).
 
@@ -56,8 +62,7 @@ class Pilots:
 
     def __init__(self, frame: Frame) -> None:
         self._frame, size = frame, frame.waveform.slot_samples
-        self.before = min(max(size // 8, min(8, size // 2)), 16)
-        self.after = min(max(size * 11 // 32, min(22, 2 * size - 1 - self.before)), 112)
+        self.before, self.after = tap_window(size)
         self._delays = np.arange(-self.before, self.after + 1)
         self._source = np.arange(frame.group_slots * size)[:, None] - self._delays
         sent = frame.modulators[1].baseband(encode(frame.pilots, frame.space_time.dispersion))

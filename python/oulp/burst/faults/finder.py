@@ -16,6 +16,7 @@ from ..interference.whitening import covariance
 from ..job import Job
 from ..mending import ONE_CLOCK
 from ..transmitter import Transmitter
+from .channel import channel_cause
 from .readings import Bench, Reading, spectrogram, variants
 
 UNKNOWN, NOT_IQ, _MOVE = "The cause is not known.", "not I/Q", "move to another frequency."
@@ -42,17 +43,12 @@ class Fault(NamedTuple):
     has_headers: bool = False
 
 
-def find_fault(
-    samples: Complex, given: Reading, effort: int = 1, channel_fault: str | None = None
-) -> Fault:
-    """Examine (antennas, n) finite samples that were read as `given`.
-
-    channel_fault: what the payload decoder has found, if anything.
-    """
+def find_fault(samples: Complex, given: Reading, effort: int = 1) -> Fault:
+    """Examine (antennas, n) finite samples that were read as `given`."""
     bench = Bench(samples, effort)
     first = bench.run(given)
     if first.packets and not first.lost:
-        return Fault(channel_fault, None, True)
+        return Fault(None, None, True)
     if _is_real(bench.samples):
         return Fault(f"The input is {NOT_IQ}, but one real signal: audio, or a dead I or Q.")
     alone = (Bench(row[None], effort).run(given).packets for row in samples)
@@ -75,7 +71,7 @@ def find_fault(
     if found != given:
         return Fault(_difference(given, found), found, True)
     job = max(lead.lost or lead.jobs, key=lambda one: one.snr)
-    return Fault(_payload(samples, bench, given, job, channel_fault), None, True)
+    return Fault(_payload(samples, bench, given, job, lead.lost), None, True)
 
 
 def format_changes(given: Reading, found: Reading) -> dict[str, Any]:
@@ -107,14 +103,18 @@ def _difference(given: Reading, found: Reading) -> str:
 
 
 def _payload(
-    samples: Complex, bench: Bench, given: Reading, job: Job, channel_fault: str | None
+    samples: Complex,
+    bench: Bench,
+    given: Reading,
+    job: Job,
+    lost: list[Job],
 ) -> str | None:
     """Each suspect is put, by itself, in the way of a clean burst like the one that failed."""
     header, fmt, rng = job.header, replace(given.fmt, oversampling=1), np.random.default_rng(0)
     if header.streams > len(samples):
         return "The bursts have two streams, and so they need two antennas."
     if job.cut_off:
-        return channel_fault
+        return None
     sent = Transmitter(fmt).modulate(rng.bytes(header.length), header.mcs, header.streams)
     sent = sent[np.arange(len(samples)) % len(sent)] / sent.std()
 
@@ -139,9 +139,9 @@ def _payload(
     is_noisy = during < 1.5 * (1 + job.snr) * min(pause, 2 * levels.min())
     noise = rng.normal(0, (_MARGIN / job.snr / 2) ** 0.5, (*sent.shape, 2)) @ [1, 1j]
     arrive = f"Bursts of {header.mcs} arrive with an SNR of {10 * math.log10(job.snr):.0f} dB"
-    if is_noisy and not channel_fault and fails(sent + noise):
+    if is_noisy and fails(sent + noise):
         return f"{arrive}: they are too weak, or a wideband interferer covers them."
-    return channel_fault or f"{arrive}, and their payloads fail. {UNKNOWN}"
+    return channel_cause(lost or [job]) or f"{arrive}, and their payloads fail. {UNKNOWN}"
 
 
 def _unknown_signal(bench: Bench, given: Reading) -> str | None:

@@ -30,7 +30,8 @@ def disturbed_late(job: Job) -> bool:
     pilots = pilots_of(job.frame)
     design = pilots.design(snr_decades(job.snr))
     _, noise_var = design.unexplained(pilots.groups(job.samples, job.layout))
-    return noise_var / job.frame.sample_power > _DROWNED / job.snr + _FADING_MISFIT
+    misfit = _FADING_MISFIT * job.frame.tx_antennas**2  # their groups last that much longer
+    return noise_var / job.frame.sample_power > _DROWNED / job.snr + misfit
 
 
 def retries(job: Job) -> Iterator[Job]:

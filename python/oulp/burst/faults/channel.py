@@ -1,0 +1,121 @@
+"""Whether a channel's Doppler shift or its echoes are why payloads fail, and what to change."""
+
+from __future__ import annotations
+
+from collections import deque
+from statistics import median
+
+import numpy as np
+import scipy.linalg
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...dsp.arrays import power
+from ..acquisition import segment
+from ..demodulator import demodulator_of
+from ..estimation.pilots import tap_window
+from ..header import PILOT_SPACINGS
+from ..interference import disturbed_late
+from ..job import Job
+
+# In cycles from one group of pilots to the next: the least Doppler shift that pilots show once they
+# have lost track, and the most that they follow with ease.
+_LOST_TRACK, _WITH_EASE = 0.25, 0.35
+# Echoes or noise do harm once they come within this factor of what an MCS bears as white noise.
+_MARGIN = 4.0
+# What bounds the time that a fit takes.
+_LONGEST_ECHO, _MOST_SAMPLES = 256, 2000
+# So many losses within so many detections ask for a cause.
+_KEPT, _RECENT = 3, 60
+
+
+def channel_cause(lost: list[Job]) -> str | None:
+    """A sentence, if most of these jobs have failed for one of the two."""
+    if (sentence := _too_fast(lost)) is not None:
+        return sentence
+    factors = sorted(_window_factor(job) for job in lost[:5])
+    if factors[len(factors) // 2] == 1:
+        return None
+    size = lost[0].frame.waveform.slot_samples
+    needed = factors[-1] * tap_window(size)[1]
+    enough = (2 * size << n for n in range(1, 8) if tap_window(size << n)[1] >= needed)
+    slower = f"lower the sample rate {factors[-1]} times"
+    wider = next(enough, None)
+    cure = f"set subchannels={wider} at both ends, or {slower}" if wider else slower
+    return f"The channel's delay spread is too long for the receiver's taps: {cure}."
+
+
+class RecentLosses:
+    """Keeps a stream's last lost bursts that were strong enough, for when most others arrive."""
+
+    def __init__(self) -> None:
+        self._lost: deque[tuple[int, Job]] = deque(maxlen=_KEPT)
+
+    def add(self, job: Job, detections: int) -> None:
+        if job.snr > _MARGIN * 10 ** (job.layout.mcs.threshold_db / 10):
+            self._lost.append((detections, job))
+
+    def cause(self, detections: int) -> str | None:
+        """`channel_cause`, if they are too many for chance."""
+        if len(self._lost) < _KEPT or detections - self._lost[0][0] > _RECENT:
+            return None
+        return channel_cause([job for _, job in self._lost])
+
+
+def _too_fast(lost: list[Job]) -> str | None:
+    frame, header, layout = lost[0].frame, lost[0].header, lost[0].layout
+    estimate = demodulator_of(frame).estimator.estimate
+    alike = [job for job in lost if job.layout.pilot_period == layout.pilot_period]
+    shifts = [estimate(job.samples, job.layout, job.snr)[1] for job in alike]
+    fast = [
+        shift * job.layout.longest_gap > _LOST_TRACK and not disturbed_late(job)
+        for shift, job in zip(shifts, alike, strict=True)
+    ]
+    if 2 * sum(fast) <= len(fast):
+        return None
+    # The header's pilots lie closer together, and so they see further.
+    around = frame.header_layout_for(header.pilot_spacing)
+    doppler = max(
+        median(shifts), median(estimate(job.samples, around, job.snr)[1] for job in alike)
+    )
+    periods = {
+        spacing: frame.pilot_period(spacing, header.streams) for spacing in reversed(PILOT_SPACINGS)
+    }
+    denser = [spacing for spacing, period in periods.items() if period < layout.pilot_period]
+    cure = "take fewer subchannels at both ends, or a higher sample rate"
+    if denser:
+        ample = [spacing for spacing in denser if doppler * periods[spacing] < _WITH_EASE]
+        cure = f"send with pilot_spacing={max(ample, default=denser[0])}"
+    return f"The Doppler shift is too large for a pilot spacing of {header.pilot_spacing}: {cure}."
+
+
+def _window_factor(job: Job) -> int:
+    """How many times as long the window of taps must be; 1 if a longer one would not help."""
+    before, after = tap_window(job.frame.waveform.slot_samples)
+    factors = [factor for factor in (1, 2, 4, 8) if factor * after <= _LONGEST_ECHO]
+    # The timing may have followed a late echo, so a longer window reaches further back as well.
+    left = [
+        _unexplained(job, before + (factor > 1) * factor * after // 2, factor * after)
+        for factor in factors
+    ]
+    borne = job.frame.sample_power / (_MARGIN * 10 ** (job.layout.mcs.threshold_db / 10))
+    enough = max(borne, 2 * min(left))
+    return next(factor for factor, each in zip(factors, left, strict=True) if each <= enough)
+
+
+def _unexplained(job: Job, before: int, after: int) -> float:
+    """The power that static taps leave of the preamble's end, the header and its pilots."""
+    frame, layout, waveform = job.frame, job.layout, job.frame.waveform
+    modulator, no_payload = frame.modulators[layout.streams], np.zeros(layout.grid[:2], "c8")
+    slots = modulator.slots(frame.header_rows(job.header), no_payload, layout.pilot_starts)
+    known = frame.header_layout_for(layout.pilot_spacing).slots
+    stop = waveform.lead_samples + known * waveform.slot_samples - before
+    start, offset = max(0, stop - _MOST_SAMPLES), frame.preamble.length - waveform.lead_samples
+    sent = segment(
+        modulator.baseband(np.ascontiguousarray(slots[:, :known])),
+        offset + start - after,
+        stop - start + before + after,
+    )
+    echoes = np.hstack(list(sliding_window_view(sent, before + 1 + after, axis=1)))
+    heard = job.samples[:, start:stop].T
+    taps, _, rank, _ = scipy.linalg.lstsq(echoes, heard, 1e-3, lapack_driver="gelsy")
+    return float(power(heard - echoes @ taps).mean()) * len(heard) / max(len(heard) - rank, 1)
