@@ -38,7 +38,7 @@ _NEARER, _LEAST_NEARNESS = 0.01, 0.15
 # further one that is ten times shorter. An LDPC code's PER falls far more steeply.
 _REACH_DB, _LDPC_REACH_DB = (1.5, 1.25), (1.0, 0.75)
 # A carrier counts as jammed if its errors exceed the others' by this many standard deviations.
-_JAMMED = 6.0
+_JAMMED = 10.0
 # In fewer rows, one symbol that was believed wrongly would look the same.
 _ROWS_TO_TELL = 12
 # A decoder clears up interference between carriers of up to this share of the noise more cheaply
@@ -166,10 +166,10 @@ def _known_share(layout: Layout, variance: Real, noise_var: Real) -> Real:
 
 
 def _noise_power(job: Job, unexplained: float, known: Real) -> float:
-    """Soft symbols take in some of the noise: as much as they lack of the signal's power."""
+    """Soft symbols take in some of the noise: about half of what they lack of the signal's power."""
     signal = job.frame.sample_power
     if job.layout.streams == 1:
-        return unexplained + signal * (1 - float(known.sum()) / len(known))
+        return unexplained + signal * (1 - float(known.sum()) / len(known)) / 2
     return max(unexplained, signal / job.snr)
 
 

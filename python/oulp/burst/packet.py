@@ -21,6 +21,12 @@ class Sounding(NamedTuple):
     bins: Bins
     oversampling: float  # input samples for each of the taps'
 
+    def __call__(self) -> Complex:
+        """The response (rx, tx, M) at the middle time."""
+        middle, size = self.taps[:, :, self.taps.shape[2] // 2, None], self.slot_samples
+        every = np.arange(size, dtype=np.int32)
+        return frequency_response(middle, self.precursors, size, every)[:, :, 0]
+
 
 @dataclass(eq=False)
 class Packet:
@@ -30,7 +36,7 @@ class Packet:
     snr_db: signal over noise at one antenna, in the waveform's bandwidth, during the preamble.
     carrier_offset: in cycles per input sample; times the sample rate, that is hertz.
     evm_db: the payload's mean squared error, against the symbols that were sent.
-    passes: of the iterative receiver; 0 if the cheap one was enough.
+    passes: of the iterative receiver; 0 if the paper's receiver was enough.
     symbols: the payload's equalised symbols, in a row.
     streams, pilot_spacing, mobility: the spatial streams and the pilots, as the header told.
     interference_db: the level of the interference that was rejected, against the signal; None if
@@ -48,7 +54,7 @@ class Packet:
     evm_db: float
     passes: int
     symbols: Complex = field(repr=False)
-    _sounding: Sounding = field(repr=False)
+    _channel: Sounding = field(repr=False)
     streams: int = 1
     mobility: str = "low"
     interference_db: float | None = None
@@ -58,16 +64,12 @@ class Packet:
     @property
     def channel(self) -> Complex:
         """Each link's response (rx, tx, M) in mid-burst, in FFT order, with a mean gain near 1."""
-        taps, precursors, size, _, _ = self._sounding
-        middle = taps[:, :, taps.shape[2] // 2, None]
-        return frequency_response(middle, precursors, size, np.arange(size, dtype=np.int32))[
-            :, :, 0
-        ]
+        return self._channel()
 
     @property
     def delay_spread(self) -> float:
         """The RMS spread of the delays within the window of taps, in input samples."""
-        taps, precursors, size, bins, oversampling = self._sounding
+        taps, precursors, size, bins, oversampling = self._channel
         return delay_spread(taps, precursors, size, bins) * oversampling
 
     def resampled(self, ratio: float) -> Packet:
@@ -78,7 +80,7 @@ class Packet:
             length=round(self.length * ratio),
             carrier_offset=self.carrier_offset / ratio,
             doppler=self.doppler / ratio,
-            _sounding=self._sounding._replace(oversampling=self._sounding.oversampling * ratio),
+            _channel=self._channel._replace(oversampling=self._channel.oversampling * ratio),
         )
 
 
