@@ -21,6 +21,8 @@ CAUSES = {
     "clipping": "is clipping",
     "interferer": "strong interferer",
     "weak": "too weak",
+    "fading": "Doppler shift",
+    "echoes": "delay spread",
 }
 
 
@@ -119,7 +121,6 @@ def weak(scene):
 
 
 def fading(scene):
-    """The finder has no test for it, so it must name none of its causes."""
     scene.snr_db = 35
     return scene.noisy(faded(scene.rng, scene.air(), 1, 10 ** scene.rng.uniform(-5, -4.2)))
 
@@ -147,7 +148,8 @@ def verdict(name, seed):
 @pytest.mark.parametrize("name", FAULTS)
 def test_no_fault_is_given_a_wrong_cause(name):
     verdicts = [verdict(name, seed) for seed in range(12)]
-    assert name == "fading" or verdicts.count("unexplained") <= 1 < verdicts.count("named")
+    # The fastest of this fading leaves nothing of a preamble.
+    assert verdicts.count("unexplained") <= 1 + (name == "fading") < verdicts.count("named")
 
 
 @pytest.mark.parametrize("fmt", [burst.Format(2), TWICE])

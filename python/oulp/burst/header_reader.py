@@ -87,12 +87,16 @@ class HeaderReader:
         count = self._one_slot + (layout.slots - 1) * self._slot_samples
         return derotate(samples, start + self._to_slots, count, cfo, dc, scale, self._level)
 
+    def fades_fast(self, samples: Complex, sync: SyncEstimate) -> bool:
+        """Whether the channel changes much within a preamble that was acquired as `dense`."""
+        return sync.snr > _FADING * self.measure(samples, sync.start, sync.cfo).snr
+
     def read_off_centre(self, samples: Complex, first: int, sync: SyncEstimate) -> Detection | None:
         """A header with dense pilots at other CFOs, if the preamble shows fast fading.
 
         That preamble's CFO is the mean Doppler shift of one moment, and the next's is another.
         """
-        if sync.snr < _FADING * self.measure(samples, sync.start, sync.cfo).snr:
+        if not self.fades_fast(samples, sync):
             return None
         layout = self._frame.dense_header_layout
         step = _OFF_CENTRE * math.tau / (layout.pilot_period * self._slot_samples)

@@ -166,7 +166,7 @@ def _known_share(layout: Layout, variance: Real, noise_var: Real) -> Real:
 
 
 def _noise_power(job: Job, unexplained: float, known: Real) -> float:
-    """Soft symbols take in some of the noise: about half of what they lack of the signal's power."""
+    """Soft symbols take in some of the noise: about half the signal's power that they lack."""
     signal = job.frame.sample_power
     if job.layout.streams == 1:
         return unexplained + signal * (1 - float(known.sum()) / len(known)) / 2

@@ -119,7 +119,7 @@ class Synchroniser:
         from .faults import finder, readings  # their trials need a synchroniser
 
         fault = None
-        if self.stats.unsupported > self.stats.packets:
+        if finder.is_newer(self.stats):
             fault = finder.NEWER
         elif (samples := self._evidence.excerpt(self.stats)) is not None:
             given = readings.Reading(self._format, self._oversampling)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import burst
-from ..burst.faults.finder import NEWER, NOT_IQ, UNKNOWN, find_fault, format_changes
+from ..burst.faults.finder import NEWER, NOT_IQ, UNKNOWN, find_fault, format_changes, is_newer
 from ..burst.faults.readings import Bench, Reading, variants
 from ..dsp.arrays import Complex, scrubbed
 from . import sample_types
@@ -46,7 +46,7 @@ def diagnose(
 ) -> Diagnosis:
     """Return why `receiver` found no packet in a recording of which `samples` are an excerpt."""
     stats, samples = receiver.stats, np.ascontiguousarray(samples)
-    if stats.unsupported:
+    if is_newer(stats):
         return Diagnosis(NEWER)
     if not np.isfinite(samples).any():
         emptiness = "the samples are not numbers" if samples.size else "the recording is empty"

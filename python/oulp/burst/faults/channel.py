@@ -9,23 +9,28 @@ import numpy as np
 import scipy.linalg
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...dsp.arrays import power
-from ..acquisition import segment
+from ...dsp.arrays import Complex, power
+from ..acquisition import CLEAR_SHARPNESS, segment
 from ..demodulator import demodulator_of
+from ..detector import STEPS_PER_PERIOD, THRESHOLD, find_preamble
 from ..estimation.pilots import tap_window
+from ..frame import Frame
 from ..header import PILOT_SPACINGS
+from ..header_reader import HeaderReader
 from ..interference import disturbed_late
 from ..job import Job
+from ..sfo import delay_drift, resample
 
 # In cycles from one group of pilots to the next: the least Doppler shift that pilots show once they
 # have lost track, and the most that they follow with ease.
-_LOST_TRACK, _WITH_EASE = 0.25, 0.35
+_LOST_TRACK, _WITH_EASE = 0.2, 0.35
 # Echoes or noise do harm once they come within this factor of what an MCS bears as white noise.
 _MARGIN = 4.0
-# What bounds the time that a fit takes.
-_LONGEST_ECHO, _MOST_SAMPLES = 256, 2000
+# What bounds the time that an answer takes.
+_LONGEST_ECHO, _MOST_SAMPLES, _MOST_SEARCHES = 256, 2000, 200
 # So many losses within so many detections ask for a cause.
 _KEPT, _RECENT = 3, 60
+_SHORTER_SLOTS = "take fewer subchannels at both ends, or a higher sample rate"
 
 
 def channel_cause(lost: list[Job]) -> str | None:
@@ -42,6 +47,27 @@ def channel_cause(lost: list[Job]) -> str | None:
     wider = next(enough, None)
     cure = f"set subchannels={wider} at both ends, or {slower}" if wider else slower
     return f"The channel's delay spread is too long for the receiver's taps: {cure}."
+
+
+def fading_preambles(frame: Frame, samples: Complex) -> str | None:
+    """A sentence, if (antennas, n) samples hold preambles and most of those fade fast."""
+    reader, period = HeaderReader(frame), frame.preamble.period
+    position, fading = 0, []
+    for _ in range(_MOST_SEARCHES):
+        if not (found := find_preamble(samples[:, position:], period, THRESHOLD))[0]:
+            break
+        position += found[1]
+        sync, sharpness, _ = reader.acquire(samples, position, found[2], reader.reach(0.1), True)
+        if sharpness > CLEAR_SHARPNESS and sync.snr > _MARGIN:
+            fading.append(reader.fades_fast(samples, sync))
+            position += frame.preamble.length
+        position += period // STEPS_PER_PERIOD
+    if sum(fading) < 2 or 2 * sum(fading) <= len(fading):
+        return None
+    return (
+        "The Doppler shift is so large that the channel changes within a preamble: send with "
+        f"pilot_spacing=1, and if that is not enough, {_SHORTER_SLOTS}."
+    )
 
 
 class RecentLosses:
@@ -65,7 +91,7 @@ def _too_fast(lost: list[Job]) -> str | None:
     frame, header, layout = lost[0].frame, lost[0].header, lost[0].layout
     estimate = demodulator_of(frame).estimator.estimate
     alike = [job for job in lost if job.layout.pilot_period == layout.pilot_period]
-    shifts = [estimate(job.samples, job.layout, job.snr)[1] for job in alike]
+    shifts = [_doppler(job) for job in alike]
     fast = [
         shift * job.layout.longest_gap > _LOST_TRACK and not disturbed_late(job)
         for shift, job in zip(shifts, alike, strict=True)
@@ -81,11 +107,19 @@ def _too_fast(lost: list[Job]) -> str | None:
         spacing: frame.pilot_period(spacing, header.streams) for spacing in reversed(PILOT_SPACINGS)
     }
     denser = [spacing for spacing, period in periods.items() if period < layout.pilot_period]
-    cure = "take fewer subchannels at both ends, or a higher sample rate"
+    cure = _SHORTER_SLOTS
     if denser:
         ample = [spacing for spacing in denser if doppler * periods[spacing] < _WITH_EASE]
         cure = f"send with pilot_spacing={max(ample, default=denser[0])}"
     return f"The Doppler shift is too large for a pilot spacing of {header.pilot_spacing}: {cure}."
+
+
+def _doppler(job: Job) -> float:
+    """In cycles per slot, less what a wrong sample rate explains."""
+    estimate, size = demodulator_of(job.frame).estimator.estimate, job.frame.waveform.slot_samples
+    taps, doppler = estimate(job.samples, job.layout, job.snr)
+    reclocked = resample(job.samples, delay_drift(taps) / size)
+    return min(doppler, estimate(reclocked, job.layout, job.snr)[1])
 
 
 def _window_factor(job: Job) -> int:

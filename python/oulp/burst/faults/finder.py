@@ -15,8 +15,9 @@ from ..interference.cleaning import clean
 from ..interference.whitening import covariance
 from ..job import Job
 from ..mending import ONE_CLOCK
+from ..packet import Statistics
 from ..transmitter import Transmitter
-from .channel import channel_cause
+from .channel import channel_cause, fading_preambles
 from .readings import Bench, Reading, spectrogram, variants
 
 UNKNOWN, NOT_IQ, _MOVE = "The cause is not known.", "not I/Q", "move to another frequency."
@@ -74,6 +75,11 @@ def find_fault(samples: Complex, given: Reading, effort: int = 1) -> Fault:
     return Fault(_payload(samples, bench, given, job, lead.lost), None, True)
 
 
+def is_newer(stats: Statistics) -> bool:
+    """Whether headers of a later version are too many to be bad ones whose CRC held by chance."""
+    return stats.unsupported > stats.packets + stats.header_failures // 4
+
+
 def format_changes(given: Reading, found: Reading) -> dict[str, Any]:
     """The keywords of `Format` in which the sender's differs."""
     before, after = given.fmt.to_dict(), found.fmt.to_dict()
@@ -128,8 +134,11 @@ def _payload(
         return sentence
     heard = bench.tuned(given, job.start + job.length)[0]
     cleaned = clean(frame_for(fmt), segment(heard, job.start, sent.shape[1]))
-    if job.interference_db and fails(
-        sent + (cleaned.band - cleaned.samples) / cleaned.samples.std()
+    noise = rng.normal(0, (_MARGIN / job.snr / 2) ** 0.5, (*sent.shape, 2)) @ [1, 1j]
+    # What its removal leaves of an interferer is measured as noise.
+    removed = (cleaned.band - cleaned.samples) / cleaned.samples.std()
+    if job.interference_db and (
+        fails(sent + removed) or (job.interference_db > 0 and fails(sent + noise))
     ):
         return f"A strong interferer lies {job.interference_db:.0f} dB above the signal: {_MOVE}"
     # Fading lowers a preamble's SNR too, but leaves the pauses quiet. The quietest stretch of mere
@@ -137,11 +146,15 @@ def _payload(
     levels = np.convolve(power(heard).mean(axis=0, dtype=float), np.ones(48) / 48, "valid")
     pause, during = levels[max(job.start - 32, 0)], levels[max(job.start, 0) :][32:256].mean()
     is_noisy = during < 1.5 * (1 + job.snr) * min(pause, 2 * levels.min())
-    noise = rng.normal(0, (_MARGIN / job.snr / 2) ** 0.5, (*sent.shape, 2)) @ [1, 1j]
     arrive = f"Bursts of {header.mcs} arrive with an SNR of {10 * math.log10(job.snr):.0f} dB"
     if is_noisy and fails(sent + noise):
         return f"{arrive}: they are too weak, or a wideband interferer covers them."
-    return channel_cause(lost or [job]) or f"{arrive}, and their payloads fail. {UNKNOWN}"
+    cause = channel_cause(lost or [job]) or _fading(bench, given)
+    return cause or f"{arrive}, and their payloads fail. {UNKNOWN}"
+
+
+def _fading(bench: Bench, given: Reading) -> str | None:
+    return fading_preambles(frame_for(given.fmt), bench.tuned(given, 1 << 16)[0])
 
 
 def _unknown_signal(bench: Bench, given: Reading) -> str | None:
@@ -153,6 +166,8 @@ def _unknown_signal(bench: Bench, given: Reading) -> str | None:
     if ratio > _STRONG:
         above = f"lies {10 * math.log10(ratio):.0f} dB above all else"
         return f"No burst is found, and a strong interferer {above}. If the sender is on, {_MOVE}"
+    if cause := _fading(bench, given):
+        return cause
     # Power that comes and goes, comes from one direction, or fills a part of the band.
     blocks = power(band[:, : band.shape[1] // 64 * 64]).sum(axis=0).reshape(-1, 64).mean(axis=1)
     spreads = blocks, np.linalg.eigvalsh(covariance(band))
