@@ -125,7 +125,7 @@ class LinkAdaptation:
         forecast = self._forecast
         snr_db, spread_db = forecast.predict()
         margin_db = self._sinr_db(snr_db) - self._threshold_db - self._offset_db[self._group]
-        fades = 1 + self._likely_doppler * self._units  # a long burst averages over them
+        fades = np.maximum(self._likely_doppler * self._units, 1)  # a long burst averages over them
         chance = _chance(margin_db, np.maximum(spread_db / np.sqrt(fades), MIN_SPREAD_DB))
         success = chance * self._records()
         best = np.argmax(success * self._rate)
