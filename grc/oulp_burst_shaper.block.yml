@@ -55,6 +55,11 @@ parameters:
     dtype: real
     default: '0.02'
     hide: ${ 'part' if mode == 'continuous' and buffer_samples is None else 'all' }
+-   id: peak
+    label: Peak
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if peak is None else 'none' }
 
 inputs:
 -   label: in
@@ -78,6 +83,7 @@ asserts:
 - ${ lead_time is None or (lead_time >= 0 and sample_rate is not None and mode != 'continuous') }
 - ${ buffer_samples is None or 2**9 <= buffer_samples <= 2**24 }
 - ${ 0 <= buffer_time <= 10 }
+- ${ peak is None or 1e-6 <= peak <= 1e6 }
 
 templates:
     imports: |-
@@ -95,6 +101,7 @@ templates:
             clock=${clock},
             buffer_samples=${buffer_samples},
             buffer_time=${buffer_time},
+            peak=${peak},
         )
 
 documentation: |-
@@ -120,10 +127,12 @@ documentation: |-
 
     Buffer (samples): the output buffer's size, from 512 to 16,777,216, which overrules the seconds. None is 131,072 for bursts.
 
+    Peak: a level, such as 1 for full scale, that no sample's magnitude passes. Each burst then gets as much mean power as its MCS bears, and a signal_power tag tells a simulated channel how much. None sends 14 dB below full scale.
+
     Inputs: the samples of each TX antenna, from OULP Synthesis or OULP Transmitter. Samples that lie in no burst are dropped and logged.
 
-    Outputs: the samples of each TX antenna, with I and Q within -1 to 1.
+    Outputs: the samples of each TX antenna, with I and Q within -1 to 1, or within Peak.
 
-    Tags: on the input, burst_slots starts a burst, and a tx_time beside it says when it is to leave. No other tag is passed on. Instead, every output has the length tag, or tx_sob and tx_eob, as Bursts says, and tx_time on the first sample of a timed burst.
+    Tags: on the input, burst_slots starts a burst, a tx_time beside it says when it is to leave, and mcs what Peak may do to it. No other tag is passed on. Instead, every output has the length tag, or tx_sob and tx_eob, as Bursts says, and tx_time on the first sample of a timed burst.
 
 file_format: 1

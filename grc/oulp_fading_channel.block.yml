@@ -194,7 +194,7 @@ documentation: |-
 
     SNR (dB): a number here takes the place of the noise variance. It is the mean SNR per sample at one RX antenna.
 
-    Signal Power: the power sent from all antennas together, to which the SNR refers. None is that of the packet modem or, with a Waveform, of OULP Transmitter. The block warns if its input is far from it.
+    Signal Power: the power sent from all antennas together, to which the SNR refers. None is that of the packet modem or, with a Waveform, of OULP Transmitter, or what a transmitter with a Peak tells in its tag. The block warns if its input is far from it.
 
     K Factor (dB): the power of a fixed line-of-sight ray over that of all the others. None leaves the profile as it is. One with a direct ray of its own, such as TDL-D, takes no other.
 

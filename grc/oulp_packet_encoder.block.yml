@@ -74,6 +74,6 @@ documentation: |-
 
     Output: symbols, one row after another. A row is one symbol for each active carrier.
 
-    Tags: a burst's first symbol has burst_slots, its length in slots, and tx_time if its PDU has one. A stage of your own must pass them on.
+    Tags: a burst's first symbol has burst_slots, its length in slots, mcs, and tx_time if its PDU has one. A stage of your own must pass them on.
 
 file_format: 1

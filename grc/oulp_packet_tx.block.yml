@@ -80,6 +80,11 @@ parameters:
     dtype: int
     default: '1'
     hide: ${ 'part' if streams == 1 else 'none' }
+-   id: peak
+    label: Peak
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if peak is None else 'none' }
 
 inputs:
 -   id: pdus
@@ -105,6 +110,7 @@ asserts:
 - ${ buffer_samples is None or 2**9 <= buffer_samples <= 2**24 }
 - ${ 0 <= buffer_time <= 10 }
 - ${ 1 <= streams <= fmt.tx_antennas }
+- ${ peak is None or 1e-6 <= peak <= 1e6 }
 
 templates:
     imports: |-
@@ -125,6 +131,7 @@ templates:
             buffer_samples=${buffer_samples},
             buffer_time=${buffer_time},
             streams=${streams},
+            peak=${peak},
         )
     callbacks:
     - set_mcs(${mcs})
@@ -158,9 +165,11 @@ documentation: |-
 
     Queue (PDUs): how many may wait. Further ones are dropped, counted and logged.
 
+    Peak: a level, such as 1 for full scale, that no sample's magnitude passes. Each burst then gets as much mean power as its MCS bears, and a signal_power tag tells a simulated channel how much. None sends 14 dB below full scale.
+
     Input: pdus takes PDUs of 1 to 4096 bytes, or text, which is sent as UTF-8. A PDU's metadata may set its own mcs, streams and tx_time, and a pilot_spacing below the format's. Other messages are refused, counted and logged.
 
-    Outputs: the samples of each TX antenna, with I and Q within -1 to 1.
+    Outputs: the samples of each TX antenna, with I and Q within -1 to 1, or within Peak.
 
     Tags: every output has the length tag, or tx_sob and tx_eob, as Bursts says, and tx_time on the first sample of a timed burst. A PDU's other metadata never becomes a tag.
 

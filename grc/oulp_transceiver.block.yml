@@ -67,6 +67,11 @@ parameters:
     dtype: real
     default: '0.008'
     hide: part
+-   id: peak
+    label: Peak
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if peak is None else 'none' }
 
 inputs:
 -   label: in
@@ -102,6 +107,7 @@ asserts:
 - ${ 0.001 <= queue_time <= 3600 }
 - ${ 0.01 <= lifetime <= 3600 }
 - ${ 0 <= buffer_time <= 10 }
+- ${ peak is None or 1e-6 <= peak <= 1e6 }
 
 templates:
     imports: from gnuradio import oulp
@@ -119,6 +125,7 @@ templates:
             queue_time=${queue_time},
             lifetime=${lifetime},
             buffer_time=${buffer_time},
+            peak=${peak},
         )
     callbacks:
     - set_mcs(${pinned_mcs})
@@ -154,6 +161,8 @@ documentation: |-
     Give Up After (s): a PDU that is not acknowledged so long after it was offered is counted as lost, and stops holding up the others. Give both ends the same value.
 
     Buffer (s): the samples that wait at the output. Raise it if the radio underruns. A round trip includes both ends' buffers.
+
+    Peak: a level, such as 1 for full scale, that no sample's magnitude passes. Each burst then gets as much mean power as its MCS bears, and a signal_power tag tells a simulated channel how much. None sends 14 dB below full scale.
 
     Inputs: the samples of each RX antenna. pdus takes PDUs of 1 to 65,535 bytes, or text, which is sent as UTF-8. Metadata is not carried. Other messages are refused, counted and logged.
 

@@ -163,6 +163,12 @@ void limit_peak(Array<Complex, 2>& samples, float peak)
     }
 }
 
+// The share of each sample that is left once its magnitude is clipped.
+OULP_INLINE Floats unclipped_share(Complexes values, float limit)
+{
+    return Floats(limit) / max(sqrt(power(values)), Floats(limit));
+}
+
 } // namespace
 
 Array<Complex, 2> shape(View<Complex, 2> samples, View<float, 1> taps, Index factor, float peak)
@@ -183,6 +189,37 @@ Array<Complex, 2> shape(View<Complex, 2> samples, View<float, 1> taps, Index fac
     }
     limit_peak(shaped, peak);
     return shaped;
+}
+
+Array<Complex, 2> clip_and_filter(View<Complex, 2> samples, float gain, float limit, float peak,
+                                  View<float, 1> taps, Index rounds)
+{
+    require(taps.size() % 2 == 1, "the number of taps must be odd");
+    require(rounds <= 100, "rounds must be at most 100");
+    const Index count = samples.size(1);
+    const Branch branch(taps, 0, 1);
+    Array<Complex, 2> result(samples.size(0), count);
+    Array<Complex, 1> padded(count + taps.size() + filter_margin);
+    padded.clear();
+    Complex* excess = padded.data + taps.size() / 2;
+    const Array<Complex, 1> filtered(count);
+    for (Index antenna = 0; antenna < samples.size(0); ++antenna) {
+        Complex* row = result.row(antenna);
+        copy_scaled(samples.row(antenna), count, gain, row);
+        for (Index round = 0; round < rounds; ++round) {
+            for_each_vector(count, [&](Index n, Index left) OULP_LAMBDA {
+                const Complexes values = load(row + n, left);
+                store(excess + n, values * (1.F - unclipped_share(values, limit)), left);
+            });
+            filter(padded.data, branch, count, filtered.data);
+            add_scaled(filtered.data, count, -1, row);
+        }
+        for_each_vector(count, [&](Index n, Index left) OULP_LAMBDA {
+            const Complexes values = load(row + n, left);
+            store(row + n, values * unclipped_share(values, peak), left);
+        });
+    }
+    return result;
 }
 
 Array<Complex, 2> decimate(View<Complex, 2> samples, View<float, 1> taps, Index factor)

@@ -324,3 +324,14 @@ def test_what_lies_in_no_whole_burst_is_dropped_aloud(top, capfd):
 def test_bad_arguments_are_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_the_shaper_gives_each_burst_the_power_of_its_mcs(top):
+    fmt = burst.Format(2, oversampling=2)
+    encoder, shaper = sender(top, fmt, "ldpc-qpsk-1/2", peak=0.5)
+    first, _ = sinks_on(top, shaper, "cc")
+    encoder.send(bytes(300))
+    encoder.close()
+    run(top)
+    expected = burst.Transmitter(fmt, peak=0.5).modulate(bytes(300), "ldpc-qpsk-1/2")
+    np.testing.assert_allclose(first.data(), expected[0], atol=1e-4)

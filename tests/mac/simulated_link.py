@@ -53,10 +53,18 @@ class ModemAir:
     """The real transmitter, fading channel and receiver."""
 
     def __init__(
-        self, seed, snr_db, fmt=FORMAT, rx_antennas=1, delay=0.005, sample_rate=RATE, **channel
+        self,
+        seed,
+        snr_db,
+        fmt=FORMAT,
+        rx_antennas=1,
+        delay=0.005,
+        sample_rate=RATE,
+        peak=None,
+        **channel,
     ):
         self.delay, self._sample_rate = delay, sample_rate
-        self._transmitter = burst.Transmitter(fmt)
+        self._transmitter = burst.Transmitter(fmt, peak=peak)
         self._receiver = burst.Receiver(fmt, rx_antennas, max_passes=2)  # as in the block
         self._channel = sim.FadingChannel(
             None,

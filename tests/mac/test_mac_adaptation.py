@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 from gnuradio.oulp import burst, mac
-from simulated_link import Link, LossyAir, ThresholdAir
+from simulated_link import Link, LossyAir, ModemAir, ThresholdAir
 
 LDPC = [name for name in burst.MCS_TABLE if name.startswith("ldpc-")]
 TWO_ANTENNAS = burst.Format(tx_antennas=2)
@@ -114,3 +114,16 @@ def test_light_traffic_takes_a_robust_mode():
         link.run(0.05)
         link.a.station.send(bytes(84), link.now)
     assert threshold(usual(link.a.modes).mcs) < 2
+
+
+@pytest.mark.statistical
+def test_with_a_peak_the_choice_allows_for_each_modes_power():
+    """A station that is not told takes a control frame's SNR for that of its fastest modes."""
+
+    def run(told):
+        link = Link(*(ModemAir(seed, 8, peak=1, profile="awgn") for seed in (1, 2)), peak=told)
+        link.goodput(0.3, settle=0.1)
+        return usual(link.a.modes).mcs, link.a.station.counters.retries
+
+    assert run(1) == ("ldpc-qam64-3/4", 0)
+    assert run(None)[1] > 5

@@ -20,6 +20,14 @@ def _(d):
     return samples, _taps(d, factor), factor, d.choice(0.5, 100.0)
 
 
+@case("clip_and_filter")
+def _(d):
+    half = d.positive(d.between(1, 50))
+    taps = np.concatenate([half, half[-2::-1]]) / (2 * half.sum())
+    samples = d.complex(d.antennas(), d.length())
+    return samples, d.choice(0.3, 2.0), 0.9, 1.0, taps, d.between(0, 3)
+
+
 @case("decimate")
 def _(d):
     factor = d.choice(1, 2, 3, 4)

@@ -26,6 +26,8 @@ public:
 
 // shaping.cpp
 Array<Complex, 2> shape(View<Complex, 2> samples, View<float, 1> taps, Index factor, float peak);
+Array<Complex, 2> clip_and_filter(View<Complex, 2> samples, float gain, float limit, float peak,
+                                  View<float, 1> taps, Index rounds);
 Array<Complex, 2> decimate(View<Complex, 2> samples, View<float, 1> taps, Index factor);
 
 // transmitter.cpp

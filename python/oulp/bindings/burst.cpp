@@ -6,6 +6,8 @@ namespace gr::oulp {
 
 const Bindings burst_bindings([](const Binder& bind) {
     bind.kernel("decimate", decimate, "samples", "taps", "factor");
+    bind.kernel("clip_and_filter", clip_and_filter, "samples", "gain", "limit", "peak", "taps",
+                "rounds");
     bind.kernel("shape", shape, "samples", "taps", "factor", "peak");
     using Samples = View<Complex, 2>;
     using Slots = View<Complex, 3>;

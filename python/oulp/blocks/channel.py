@@ -17,9 +17,10 @@ from ..sim.channel import CorrelationLike, doppler_at
 from ..sim.profiles import ProfileLike, delay_profile
 from ..waveform import Waveform
 from ._runtime.block import Array
+from ._runtime.messages import to_number
 from ._runtime.queues import Ports
 from ._runtime.stream import StreamBlock
-from ._runtime.tags import NOISE_VAR, Tag, merged, span_tag
+from ._runtime.tags import NOISE_VAR, SIGNAL_POWER, Tag, merged, span_tag
 
 _LEAST_SPREAD = 0.1  # samples from the first path to the last, below which they fade as one
 _POWER_SAMPLES = 2**14
@@ -56,7 +57,8 @@ class fading_channel(StreamBlock):
 
     snr_db: the mean SNR per sample at one antenna, in place of `noise_var`.
     signal_power: what `snr_db` refers to: the power sent, summed over the antennas. The default
-        is that of `transmitter` if there is a `waveform`, and else that of the packet modem.
+        is that of `transmitter` if there is a `waveform`, and else that of the packet modem. A
+        block with `peak` tells its own in a tag.
     """
 
     Setting = ChannelSetting
@@ -105,6 +107,7 @@ class fading_channel(StreamBlock):
             speed_kmh=speed_kmh,
             carrier_frequency_hz=carrier_frequency_hz,
         )
+        follows_tags = signal_power is None
         if signal_power is None:
             bursts = burst.Transmitter.sample_power
             signal_power = bursts if waveform is None else dsp.sample_power(waveform)
@@ -119,7 +122,7 @@ class fading_channel(StreamBlock):
         self.tx_antennas, self.rx_antennas = tx_antennas, rx_antennas
         self._channel = channel
         self._lock = threading.Lock()  # sliders call from another thread
-        self._signal_power = signal_power
+        self._signal_power, self._follows_tags = signal_power, follows_tags
         self._carrier_frequency_hz = carrier_frequency_hz
         self._spread = float(np.ptp(delay_profile(profile, delay_spread).delays_s)) * sample_rate
         self._checks_power = False
@@ -197,6 +200,8 @@ class fading_channel(StreamBlock):
     def process(self, *chunks: Array) -> Sequence[Array]:
         first = self.inbox.position - chunks[0].shape[1]
         for tag in merged(self.tags):
+            if tag.key == SIGNAL_POWER and self._follows_tags:
+                self._refer_to(to_number(tag.value))
             for port in range(self.rx_antennas):
                 self.outbox.tag(port, self._channel.position_of(first + tag.offset), tag)
         if (noise_var := self.noise_var) != self._told_noise_var:
@@ -216,6 +221,13 @@ class fading_channel(StreamBlock):
     def reset(self) -> None:
         with self._lock:
             self._channel.reset()
+
+    def _refer_to(self, signal_power: float | None) -> None:
+        """Keep the SNR, if one was set, for a transmitter that has told its power."""
+        if signal_power and 1e-30 <= signal_power <= 1e12:
+            if self._checks_power:
+                self._channel.set_noise_var(self.noise_var * signal_power / self._signal_power)
+            self._signal_power, self._energy, self._measured = signal_power, 0.0, 0
 
     def _check_power(self, samples: Array) -> None:
         """Warn once if the stream's start is far from the power that the SNR refers to."""

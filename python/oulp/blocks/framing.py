@@ -12,6 +12,7 @@ from .. import burst
 from .._checks import whole_number
 from ..burst.frame import MAX_BURST_SAMPLES
 from ..burst.framing import BurstShaper, PacketEncoder
+from ..burst.peaks import FRAILEST
 from ..dsp.arrays import scrubbed
 from ..waveform import Waveform
 from ._runtime.block import Array
@@ -20,7 +21,7 @@ from ._runtime.messages import Pmt
 from ._runtime.queues import Loss, Outbox, Ports
 from ._runtime.radio_output import RadioOutbox
 from ._runtime.stream import StreamBlock
-from ._runtime.tags import BURST_SLOTS, TX_TIME, Tag, count_in
+from ._runtime.tags import BURST_SLOTS, MCS, TX_TIME, Tag, count_in
 from .packet_transmitter import PduSource, TransmitStats, spacing_in, streams_in
 
 _SYMBOL_BUFFER_ITEMS = 2**17
@@ -32,7 +33,7 @@ class packet_encoder(PduSource):
 
     They go to the mapper if the format has one antenna, and to the Alamouti encoder if it has two.
     With `streams=2` they go to the space-time encoder "multiplex2". A burst's first symbol is
-    tagged `burst_slots`, and `tx_time` if its PDU has one. PDUs are taken as by `packet_tx`.
+    tagged `burst_slots`, `mcs`, and `tx_time` if its PDU has one. It takes PDUs as `packet_tx`.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class packet_encoder(PduSource):
         streams = whole_number("streams", streams_in(metadata, self._encoder.streams), 1, 2)
         rows = self._encoder.encode(payload, mcs, streams, None, spacing_in(metadata, self._format))
         tags = [Tag(0, BURST_SLOTS, pmt.from_long(len(rows) // self._encoder.streams))]
+        tags.append(Tag(0, MCS, pmt.intern(mcs)))
         if pmt.dict_has_key(metadata, _TIME):
             tags.append(Tag(0, TX_TIME, pmt.dict_ref(metadata, _TIME, pmt.PMT_NIL)))
         self.outbox.put([rows], tags)
@@ -60,6 +62,8 @@ class burst_shaper(StreamBlock):
     A burst starts at a `burst_slots` tag, where a `tx_time` tag may say when it is to leave. No
     other tag reaches the radio. The keywords are those of `RadioOutbox`. `stats` counts the bursts
     that were sent, refused for their time, and dropped for being too short or by a stop.
+
+    peak: as in `burst.Transmitter`. A burst with no `mcs` tag gets the least power of any MCS.
     """
 
     def __init__(
@@ -75,8 +79,9 @@ class burst_shaper(StreamBlock):
         clock: Callable[[], float] = time.time,
         buffer_samples: int | None = None,
         buffer_time: float = 0.02,
+        peak: float | None = None,
     ) -> None:
-        shaper = BurstShaper(fmt)
+        shaper = BurstShaper(fmt, peak=peak)
         radio = RadioOutbox(
             fmt.tx_antennas,
             mode=mode,
@@ -101,7 +106,10 @@ class burst_shaper(StreamBlock):
                 self.warn("bad", "sending zeros in place of samples that are not finite")
             try:
                 tx_time = tags[TX_TIME].value if TX_TIME in tags else None
-                self._radio.send(self._shaper.shape(samples), tx_time)
+                mcs = pmt.write_string(tags[MCS].value) if MCS in tags else FRAILEST
+                mcs = mcs if mcs in burst.RATES else FRAILEST
+                self._radio.tell_power(self._shaper.transmitter, mcs)
+                self._radio.send(self._shaper.shape(samples, mcs), tx_time)
             except ValueError as error:
                 self.stats.refused += 1
                 self.warn("refused", f"burst refused ({self.stats.refused} so far): {error}")

@@ -21,6 +21,7 @@ import pmt
 
 from .. import burst, mac
 from .._checks import one_of
+from ..mac.modes import control_mode
 from ..mac.queue import MAX_QUEUE_PDUS
 from ._runtime import workarounds
 from ._runtime.block import Array, Block, Hierarchy
@@ -70,6 +71,7 @@ class transceiver(Hierarchy):
         lifetime: float = 3.0,
         buffer_time: float = 0.008,
         pilot_spacing: int | None = None,
+        peak: float | None = None,
     ) -> None:
         station = mac.Station(
             fmt,
@@ -83,6 +85,7 @@ class transceiver(Hierarchy):
             pilot_spacing=pilot_spacing,
             queue_time=queue_time,
             lifetime=lifetime,
+            peak=peak,
         )
         radio = RadioOutbox(
             fmt.tx_antennas, mode="continuous", sample_rate=sample_rate, buffer_time=buffer_time
@@ -90,7 +93,7 @@ class transceiver(Hierarchy):
         super().__init__([_SAMPLE_BYTES] * rx_antennas, [_SAMPLE_BYTES] * fmt.tx_antennas)
         self._shared = _SharedStation(station, sample_rate)
         self._input = _PduInput(self._shared)
-        self._transmitter = _Transmitter(self._shared, fmt, radio)
+        self._transmitter = _Transmitter(self._shared, burst.Transmitter(fmt, peak=peak), radio)
         self._receiver = _Receiver(
             self._shared, self._transmitter, burst.Receiver(fmt, rx_antennas, max_passes=MAX_PASSES)
         )
@@ -211,9 +214,11 @@ class _PduInput(Block):
 class _Transmitter(Source):
     """The endless source of samples, which also speaks for the whole block."""
 
-    def __init__(self, shared: _SharedStation, fmt: burst.Format, radio: RadioOutbox) -> None:
+    def __init__(
+        self, shared: _SharedStation, modem: burst.Transmitter, radio: RadioOutbox
+    ) -> None:
         super().__init__("oulp_transceiver", radio)
-        self._shared, self._modem, self._radio = shared, burst.Transmitter(fmt), radio
+        self._shared, self._modem, self._radio = shared, modem, radio
         self._reported_at = self._losses_logged_at = -math.inf
         self._up: bool | None = None  # as last logged
         self._losses = self._on_air = 0
@@ -242,6 +247,7 @@ class _Transmitter(Source):
                     self.gateway.message_port_pub(_STATUS, pmt.to_pmt(fields))
         if transmission:
             samples = self._modem.modulate(transmission.payload, *transmission.mode)
+            self._radio.tell_power(self._modem, control_mode().mcs)
             self._radio.send(samples)
             self._on_air = samples.shape[1]
         return bool(transmission)

@@ -172,6 +172,7 @@ class packet_tx(PduSource):
 
     streams: 1, or 2 spatial streams from two antennas, for PDUs that do not say.
     max_queue: PDUs that may wait. Further ones are dropped and counted.
+    peak: as in `burst.Transmitter`.
     The other keywords are those of `RadioOutbox`.
     """
 
@@ -191,8 +192,9 @@ class packet_tx(PduSource):
         buffer_samples: int | None = None,
         buffer_time: float = 0.02,
         streams: int = 1,
+        peak: float | None = None,
     ) -> None:
-        transmitter = burst.Transmitter(fmt)
+        transmitter = burst.Transmitter(fmt, peak=peak)
         radio = RadioOutbox(
             fmt.tx_antennas,
             mode=mode,
@@ -215,6 +217,7 @@ class packet_tx(PduSource):
         fmt = self._transmitter.format
         streams = checked_streams(fmt, streams_in(metadata, self._streams))
         samples = self._transmitter.modulate(payload, mcs, streams, None, spacing_in(metadata, fmt))
+        self._radio.tell_power(self._transmitter, self._mcs)
         self._radio.send(samples, tx_time)
 
 

@@ -33,6 +33,7 @@ from .header import Header
 from .job import Job
 from .modulator import slots_between
 from .packet import Statistics
+from .peaks import FRAILEST
 from .sfo import on_senders_clock
 from .synchroniser import Synchroniser
 from .transmitter import Transmitter
@@ -86,17 +87,17 @@ class PacketEncoder:
 class BurstShaper:
     """The synthesis bank's samples to a burst: preamble, shaping filter and level."""
 
-    def __init__(self, fmt: Format) -> None:
-        self._frame, self._transmitter = frame_for(fmt), Transmitter(fmt)
+    def __init__(self, fmt: Format, *, peak: float | None = None) -> None:
+        self._frame, self.transmitter = frame_for(fmt), Transmitter(fmt, peak=peak)
 
-    def shape(self, samples: ArrayLike) -> Complex:
-        """The burst (tx antennas, n), from all the samples that its slots make."""
+    def shape(self, samples: ArrayLike, mcs: str = FRAILEST) -> Complex:
+        """The burst (tx antennas, n), from all the samples that its slots make, at this MCS."""
         frame, waveform = self._frame, self._frame.waveform
         samples = complex_array("samples", samples, tx_antennas=frame.tx_antennas, n=None)
         length = waveform.slots_in(samples.shape[1]) * waveform.slot_samples + frame.tail_samples
         own = samples[:, waveform.lead_samples :][:, :length]
         rest = np.zeros((len(own), length - own.shape[1]), np.complex64)  # of a short prototype
-        return self._transmitter.shape(np.hstack([frame.preamble.samples, own, rest]))
+        return self.transmitter.shape(np.hstack([frame.preamble.samples, own, rest]), mcs)
 
 
 class AlignedBurst(NamedTuple):

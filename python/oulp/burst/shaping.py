@@ -15,7 +15,8 @@ SHAPING_DELAY = 23
 _DECIMATOR_DELAY = 20
 
 
-def _low_pass(cut_off: float, delay: int, beta: float, oversampling: int) -> Real:
+def low_pass(cut_off: float, delay: int, beta: float, oversampling: int) -> Real:
+    """A sinc under a Kaiser window, with unit gain."""
     time = np.arange(-delay * oversampling, delay * oversampling + 1) / oversampling
     taps = np.sinc(2 * cut_off * time) * np.kaiser(len(time), beta)
     unit_gain: Real = (taps / taps.sum()).astype(np.float32)
@@ -24,12 +25,12 @@ def _low_pass(cut_off: float, delay: int, beta: float, oversampling: int) -> Rea
 
 def shaping_taps(oversampling: int) -> Real:
     """The transmit filter, which also interpolates. It keeps the level of what it passes."""
-    return _low_pass(0.445, SHAPING_DELAY, 3.5, oversampling) * np.float32(oversampling)
+    return low_pass(0.445, SHAPING_DELAY, 3.5, oversampling) * np.float32(oversampling)
 
 
 @cache
 def _decimator_taps(factor: int) -> Real:
-    return _low_pass(0.5, _DECIMATOR_DELAY, 4.5, factor)
+    return low_pass(0.5, _DECIMATOR_DELAY, 4.5, factor)
 
 
 def decimated(samples: Complex, factor: int) -> Complex:

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from ..dsp.arrays import Bins, Bits, Complex, Real
+from .._checks import one_of, real_number
+from ..dsp.arrays import Bins, Bits, Complex, Real, power
 from ..dsp.backend import kernel
 from ..fec.convolutional import ConvolutionalCodec
 from .format import Format, frame_for, header_for
 from .frame import Layout, with_crc
 from .header import MAX_PAYLOAD_BYTES, Header
+from .mcs import MCS_TABLE
 from .modulator import Modulator
+from .peaks import FRAILEST, PeakReducer
 from .shaping import shape, shaping_taps
 
 _PEAK = 0.99
@@ -21,15 +26,25 @@ class Transmitter:
 
     Their mean power, summed over the antennas, is `sample_power`: 14 dB below full scale. The rare
     burst whose I or Q would pass ±0.99 at that level is sent a little weaker, never clipped.
+
+    peak: instead, send each burst with as much mean power as its MCS bears, and with no |sample|
+        above this on any antenna. `mean_power` then tells how much, and `sample_power` is that of
+        the default MCS.
     """
 
     sample_power = 0.04
 
-    def __init__(self, fmt: Format) -> None:
+    def __init__(self, fmt: Format, *, peak: float | None = None) -> None:
         self._frame = frame = frame_for(fmt)
-        self.format = fmt
+        self.format, self.peak = fmt, peak
+        self._factor, self._limit, self._reducer = fmt.oversampling, _PEAK, None
+        if peak is not None:
+            self.peak = real_number("peak", peak, 1e-6, 1e6)
+            self._reducer = PeakReducer(fmt.waveform, fmt.oversampling, self.peak)
+            self._factor, self._limit = self._reducer.factor, math.inf
         level = (self.sample_power / frame.sample_power) ** 0.5
-        self._taps = shaping_taps(fmt.oversampling) * level
+        self._rms = (self.sample_power / fmt.tx_antennas) ** 0.5
+        self._taps = shaping_taps(self._factor) * level
         self._chains = {
             streams: TransmitChain(
                 header_codec=frame.header_codec,
@@ -37,11 +52,26 @@ class Transmitter:
                 header_rows=frame.header_layout.grid.rows,
                 modulator=modulator,
                 taps=self._taps,
-                factor=fmt.oversampling,
-                peak=_PEAK,
+                factor=self._factor,
+                peak=self._limit,
             )
             for streams, modulator in frame.modulators.items()
         }
+        self._powers: dict[str, float] = {}
+        self.sample_power = self.mean_power()
+
+    def mean_power(self, mcs: str = "qam16-1/2") -> float:
+        """That of the bursts of an MCS, summed over the antennas."""
+        one_of("mcs", mcs, MCS_TABLE)
+        if not self._reducer:
+            return self.sample_power
+        if mcs not in self._powers:
+            # All payloads look alike, so one of some tens of slots stands for the rest.
+            payload = bytes(min(16 * self.format.waveform.carrier_count, MAX_PAYLOAD_BYTES))
+            burst = self._reduced(self._linear(*self.encode(payload, "qam16-1/2", 1, None)), mcs)
+            middle = burst[:, burst.shape[1] // 8 : -burst.shape[1] // 8]
+            self._powers[mcs] = float(power(middle).mean(axis=1, dtype=float).sum())
+        return self._powers[mcs]
 
     def modulate(
         self,
@@ -56,9 +86,8 @@ class Transmitter:
         streams: 2 sends a spatial stream from each of two antennas, in place of Alamouti's code.
         mobility, pilot_spacing: this burst's pilots, if they are not to be the format's.
         """
-        header, layout, rows = self.encode(payload, mcs, streams, mobility, pilot_spacing)
-        octets = np.frombuffer(header.pack(), np.uint8)
-        return self._chains[layout.streams].process(octets, rows, layout.pilot_starts)
+        encoded = self.encode(payload, mcs, streams, mobility, pilot_spacing)
+        return self._reduced(self._linear(*encoded), mcs)
 
     def encode(
         self,
@@ -76,9 +105,19 @@ class Transmitter:
         layout = self._frame.layout(header)
         return header, layout, layout.mcs.code.modulate(with_crc(data), layout.grid)
 
-    def shape(self, baseband: Complex) -> Complex:
-        """The last step: a burst (tx antennas, n) at the waveform's rate, filtered and scaled."""
-        return shape(baseband, self._taps, self.format.oversampling, _PEAK)
+    def shape(self, baseband: Complex, mcs: str = FRAILEST) -> Complex:
+        """The last step: a burst (tx antennas, n) at the waveform's rate, filtered and scaled.
+
+        mcs: the burst's, which only `peak` needs.
+        """
+        return self._reduced(shape(baseband, self._taps, self._factor, self._limit), mcs)
+
+    def _linear(self, header: Header, layout: Layout, rows: Complex) -> Complex:
+        octets = np.frombuffer(header.pack(), np.uint8)
+        return self._chains[layout.streams].process(octets, rows, layout.pilot_starts)
+
+    def _reduced(self, burst: Complex, mcs: str) -> Complex:
+        return self._reducer.process(burst, self._rms, mcs) if self._reducer else burst
 
 
 @kernel

@@ -99,13 +99,13 @@ def send_packets(args: argparse.Namespace, file: IO[bytes], copy: IO[bytes]) -> 
         evm_db = pmt.to_double(pmt.dict_ref(metadata, pmt.intern("evm_db"), pmt.PMT_NIL))
         outcome.error_power += 10 ** (evm_db / 10)
 
-    transmitter = blocks.packet_tx(fmt, args.mcs, streams=args.streams)
+    transmitter = blocks.packet_tx(fmt, args.mcs, streams=args.streams, peak=args.peak)
     receiver = blocks.packet_rx(fmt, rx)
     for block in (transmitter, receiver.worker):
         block.set_log_level("error")  # the summary tells of lost packets
     top, pdus = gr.top_block(), harness.PduSink(take)
     symbols = harness.FunctionSink(outcome.symbols.add)
-    channel = _channel(args, None, burst.Transmitter(fmt).sample_power)
+    channel = _channel(args, None, burst.Transmitter(fmt, peak=args.peak).mean_power(args.mcs))
     chain = _connect(top, transmitter, channel, receiver, outcome)
     top.msg_connect(receiver, "pdus", pdus, "pdus")
     top.connect(receiver, symbols)

@@ -177,6 +177,13 @@ def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
         help="2 doubles the bit rate, and takes two antennas at each end (1)",
     )
     parser.add_argument(
+        "--peak",
+        type=float,
+        metavar="LEVEL",
+        help="send with as much power as the MCS bears, and no sample above this; 1 is full scale "
+        "(a mean power 14 dB below that)",
+    )
+    parser.add_argument(
         "--packet-bytes",
         type=int,
         default=transfer.DEFAULT_PACKET_BYTES,

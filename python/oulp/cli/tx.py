@@ -75,7 +75,9 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError("--streams 2 needs at least --antennas 2x2")
     label = options.link_label(args)
     fmt = options.burst_format(args, antennas)
-    transmitter = burst.Transmitter(fmt)
+    transmitter = burst.Transmitter(fmt, peak=args.peak)
+    if (transmitter.peak or 0) > 1:
+        raise ValueError(f"--peak must be at most 1, which is full scale; got {args.peak:g}")
     gap = whole_number("gap", args.gap, 0, MAX_GAP_SAMPLES)
     pad = whole_number("pad", args.pad, 0, MAX_PAD_SAMPLES)
     repeats = whole_number("repeat", args.repeat, 1, MAX_REPEATS)

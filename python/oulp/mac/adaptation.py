@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 from .. import burst
 from ..burst.format import frame_for
 from ..burst.header import Header
-from .modes import VERSION_1_SPACING, Mode, Pins, full_burst
+from ..burst.peaks import COST_DB
+from .modes import VERSION_1_SPACING, Mode, Pins, control_mode, full_burst
 from .status import Average
 
 # The forecast. Its mean follows shadowing, and the last report follows the fades about that mean.
@@ -91,9 +92,15 @@ class SnrForecast:
 
 
 class LinkAdaptation:
-    """Chooses among the modes that `pins` leave, for bursts of at most `burst_samples`."""
+    """Chooses among the modes that `pins` leave, for bursts of at most `burst_samples`.
 
-    def __init__(self, fmt: burst.Format, burst_samples: int, pins: Pins) -> None:
+    With a `peak`, modes differ in power. Every SNR here is then as a control frame would have it.
+    """
+
+    def __init__(
+        self, fmt: burst.Format, burst_samples: int, pins: Pins, peak: float | None = None
+    ) -> None:
+        self._modem = burst.Transmitter(fmt, peak=peak)
         self._format, self._burst_samples = fmt, burst_samples
         self._forecast, self._reported = SnrForecast(), False
         self._offset_db = np.zeros(2)  # for one stream and for two
@@ -117,8 +124,15 @@ class LinkAdaptation:
         self._units = np.minimum(samples, self._burst_samples) / unit_samples(fmt)
         self._period = np.array([_pilot_period(fmt, mode) for mode in self._modes])
         self._threshold_db = np.array([_threshold_db(mode, peer_antennas) for mode in self._modes])
+        self._threshold_db += COST_DB if self._modem.peak else 0
+        self._level_db = np.array([self.level_db(mode) for mode in self._modes])
         self._group = np.array([mode.streams - 1 for mode in self._modes])
         self._arrived, self._expected = np.zeros((2, len(self._modes)))
+
+    def level_db(self, mode: Mode) -> float:
+        """A mode's power against that of a control frame."""
+        power = self._modem.mean_power
+        return 10 * math.log10(power(mode.mcs) / power(control_mode().mcs))
 
     def choose(self, backlog: int = burst.MAX_PAYLOAD_BYTES) -> Choice:
         """The mode for the next burst, when `backlog` bytes wait."""
@@ -175,8 +189,8 @@ class LinkAdaptation:
 
     def _sinr_db(self, snr_db: float) -> NDArray[np.float64]:
         """What is left of an SNR in each mode, after fast fading."""
-        doppler, reported = self._likely_doppler, 10 ** (-snr_db / 10)
-        noise = reported - min(_share(doppler, *FALSE_NOISE), MOST_FALSE_NOISE * reported)
+        doppler, reported = self._likely_doppler, 10 ** (-(snr_db + self._level_db) / 10)
+        noise = reported - np.minimum(_share(doppler, *FALSE_NOISE), MOST_FALSE_NOISE * reported)
         noise += _share(doppler, *INTERFERENCE)
         # A suspicion does not count against sparser pilots, or it would never be put to the test.
         cycles = (self.doppler or 0.0) * self._period

@@ -72,6 +72,7 @@ class Station:
     address, peer: 0 to 65535, and different.
     mcs, streams, pilot_spacing: pin that part of the mode for data. None adapts it.
     mobility: "low" and "high" pin the pilot spacings 16 and 6.
+    peak: that of the `burst.Transmitter` which sends the bursts, whose power then differs by MCS.
     queue_time: how long PDUs may wait under a lasting overload.
     lifetime: a PDU is given up this long after it was offered.
     session: tells the peer of a restart, so it must differ each time. None draws one.
@@ -92,6 +93,7 @@ class Station:
         lifetime: float = 3.0,
         session: int | None = None,
         pilot_spacing: int | None = None,
+        peak: float | None = None,
     ) -> None:
         if not isinstance(fmt, burst.Format):
             raise ValueError(f"fmt must be a burst.Format; got {fmt!r}")
@@ -111,7 +113,7 @@ class Station:
         burst_samples = max(round(BURST_TIME_S * sample_rate), shortest)
         self._burst_time = burst_samples / sample_rate
         pins = Pins(mcs, streams, mobility, pilot_spacing)
-        self._adaptation = LinkAdaptation(fmt, burst_samples, pins)
+        self._adaptation = LinkAdaptation(fmt, burst_samples, pins, peak)
         self._unit_samples, self._sample_rate = unit_samples(fmt), sample_rate
 
         self.counters = Counters()
@@ -307,6 +309,9 @@ class Station:
     def _settle(self, ack: int, frame: Frame, now: float) -> None:
         """Learn the fate of every frame up to `ack`."""
         bitmap, snr_db = frame.ack_bitmap, _limited(frame.snr_db)
+        # The report is of frame `ack`, and serves others once it is free of that one's power.
+        acked = (sent.choice.mode for sent in self._in_flight if sent.number == ack)
+        common_db = snr_db - self._adaptation.level_db(next(acked, control_mode()))
         was_up = self.is_up(now)  # what an outage took says nothing about its mode
         while self._in_flight and (age := ack - self._in_flight[0].number) >= 0:
             _, choice, parts = self._in_flight.popleft()
@@ -316,10 +321,10 @@ class Station:
             else:
                 self._sender.repeat(parts)
             if parts and was_up and age < ACK_BITS:
-                self._adaptation.outcome(choice, arrived, snr_db)
+                self._adaptation.outcome(choice, arrived, common_db)
             if age == 0:
                 self._acknowledged_at = now
-                self._adaptation.report(snr_db, frame.doppler, choice, now)
+                self._adaptation.report(common_db, frame.doppler, choice, now)
                 self._peer_snr_db.add(snr_db, now)
         self._sender.advance(now)
 

@@ -11,12 +11,13 @@ import numpy as np
 import pmt
 
 from ..._checks import one_of, real_number, whole_number
+from ...burst import Transmitter
 from ...dsp.arrays import Complex
 from .block import Array
 from .clocks import TransmitSchedule
 from .messages import Pmt, from_seconds, to_seconds
 from .queues import Outbox, Ports
-from .tags import TX_TIME, Tag
+from .tags import SIGNAL_POWER, TX_TIME, Tag
 
 MODES = ("length", "sob-eob", "fixed-length", "continuous")
 MAX_PADDING = 2**22
@@ -87,6 +88,7 @@ class RadioOutbox(Outbox):
     def begin(self, connected: int, warn: Callable[[str, str], None]) -> None:
         super().begin(connected, warn)
         self._schedule.reset()
+        self._told_power = 0.0
         if self._uses_computers_clock:
             warn(
                 "clock",
@@ -94,6 +96,13 @@ class RadioOutbox(Outbox):
                 "hold them for decades: set its Sync to PC Clock or, better, pass its clock, as in "
                 "clock=lambda: usrp.get_time_now().get_real_secs()",
             )
+
+    def tell_power(self, transmitter: Transmitter, mcs: str) -> None:
+        """Tag the next burst with an MCS's power if `peak` sets that, for a channel's SNR."""
+        if transmitter.peak and (power := transmitter.mean_power(mcs)) != self._told_power:
+            self._told_power = power
+            for port, position in enumerate(self.positions):
+                self.tag(port, position, Tag(0, SIGNAL_POWER, pmt.from_double(power)))
 
     def send(self, samples: Complex, tx_time: Pmt | None = None) -> None:
         """Queue a burst (antennas, n). ValueError says why it cannot leave at `tx_time`."""

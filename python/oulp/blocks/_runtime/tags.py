@@ -16,6 +16,8 @@ CODE = "code"
 CONSTELLATION = "constellation"
 CHANNEL_SPAN = "channel_span"
 TX_TIME = "tx_time"
+MCS = "mcs"
+SIGNAL_POWER = "signal_power"
 
 
 class Tag:
