@@ -81,7 +81,7 @@ templates:
         )
 
 documentation: |-
-    Gives the bytes that OULP Stream TX sent, in order. Nothing is sent again, so a lost packet leaves a gap, which is counted and logged.
+    Gives the bytes that OULP Stream TX or the command oulp tx sent, in order and once. A lost packet that no repair packets rebuild leaves a gap, which is counted and logged.
 
     Format: the OULP Burst Format, which both ends of a link must share. The default finds the flowgraph's only one, or the one called fmt, and is the default format if there is none.
 

@@ -84,6 +84,16 @@ parameters:
     dtype: real
     default: '0.02'
     hide: part
+-   id: repair
+    label: Repair
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if repair else 'part' }
+-   id: peak
+    label: Peak
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if peak is None else 'none' }
 
 inputs:
 -   label: in
@@ -108,8 +118,10 @@ asserts:
 - ${ buffer_samples is None or 2**9 <= buffer_samples <= 2**24 }
 - ${ 0 <= buffer_time <= 10 }
 - ${ 1 <= streams <= fmt.tx_antennas }
-- ${ 1 <= packet_bytes <= 4088 }
+- ${ 1 <= packet_bytes <= (4073 if repair else 4088) }
 - ${ 0 <= max_wait <= 3600 }
+- ${ 0 <= repair <= 4 }
+- ${ peak is None or 1e-6 <= peak <= 1e6 }
 
 templates:
     imports: |-
@@ -131,6 +143,8 @@ templates:
             packet_bytes=${packet_bytes},
             max_wait=${max_wait},
             streams=${streams},
+            repair=${repair},
+            peak=${peak},
         )
     callbacks:
     - set_mcs(${mcs})
@@ -144,7 +158,7 @@ documentation: |-
 
     Spatial Streams: 2 doubles the rate. It needs a format with two TX antennas, and two or more RX antennas.
 
-    Packet (bytes): the data in each burst, from 1 to 4088. Shorter packets lose less in a fade, and longer ones carry more.
+    Packet (bytes): the data in each burst, from 1 to 4088, or to 4073 with Repair. Shorter packets lose less in a fade, and longer ones carry more.
 
     Longest Wait (s): when the input pauses, a part-filled packet leaves after this time.
 
@@ -166,9 +180,13 @@ documentation: |-
 
     Buffer (samples): the output buffer's size, from 512 to 16,777,216, which overrules the seconds. None is 131,072 for bursts.
 
+    Repair: so many repair packets for each of data, from 0 to 4. With 0.25 the receiver rebuilds up to a fifth of the packets, and needs no setting.
+
+    Peak: a level, such as 1 for full scale, that no sample's magnitude passes. Each burst then gets as much mean power as its MCS bears, and a signal_power tag tells a simulated channel how much. None sends 14 dB below full scale.
+
     Input: bytes. When they end, a last packet tells the receiver the stream's length. In continuous mode, zeros then push it out of the radio's own queue: 2,097,152 samples, or 2.5 s of them if that is less.
 
-    Outputs: the samples of each TX antenna, with I and Q within -1 to 1.
+    Outputs: the samples of each TX antenna, with I and Q within -1 to 1, or within Peak.
 
     Tags: every output has the length tag, or tx_sob and tx_eob, as Bursts says, and tx_time on the first sample of a timed burst. The input's tags are not sent.
 

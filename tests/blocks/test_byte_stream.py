@@ -1,5 +1,6 @@
 """stream_tx and stream_rx: every byte arrives, or is accounted for."""
 
+import io
 import os
 import time
 
@@ -7,7 +8,8 @@ import numpy as np
 import pytest
 from flowgraphs import finish, run, sinks_on, source, stop, tag, tags_of, wait_for
 from gnuradio import blocks, channels, gr, oulp
-from gnuradio.oulp import burst
+from gnuradio.oulp import burst, recording
+from gnuradio.oulp.blocks import byte_stream
 
 FORMAT = burst.Format()
 DATA = np.random.default_rng(0).bytes(1_000_123)
@@ -155,7 +157,15 @@ def test_a_radios_overflow_costs_one_packet(top):
 
 
 @pytest.mark.parametrize(
-    "options", [{"packet_bytes": 4089}, {"max_wait": -1}, {"streams": 2}, {"mode": "bursty"}]
+    "options",
+    [
+        {"packet_bytes": 4089},
+        {"max_wait": -1},
+        {"streams": 2},
+        {"repair": 5},
+        {"peak": 0},
+        {"mode": "bursty"},
+    ],
 )
 def test_a_bad_parameter_is_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
@@ -166,3 +176,80 @@ def test_a_mirrored_spectrum_is_mended_and_reported(top, capfd):
     receiver, data, _ = received(top, [packet(0, b"abc").conj(), end(3).conj()])
     assert (data, "is mirrored" in receiver.summary()) == (b"abc", True)
     assert "is mirrored" in "".join(capfd.readouterr())
+
+
+def through_loss(top, sender, data, lost, **options):
+    """What a sender gives for `data`, with some of its bursts taken out, into stream_rx."""
+    first = gr.top_block()
+    first.connect(blocks.vector_source_b(list(data)), sender)
+    (sink,) = sinks_on(first, sender, "c")
+    run(first)
+    bursts = np.split(np.array(sink.data()), list(tags_of(sink, "packet_len"))[1:])
+    return received(top, [one for n, one in enumerate(bursts) if n not in lost], **options)
+
+
+def test_repair_packets_rebuild_a_fade_and_the_end(top):
+    sender = oulp.stream_tx(FORMAT, packet_bytes=100, max_wait=60, repair=0.25)
+    receiver, data, tags = through_loss(top, sender, DATA[:24_000], {*range(5, 55), 289, 290})
+    assert (data, tags, receiver.rebuilt_packets) == (DATA[:24_000], {}, 52)
+    assert "0 lost; 52 packets were rebuilt" in receiver.summary()
+
+
+def test_what_repair_packets_cannot_rebuild_is_counted_as_ever(top):
+    sender = oulp.stream_tx(FORMAT, packet_bytes=100, max_wait=60, repair=0.1)
+    receiver, data, tags = through_loss(top, sender, DATA[:900], {2, 3}, fill_gaps=True)
+    assert data == DATA[:200] + bytes(200) + DATA[400:900]
+    assert (tags, receiver.lost_bytes) == ({200: 200}, 200)
+
+
+def test_a_slow_stream_is_repaired_without_waiting_for_a_full_block(top):
+    outlet, inlet = os.pipe()
+    sender, receiver = oulp.stream_tx(FORMAT, repair=1), oulp.stream_rx(FORMAT)
+    deaf_at_first = blocks.skiphead(gr.sizeof_gr_complex, 500)
+    top.connect(blocks.file_descriptor_source(1, outlet), sender, deaf_at_first, receiver)
+    (sink,) = sinks_on(top, receiver, "b")
+    top.start()
+    with os.fdopen(inlet, "wb", buffering=0) as pipe:
+        pipe.write(b"hello")
+        wait_for(lambda: bytes(sink.data()) == b"hello", 30)
+    finish(top)
+    assert receiver.rebuilt_packets == 1
+
+
+def file_bursts(data, **options):
+    modem = burst.Transmitter(FORMAT)
+    return [modem.modulate(one)[0] for one in recording.Splitter(io.BytesIO(data), **options)]
+
+
+def test_a_file_of_oulp_tx_that_goes_round_comes_out_once(top):
+    bursts = file_bursts(DATA[:300_000], repair=0.1)
+    receiver, data, _ = received(top, bursts[200:] + bursts[::2] + bursts)
+    assert (data == DATA[:300_000], receiver.lost_bytes, receiver.foreign_packets) == (True, 0, 0)
+
+
+def test_a_gap_is_given_up_after_a_silence(top, monkeypatch):
+    monkeypatch.setattr(byte_stream, "PATIENCE_S", 0.3)
+    first, _, third = file_bursts(DATA[:2500])
+    receiver, radio = oulp.stream_rx(FORMAT), blocks.throttle(8, 1e5)
+    top.connect(source(np.concatenate([first, third, np.zeros(3_000_000)])), radio, receiver)
+    (sink,) = sinks_on(top, receiver, "b")
+    top.start()
+    wait_for(lambda: len(sink.data()) == 2500 - 986, 20)
+    stop(top)
+    assert receiver.lost_bytes == 986
+
+
+def test_a_packet_that_is_heard_twice_is_written_once(top):
+    one, two = packet(0, b"abc"), packet(3, b"de")
+    receiver, data, _ = received(top, [one, two, one, end(5), two, end(5)])
+    assert (data, receiver.lost_bytes, receiver.repeated_packets) == (b"abcde", 0, 3)
+
+
+def test_the_channels_snr_follows_a_transmitter_with_a_peak(top):
+    sender, receiver = oulp.stream_tx(FORMAT, "ldpc-qpsk-1/2", peak=0.5), oulp.stream_rx(FORMAT)
+    channel = oulp.fading_channel(None, "awgn", snr_db=10)
+    top.connect(blocks.vector_source_b(list(DATA[:6000])), sender, channel, receiver)
+    (sink,), (air,) = sinks_on(top, receiver, "b"), sinks_on(top, sender, "c")
+    run(top)
+    assert (bytes(sink.data()), 0.49 < np.abs(air.data()).max() <= 0.5) == (DATA[:6000], True)
+    assert channel.noise_var == pytest.approx(np.var(air.data()) / 10, rel=0.06)

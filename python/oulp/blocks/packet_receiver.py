@@ -66,9 +66,10 @@ class PacketInput(RadioInput):
     def receive(self, samples: Array) -> None:
         self._give(self._receiver.each_packet(samples, self._spare_seconds(), wait=False))
 
-    def idle(self) -> None:
+    def idle(self) -> float | None:
         if not self.inbox.backlog:  # so there is time to wait for what the threads still hold
             self._collect()
+        return None
 
     def gap(self) -> None:
         self._give(self._receiver.gap())

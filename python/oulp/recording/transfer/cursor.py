@@ -35,6 +35,8 @@ class Cursor:
             return False
         if number is not None or not self.is_behind(piece):
             return True
+        if self.ended and piece.is_end and piece.offset == self.offset:
+            return True
         if hash(piece) in self._recent:
             return not (self.ended and piece.offset == 0)
         is_late = piece.offset > max(self.offset - _LATEST_BYTES, 0) and not self.ended

@@ -29,7 +29,8 @@ class Joiner:
     their block ends, and those of a file, on disk, for as long as it is being sent.
 
     `rebuilt` counts the packets made from repair packets, `repeats` those that came twice or too
-    late, `foreign` those of no transfer, and `unfinished` the streams whose end never came.
+    late, `foreign` those of no transfer, and `unfinished` the streams that another began
+    before their end came.
     """
 
     def __init__(self) -> None:
@@ -41,6 +42,11 @@ class Joiner:
         self._held: dict[int, Piece] = {}
         self._file: _File | None = None
 
+    @property
+    def in_mid_stream(self) -> bool:
+        """Whether a stream has begun whose end has not come."""
+        return bool(self._cursor and not self._cursor.ended)
+
     def add(self, payload: bytes) -> None:
         """Take one received payload."""
         packet = parse(bytes(payload))
@@ -50,12 +56,13 @@ class Joiner:
             self._add_to_file(packet.file, payload)
         else:
             self._end_file()
+            self._file = None
             if isinstance(packet, Coded):
                 self._add_to_block(packet)
             else:
                 self._release_block()
                 self._add_piece(packet, None)
-            self._stream_is_live = bool(self._held or (self._cursor and not self._cursor.ended))
+            self._stream_is_live = bool(self._held) or self.in_mid_stream
 
     def take(self, max_bytes: float = float("inf")) -> list[Run]:
         """Return the next runs, up to the one that reaches `max_bytes`; none if none are ready."""
@@ -78,13 +85,14 @@ class Joiner:
             self._ready.append(self._file.release(past_gaps=True))
 
     def flush(self) -> None:
-        """No more packets will come: give up all that is missing."""
+        """No more packets are expected: give up the end of a file too."""
+        self._release_block()
         self._end_file()
-        self._end_stream()
 
     def _add_to_file(self, name: FileName, payload: bytes) -> None:
         if not self._file or name != self._file.name:
-            self.flush()
+            self._end_file()
+            self._end_stream()
             self._file = _File(name)
         assembler = self._file.assembler
         rebuilt, repeats = assembler.rebuilt, assembler.repeats
@@ -98,11 +106,11 @@ class Joiner:
             self._ready.append(file.release(past_gaps=True))
             if file.offset < file.name.size:
                 self._ready.append(iter([Run(file.name.size - file.offset, b"")]))
-        self._file = None
+                file.offset = file.name.size
 
     def _end_stream(self) -> None:
         self._release_block()
-        self.unfinished += bool(self._cursor and not self._cursor.ended)
+        self.unfinished += self.in_mid_stream
         self._cursor, self._stream_is_live = None, False
 
     def _add_to_block(self, packet: Coded) -> None:
