@@ -15,7 +15,7 @@ import pmt
 from common import FADING, TIME_OUT_S, KnownLink, Traffic, Trial, check, payloads, scaled, seconds
 from gnuradio import blocks, gr, oulp
 from gnuradio.oulp import burst
-from gnuradio.oulp.blocks.harness import PduSink, running
+from gnuradio.oulp.cli.harness import PduSink, running
 from gnuradio.oulp.dsp.arrays import Complex
 
 

@@ -18,8 +18,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr, oulp
 from gnuradio.oulp import burst
-from gnuradio.oulp.blocks import harness
-from gnuradio.oulp.cli import options
+from gnuradio.oulp.cli import harness, options
 
 MAX_GROWTH_MB = 10
 REPORTS = 10

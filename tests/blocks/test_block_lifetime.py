@@ -77,6 +77,7 @@ def test_blocks_held_only_in_locals_survive_a_collection():
     )
 
 
+@pytest.mark.heavy
 def test_200_flowgraphs_leave_memory_flat():
     growth = python("""
         marks = []

@@ -32,7 +32,7 @@ def received(top, bursts, **options):
     return receiver, bytes(sink.data()), tags_of(sink, "lost_bytes")
 
 
-@pytest.mark.parametrize("size", [1, 1500, 1501, len(DATA)])
+@pytest.mark.parametrize("size", [1, 1500, 1501, pytest.param(len(DATA), marks=pytest.mark.heavy)])
 def test_a_file_is_copied_exactly_through_the_stock_channel(top, tmp_path, capfd, size):
     original, copy = tmp_path / "original", tmp_path / "copy"
     original.write_bytes(DATA[:size])

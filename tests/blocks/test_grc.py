@@ -13,6 +13,8 @@ import yaml
 from gnuradio.oulp import blocks, burst, dsp, link, sim
 from gnuradio.oulp.blocks._runtime.radio_output import MODES
 
+pytestmark = pytest.mark.heavy
+
 ROOT = Path(__file__).parents[2]
 EXAMPLES = sorted(path.stem for path in ROOT.glob("examples/*.grc"))
 # The others are run beside the tests of their own blocks.

@@ -12,6 +12,8 @@ from gnuradio.grc.core.platform import Cache, Platform
 from gnuradio.oulp import dsp
 from on_air_chains import join
 
+pytestmark = pytest.mark.heavy
+
 FOLDER = Path(__file__).parents[2] / "grc"
 DEFINITIONS = [yaml.safe_load(path.read_text()) for path in sorted(FOLDER.glob("*.yml"))]
 VARIABLES = {

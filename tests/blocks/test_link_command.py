@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.heavy
+
 PROBE = "from gnuradio.oulp.cli.network import Host; Host('10.7.0.1').close()"
 RESTART = """
 from gnuradio.oulp.cli import link as command

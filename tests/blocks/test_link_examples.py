@@ -17,6 +17,8 @@ from flowgraphs import PDUS, pdu, stop
 from gnuradio import gr
 from test_grc import call, grcc
 
+pytestmark = pytest.mark.heavy
+
 NAMES = ("adaptive_link", "tun_link")
 PIECE = 2048  # samples
 

@@ -146,6 +146,7 @@ def test_the_copy_does_not_replace_the_channels_profile(loopback, tmp_path):
 
 
 @pytest.mark.parametrize("options", [[], ["--known-channel"]])
+@pytest.mark.heavy
 def test_ctrl_c_ends_a_large_transfer_cleanly(tmp_path, options):
     with (tmp_path / "large").open("wb") as file:
         file.truncate(300_000_000)

@@ -7,6 +7,8 @@ from gnuradio import gr, oulp
 from gnuradio.oulp import burst
 from measure_overload import CASES, HOPELESS_DB, traffic
 
+pytestmark = pytest.mark.heavy
+
 NO_TIME = 1e12  # a sample rate that leaves no time for any iteration
 
 

@@ -227,6 +227,7 @@ def test_a_flood_into_a_slow_sink_is_bounded_counted_and_reported(top, capfd):
     assert 1 <= log.count("the queue is full") < 20
 
 
+@pytest.mark.heavy
 def test_an_endless_flood_keeps_the_air_busy_and_the_queue_bounded(top):
     transmitter, size = oulp.packet_tx(FORMAT, max_queue=100), gr.sizeof_gr_complex
     framer = pdu_blocks.tagged_stream_to_pdu(gr.types.byte_t, "packet_len")
@@ -327,6 +328,7 @@ def test_the_summary_names_a_likely_cause_when_nothing_arrives(top, capfd, kind)
     assert "carrier" in "".join(capfd.readouterr())
 
 
+@pytest.mark.heavy
 def test_counters_tell_failures_apart_and_the_log_is_not_flooded(capfd):
     good = bursts(messages(1, 400))[0]
     bad_payload, bad_header = good.copy(), good.copy()

@@ -185,7 +185,9 @@ def test_bytes_arrive_at_their_offsets_or_are_counted(top, rng):
 
 
 @pytest.mark.parametrize(
-    "size", [20_000, 400_000], ids=["its end is on the way", "it is held back"]
+    "size",
+    [20_000, pytest.param(400_000, marks=pytest.mark.heavy)],
+    ids=["its end is on the way", "it is held back"],
 )
 def test_an_unlock_behind_a_slow_radio_shows_as_a_gap_of_the_right_length(top, size):
     data = np.random.default_rng(0).integers(1, 256, size)
@@ -397,6 +399,7 @@ def test_a_stage_that_drops_or_shortens_a_burst_harms_only_that_one(top):
     assert decoder.stats.short == 2
 
 
+@pytest.mark.heavy
 def test_the_taps_of_many_dropped_bursts_do_not_hold_up_the_next(top, monkeypatch):
     monkeypatch.setattr(known_channel, "MOST_TAP_BYTES", 2**20)
     sent, air = echoing_bursts(1)

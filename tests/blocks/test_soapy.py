@@ -14,6 +14,8 @@ from pathlib import Path
 import pytest
 from gnuradio.oulp import burst
 
+pytestmark = pytest.mark.heavy
+
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 PAIRS = [

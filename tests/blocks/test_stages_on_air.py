@@ -149,6 +149,7 @@ def test_the_taps_and_tags_describe_the_samples_that_come_with_them(top):
     )
 
 
+@pytest.mark.heavy
 def test_the_stages_need_under_1_db_more_than_packet_rx_with_no_iterations():
     clean = faded_bursts(np.random.default_rng(2), "qam16-1/2", 120)
     reference = whole(with_noise(clean, 8.5), max_passes=0)

@@ -54,6 +54,7 @@ def alone(top, **options):
 
 
 @pytest.mark.parametrize("throttled", [True, False])
+@pytest.mark.heavy
 def test_pdus_cross_a_fading_channel_both_ways_once_and_in_order(top, throttled):
     (a, b), _ = wire(top, throttled=throttled, snr_db=15, coherence_time=0.05)
     at_a, at_b = store_from(top, a), store_from(top, b)
@@ -93,6 +94,7 @@ def test_two_antennas_take_two_streams_until_pinned(top):
     wait_for(lambda: a.status.peer_doppler_hz < 500)
 
 
+@pytest.mark.heavy
 def test_the_status_follows_the_channel_down_and_up_again(top):
     (a, _), (forward, _) = wire(top, burst.Format(oversampling=2), profile="awgn", snr_db=25)
     reports = blocks.message_debug()

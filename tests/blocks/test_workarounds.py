@@ -10,6 +10,8 @@ import textwrap
 import pytest
 from gnuradio import gr
 
+pytestmark = pytest.mark.heavy
+
 START = """
 import gc, os, signal, threading, time, weakref
 from gnuradio import blocks, gr, oulp

@@ -42,12 +42,13 @@ def custom_stage(
     code, constellation: for a detector. The code is by default the orthogonal one of `tx_antennas`.
     The other keywords are those of `interference_eliminator`.
     """
-    if len(chosen_stages(eliminator, purifier, detector)) != 1:
+    if len(chosen := chosen_stages(eliminator, purifier, detector)) != 1:
         raise ValueError("give one function, as eliminator, purifier or detector")
+    (function,) = chosen.values()
     if purifier:
-        block = custom_purifier(purifier, waveform, rx_antennas or 1, tap_count, precursors or 0)
-        block.set_noise_var(noise_var)
-        return block
+        own = custom_purifier(function, waveform, rx_antennas or 1, tap_count, precursors or 0)
+        own.set_noise_var(noise_var)
+        return own
     if detector:
         code = code or orthogonal_code(tx_antennas or 1)
         if tx_antennas not in (None, antennas := dsp.space_time_code(code).antennas):
@@ -55,11 +56,10 @@ def custom_stage(
         told = channel, rx_antennas, antennas, tap_count, precursors
         known = KnownChannel(waveform, noise_var, *told)
         make_stage = partial(CustomDetector, detector, waveform, known.noise_var)
-        return custom_detector(
+        return DetectorBlock(
             make_stage, known, symbol_ports(waveform, known.rx), code, constellation
         )
-    return custom_eliminator(
-        eliminator,
+    block = interference_eliminator(
         waveform,
         noise_var,
         channel=channel,
@@ -68,12 +68,8 @@ def custom_stage(
         tap_count=tap_count,
         precursors=precursors,
     )
-
-
-class custom_eliminator(interference_eliminator):
-    def __init__(self, function: Any, waveform: Waveform, *noise_var: Any, **told: Any) -> None:
-        super().__init__(waveform, *noise_var, **told)
-        self.stage = CustomStage(function, waveform, waveform.subchannels)
+    block.stage = CustomStage(function, waveform, waveform.subchannels)
+    return block
 
 
 class custom_purifier(built_in_purifier):
@@ -96,7 +92,3 @@ class custom_purifier(built_in_purifier):
 
     def _use_span(self) -> None:
         self.stage.tap_count, self.stage.precursors = self._span
-
-
-class custom_detector(DetectorBlock):
-    """It has a class of its own so that the log tells it by name."""

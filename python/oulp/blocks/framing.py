@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Callable, Sequence
 
 import pmt
 
@@ -14,13 +13,11 @@ from ..burst.frame import MAX_BURST_SAMPLES
 from ..burst.framing import BurstShaper, PacketEncoder
 from ..burst.peaks import FRAILEST
 from ..dsp.arrays import scrubbed
-from ..waveform import Waveform
 from ._runtime.block import Array
-from ._runtime.bursts import BurstGatherer
 from ._runtime.messages import Pmt
 from ._runtime.queues import Loss, Outbox, Ports
 from ._runtime.radio_output import RadioOutbox
-from ._runtime.stream import StreamBlock
+from ._runtime.stream import BurstBlock
 from ._runtime.tags import BURST_SLOTS, MCS, TX_TIME, Tag, count_in
 from .packet_transmitter import PduSource, TransmitStats, spacing_in, streams_in
 
@@ -56,7 +53,7 @@ class packet_encoder(PduSource):
         self.outbox.end_burst()
 
 
-class burst_shaper(StreamBlock):
+class burst_shaper(BurstBlock):
     """The synthesis bank's samples per antenna in; bursts out, as `packet_tx` gives them.
 
     A burst starts at a `burst_slots` tag, where a `tx_time` tag may say when it is to leave. No
@@ -96,60 +93,39 @@ class burst_shaper(StreamBlock):
         )
         super().__init__([Ports(fmt.tx_antennas)], radio)
         self.stats, self._radio = TransmitStats(), radio
-        self._shaper, self._bursts = shaper, BurstGatherer(partial(_samples_for, fmt.waveform))
+        self._shaper, self._waveform = shaper, fmt.waveform
 
-    def process(self, *chunks: Array) -> Iterable[Array]:
-        stray = self._bursts.stray
-        for tags, (gathered,) in self._bursts.add(chunks, self.tags):
-            samples, bad = scrubbed(gathered)
-            if bad:
-                self.warn("bad", "sending zeros in place of samples that are not finite")
-            try:
-                tx_time = tags[TX_TIME].value if TX_TIME in tags else None
-                mcs = pmt.write_string(tags[MCS].value) if MCS in tags else FRAILEST
-                mcs = mcs if mcs in burst.RATES else FRAILEST
-                self._radio.tell_power(self._shaper.transmitter, mcs)
-                self._radio.send(self._shaper.shape(samples, mcs), tx_time)
-            except ValueError as error:
-                self.stats.refused += 1
-                self.warn("refused", f"burst refused ({self.stats.refused} so far): {error}")
-            else:
-                self.stats.sent += 1
-        if self._bursts.stray > stray:
-            self.warn(
-                "stray",
-                f"dropped {self._bursts.stray} samples that lay in no burst. They must come from "
-                f"packet_encoder, through stages that pass on its {BURST_SLOTS} tags, and its "
-                "format and streams must suit the space-time encoder",
-            )
-        self._count_short()
-        return []
+    def items_for(self, tags: dict[str, Tag]) -> int:
+        slots = count_in(tags[BURST_SLOTS])
+        fits = 0 < slots * self._waveform.slot_samples <= MAX_BURST_SAMPLES
+        return self._waveform.samples_for(slots) if fits else 0
 
-    def flush(self) -> Iterable[Array]:
-        self._bursts.end()
-        self._count_short()
-        return []
+    def take_burst(self, tags: dict[str, Tag], chunks: Sequence[Array]) -> None:
+        samples, bad = scrubbed(chunks[0][..., 0])
+        if bad:
+            self.warn("bad", "sending zeros in place of samples that are not finite")
+        try:
+            tx_time = tags[TX_TIME].value if TX_TIME in tags else None
+            mcs = pmt.write_string(tags[MCS].value) if MCS in tags else FRAILEST
+            mcs = mcs if mcs in burst.RATES else FRAILEST
+            self._radio.tell_power(self._shaper.transmitter, mcs)
+            self._radio.send(self._shaper.shape(samples, mcs), tx_time)
+        except ValueError as error:
+            self.stats.refused += 1
+            self.warn("refused", f"burst refused ({self.stats.refused} so far): {error}")
+        else:
+            self.stats.sent += 1
+
+    def leave_out(self, items: int, is_burst: bool) -> None:
+        self.stats.dropped += is_burst
+        self.warn(
+            "left out",
+            f"dropped {items} samples that made no whole burst. They must come from "
+            "packet_encoder, through stages that have the format's waveform and pass on its "
+            f"{BURST_SLOTS} tags. Its format and streams must suit the space-time encoder",
+        )
 
     def halt(self, lost: Loss) -> None:
         super().halt(lost)
-        self._bursts.end()
         self.stats.drop_sent(lost.bursts_out)
-        self.stats.dropped += lost.bursts_in + self._bursts.short
-        self._bursts.short = 0
-
-    def _count_short(self) -> None:
-        if self._bursts.short:
-            self.stats.dropped += self._bursts.short
-            self._bursts.short = 0
-            self.warn(
-                "short",
-                f"dropped {self.stats.dropped} bursts that were shorter than their {BURST_SLOTS} "
-                "tags say. Every stage needs the format's waveform, and must give a whole burst",
-            )
-
-
-def _samples_for(waveform: Waveform, tags: dict[str, Tag]) -> int:
-    slots = count_in(tags[BURST_SLOTS])
-    if 0 < slots * waveform.slot_samples <= MAX_BURST_SAMPLES:
-        return waveform.samples_for(slots)
-    return 0
+        self.stats.dropped += lost.bursts_in

@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pmt
 
 from .. import burst
 from ..burst.format import frame_for
-from ..burst.frame import Frame
 from ..burst.framing import AlignedBurst, BurstSync, PacketDecoder
 from ._runtime.block import Array
 from ._runtime.burst_info import BURST_INFO, read_header, read_info, write_info
-from ._runtime.bursts import Burst, BurstGatherer
 from ._runtime.messages import PDUS, make_pdu
-from ._runtime.queues import Loss, Outbox, Ports
+from ._runtime.queues import Outbox, Ports
 from ._runtime.radio_input import TROUBLES, RadioInput, troubles_in
-from ._runtime.stream import StreamBlock
+from ._runtime.stream import BurstBlock
 from ._runtime.tags import BURST_NUMBER, BURST_SLOTS, CODE, CONSTELLATION, NOISE_VAR, Tag, span_tag
 from .channel import Span
 
@@ -136,7 +133,7 @@ class DecoderStats:
     stray_symbols: int = 0  # they came with no tags from burst_sync, or after a burst's last
 
 
-class packet_decoder(StreamBlock):
+class packet_decoder(BurstBlock):
     """Each burst's symbols, and optionally their variances, in; message port "pdus" out.
 
     With no variances, it takes those that ideal combining would give on the estimated channel, and
@@ -152,9 +149,7 @@ class packet_decoder(StreamBlock):
         self.expose_output(self.worker, "pdus")
         self.stats = DecoderStats()
         self._decoder, self._pass_failed = PacketDecoder(fmt), bool(pass_failed)
-        self._carriers = fmt.waveform.carrier_count
-        self._bursts = BurstGatherer(partial(_symbols_for, frame))
-        self._reported: list[str] = []
+        self._frame, self._carriers = frame, fmt.waveform.carrier_count
 
     def summary(self) -> str:
         """The counters in one line, for a label or a log."""
@@ -162,25 +157,22 @@ class packet_decoder(StreamBlock):
             [f"{self.stats.packets} packets received", *troubles_in(self.stats, _TROUBLES)]
         )
 
-    def process(self, *chunks: Array) -> Iterable[Array]:
-        for gathered in self._bursts.add(chunks, self.tags):
-            self._decode(gathered)
-        self._report()
-        return []
+    def items_for(self, tags: dict[str, Tag]) -> int:
+        if BURST_INFO not in tags:
+            return 0
+        layout = self._frame.layout(read_header(tags[BURST_INFO].value))
+        if layout.slots != pmt.to_long(tags[BURST_SLOTS].value):
+            raise ValueError("packet_decoder and burst_sync must have the same format")
+        return layout.slots * layout.streams * layout.grid.carriers
 
-    def flush(self) -> Iterable[Array]:
-        self._bursts.end()
-        self._report()
-        return []
+    def leave_out(self, items: int, is_burst: bool) -> None:
+        self.stats.short += is_burst
+        self.stats.stray_symbols += 0 if is_burst else items
+        self.warn("trouble", self.summary())
 
-    def halt(self, lost: Loss) -> None:
-        self._bursts.end()
-        super().halt(lost + Loss(bursts_in=self._bursts.short - self.stats.short))
-        self._bursts.short = self.stats.short  # that one was no fault of the stages
-
-    def _decode(self, gathered: Burst) -> None:
-        info, header, symbol_snr, profile = read_info(gathered.tags[BURST_INFO].value)
-        rows = [chunk.reshape(-1, self._carriers) for chunk in gathered.chunks]
+    def take_burst(self, tags: dict[str, Tag], chunks: Sequence[Array]) -> None:
+        info, header, symbol_snr, profile = read_info(tags[BURST_INFO].value)
+        rows = [chunk.reshape(-1, self._carriers) for chunk in chunks]
         found = self._decoder.decode(header, *rows, symbol_snr=symbol_snr, noise_profile=profile)
         if found.crc_ok:
             self.stats.packets += 1
@@ -188,23 +180,10 @@ class packet_decoder(StreamBlock):
             self.stats.cut_off += 1
         else:
             self.stats.crc_failures += 1
+        if not found.crc_ok:
+            self.warn("trouble", self.summary())
         if found.crc_ok or self._pass_failed:
             info = pmt.dict_add(info, pmt.intern("evm_db"), pmt.from_double(found.evm_db))
             info = pmt.dict_add(info, pmt.intern("crc_ok"), pmt.from_bool(found.crc_ok))
             self.worker.gateway.message_port_pub(PDUS, make_pdu(found.data, info))
         self.outbox.put([found.symbols])
-
-    def _report(self) -> None:
-        self.stats.short, self.stats.stray_symbols = self._bursts.short, self._bursts.stray
-        if (troubles := troubles_in(self.stats, _TROUBLES)) != self._reported:
-            self._reported = troubles
-            self.warn("trouble", self.summary())
-
-
-def _symbols_for(frame: Frame, tags: dict[str, Tag]) -> int:
-    if BURST_INFO not in tags:
-        return 0
-    layout = frame.layout(read_header(tags[BURST_INFO].value))
-    if layout.slots != pmt.to_long(tags[BURST_SLOTS].value):
-        raise ValueError("packet_decoder and burst_sync must have the same format")
-    return layout.slots * layout.streams * layout.grid.carriers

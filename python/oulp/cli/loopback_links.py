@@ -17,11 +17,10 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from .. import blocks, burst, dsp, recording
-from ..blocks import harness
 from ..dsp.arrays import Complex, power
 from ..recording import transfer
 from ..waveform import Waveform
-from . import console, options
+from . import console, harness, options
 
 
 class Excerpt:

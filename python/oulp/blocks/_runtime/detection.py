@@ -11,9 +11,9 @@ import numpy as np
 import pmt
 
 from ... import dsp
+from ...link.plausibility import PlausibilityCheck
 from .block import Array
 from .known_channel import KnownChannel
-from .plausibility import PlausibilityCheck
 from .slots import SlotBlock, SlotPorts, symbol_ports
 from .tags import CODE, CONSTELLATION, Tag
 

@@ -117,15 +117,15 @@ class Inbox:
             self.arrived += count
             self.backlog, self.put_at = offered - count, time.monotonic()
 
-    def next_tags(self, keys: Sequence[str], rows: int) -> tuple[list[Tag], int]:
-        """The tags with these keys on the next row, and how many of `rows` come before another."""
+    def next_tags(self, keys: Sequence[str] | None, rows: int) -> tuple[list[Tag], int]:
+        """The next row's tags with these keys or any, and how many of `rows` precede another."""
         found: list[Tag] = []
         second_row, end = self.position + self.row, self.position + rows * self.row
         with self._changed:
             for tag in self._tags:
                 if tag.offset >= end:
                     break
-                if tag.key in keys:
+                if keys is None or tag.key in keys:
                     if tag.offset >= second_row:
                         return found, (tag.offset - self.position) // self.row
                     found.append(tag)
@@ -151,7 +151,7 @@ class Inbox:
             self._changed.notify()
         if missing:
             pieces.append([np.zeros((len(x), missing, x.shape[2]), x.dtype) for x in pieces[0]])
-        chunks = [joined(group) for group in zip(*pieces, strict=True)]
+        chunks = pieces[0] if len(pieces) == 1 else map(np.hstack, zip(*pieces, strict=True))
         return [chunk.reshape(len(chunk), rows, -1) for chunk in chunks], tags
 
     def discard(self) -> Loss:
@@ -162,11 +162,6 @@ class Inbox:
         self._tags.clear()
         self.position, self.arrived, self.backlog, self.ended = 0, 0, 0, False
         return lost
-
-
-def joined(pieces: Sequence[Array]) -> Array:
-    """Arrays (ports, items, ...) end to end."""
-    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
 
 
 class Outbox:

@@ -11,9 +11,9 @@ from typing import Any
 
 from ... import burst
 from ..._checks import real_number
+from ...burst.clocks import ReceiveClock
 from ...burst.framing import BurstSync
 from .block import Array
-from .clocks import ReceiveClock
 from .messages import Pmt, from_seconds, make_dict, to_number, to_seconds
 from .queues import Outbox, Ports
 from .stream import StreamBlock

@@ -12,9 +12,9 @@ import pmt
 
 from ..._checks import one_of, real_number, whole_number
 from ...burst import Transmitter
+from ...burst.clocks import TransmitSchedule
 from ...dsp.arrays import Complex
 from .block import Array
-from .clocks import TransmitSchedule
 from .messages import Pmt, from_seconds, to_seconds
 from .queues import Outbox, Ports
 from .tags import SIGNAL_POWER, TX_TIME, Tag

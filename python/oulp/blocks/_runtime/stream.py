@@ -23,7 +23,7 @@ from gnuradio import blocks
 from .block import WORK_DONE, Array, Block, Hierarchy
 from .messages import DONE, SYSTEM
 from .queues import Inbox, Loss, Outbox, Ports, each_port
-from .tags import Tag
+from .tags import BURST_SLOTS, Tag
 from .task import LAST_MESSAGE_GRACE_S, LONGEST_CALL_S, NAP_S, WAKE, Source, Task, signature
 
 
@@ -116,6 +116,39 @@ class StreamBlock(Hierarchy, Task):
             self.connect(source, vectors, blocks.null_sink(group.item_bytes))  # it may be left open
             source = vectors
         self.connect(source, (self, port))
+
+
+class BurstBlock(StreamBlock):
+    """Works on whole bursts, each from a `burst_slots` tag on."""
+
+    def items_for(self, tags: dict[str, Tag]) -> int:
+        """A burst's length from the tags on its first item, or 0 if they make no sense."""
+        raise NotImplementedError
+
+    def take_burst(self, tags: dict[str, Tag], chunks: Sequence[Array]) -> None:
+        """Work on a burst, which has an array (ports, items, 1) for each group of inputs."""
+        raise NotImplementedError
+
+    def leave_out(self, items: int, is_burst: bool) -> None:
+        """Count a burst that was cut short, or items that lay in none."""
+        raise NotImplementedError
+
+    def step(self) -> bool:
+        inbox, ended = self.inbox, self.inbox.ended
+        if not (waiting := inbox.rows):
+            return False
+        marks, items = inbox.next_tags([BURST_SLOTS], waiting)
+        tags = {tag.key: tag for tag in reversed(inbox.next_tags(None, 1)[0])}
+        needed = self.items_for(tags) if marks else 0
+        if 0 < needed <= items:
+            self.take_burst(tags, inbox.take(needed)[0])
+        elif needed and items == waiting and not ended:
+            inbox.capacity = max(inbox.capacity, needed)
+            return False
+        else:
+            inbox.take(items)
+            self.leave_out(items, bool(needed))
+        return True
 
 
 class _Worker(Source):

@@ -10,11 +10,11 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ._runtime.block import WORK_DONE, Array, Block
-from ._runtime.messages import PDUS, Pmt, payload_of
-from ._runtime.queues import Ports
-from ._runtime.stream import StreamBlock
-from .packet_transmitter import packet_tx
+from ..blocks._runtime.block import WORK_DONE, Array, Block
+from ..blocks._runtime.messages import PDUS, Pmt, payload_of
+from ..blocks._runtime.queues import Ports
+from ..blocks._runtime.stream import StreamBlock
+from ..blocks.packet_transmitter import packet_tx
 
 QUEUE_AHEAD = 256
 POLL_S = 0.002

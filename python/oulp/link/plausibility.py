@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ... import dsp
-from ...dsp.arrays import Complex, power
-from ...waveform import Waveform
+from .. import dsp
+from ..dsp.arrays import Complex, power
+from ..waveform import Waveform
 
 SYMBOLS = 2048  # at the start of a stream
 # Squared errors, in units of the squared distance between neighbouring points. Symbols that have
