@@ -6,7 +6,7 @@ docs/frame.md specifies the burst.
 from .format import Format
 from .header import FORMAT_VERSION, MAX_PAYLOAD_BYTES, PILOT_SPACINGS
 from .mcs import MCS_TABLE, RATES, Mcs
-from .packet import Packet, Statistics
+from .packet import LostBurst, Packet, Statistics
 from .receiver import Receiver
 from .transmitter import Transmitter
 
@@ -17,6 +17,7 @@ __all__ = [
     "PILOT_SPACINGS",
     "RATES",
     "Format",
+    "LostBurst",
     "Mcs",
     "Packet",
     "Receiver",

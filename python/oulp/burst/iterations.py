@@ -44,6 +44,7 @@ _ROWS_TO_TELL = 12
 # A decoder clears up interference between carriers of up to this share of the noise more cheaply
 # than the detector would.
 _TOLERATED_ICI = 0.25
+_STEPS_WHEN_KNOWN = 3
 
 
 def within_reach(job: Job, noise_var: Real) -> bool:
@@ -109,6 +110,18 @@ class Iterations:
             if index and not _has_progressed(attempt, last):
                 return
             last = attempt
+
+    def known_channel(self, job: Job, data: bytes) -> ChannelEstimate:
+        """The channel of a burst whose bytes are known, so that every slot is a pilot."""
+        frame, layout = self._frame, job.layout
+        rows = frame.header_rows(job.header), layout.mcs.code.modulate(data, layout.grid)
+        slots = frame.modulators[layout.streams].slots(*rows, layout.pilot_starts)
+        sent = self._samples_of(slots, job.samples.shape[1])
+        channel = self._learner.from_pilots(job.samples, layout, job.snr)
+        for _ in range(_STEPS_WHEN_KNOWN):
+            residual, _ = self._residual(job, sent, significant_motion(channel.taps, 0))
+            channel = self._learner.refine(channel, sent, residual, np.ones(layout.slots, "f4"))
+        return channel
 
     def _samples_of(self, slots: Complex, count: int) -> Complex:
         """The burst that these slots make, on the same `count` samples as a job's."""

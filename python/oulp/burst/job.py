@@ -20,6 +20,8 @@ class Job(NamedTuple):
     noise_profile: how many times the noise that `snr` stands for lies in each slot and carrier,
         as (slots or 1, carriers or 1); None where it is the same all over.
     interference_db: the level of what was rejected, against the signal.
+    whitener, scale: the input's antennas were mixed by that matrix, if any, and then each was
+        multiplied by its scale and by the square root of the frame's `sample_power`.
     """
 
     frame: Frame
@@ -33,3 +35,5 @@ class Job(NamedTuple):
     cut_off: bool
     noise_profile: Real | None = None
     interference_db: float | None = None
+    whitener: Complex | None = None
+    scale: Real | float = 1.0

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..dsp.arrays import Bins, Complex
 from ..dsp.fourier import frequency_response
+from .csi import received_power_db, slot_middles, true_taps
 from .estimation.spreads import delay_spread
+from .job import Job
 
 
 class Sounding(NamedTuple):
@@ -60,11 +65,41 @@ class Packet:
     interference_db: float | None = None
     pilot_spacing: int = 16
     doppler: float = 0.0
+    _job: Job | None = field(default=None, repr=False)
 
     @property
     def channel(self) -> Complex:
         """Each link's response (rx, tx, M) in mid-burst, in FFT order, with a mean gain near 1."""
         return self._channel()
+
+    @cached_property
+    def taps(self) -> Complex:
+        """The channel (rx, tx, times, taps) at `tap_times`, at the gain with which it arrived.
+
+        With x the burst of a `Transmitter` that has no `peak`, placed at `start`, the input was
+        y(n) = exp(j2π·carrier_offset·(n − start))·Σ_tx Σ_k taps_k(n)·x(n − d_k), where d is
+        `tap_delays`. That holds on the active carriers. The taps are estimated from the whole
+        burst when they are first asked for.
+        """
+        cfo = math.tau * self.carrier_offset * self._channel.oversampling
+        return true_taps(self._as_heard(), self.payload, cfo)
+
+    @property
+    def tap_times(self) -> NDArray[np.float64]:
+        """The middle of each slot, over which `taps` is a mean, in samples of the input."""
+        job = self._as_heard()
+        return self.start + slot_middles(job.frame, job.layout.slots) * self._channel.oversampling
+
+    @property
+    def tap_delays(self) -> NDArray[np.float64]:
+        """The delay of each of the `taps` against `start`, in samples of the input."""
+        taps, precursors, _, _, oversampling = self._channel
+        return (np.arange(taps.shape[3], dtype=float) - precursors) * oversampling
+
+    @property
+    def power_db(self) -> float:
+        """The mean power at an antenna, noise included, in dB against a sample of size 1."""
+        return received_power_db(self._as_heard())
 
     @property
     def delay_spread(self) -> float:
@@ -82,6 +117,28 @@ class Packet:
             doppler=self.doppler / ratio,
             _channel=self._channel._replace(oversampling=self._channel.oversampling * ratio),
         )
+
+    def _as_heard(self) -> Job:
+        if self._job is None:
+            raise ValueError("only a packet that a Receiver gave has its samples")
+        return self._job
+
+
+class LostBurst(NamedTuple):
+    """A burst whose header was read, and whose payload was not. The fields are as in a `Packet`."""
+
+    start: int
+    length: int
+    snr_db: float
+    power_db: float
+
+    @staticmethod
+    def of(job: Job) -> LostBurst:
+        return LostBurst(job.start, job.length, 10 * math.log10(job.snr), received_power_db(job))
+
+    def resampled(self, ratio: float) -> LostBurst:
+        """The same burst, in the units of a stream that has `ratio` times as many samples."""
+        return self._replace(start=round(self.start * ratio), length=round(self.length * ratio))
 
 
 @dataclass

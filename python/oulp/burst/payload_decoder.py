@@ -60,17 +60,17 @@ class PayloadDecoder:
         """No attempt but the first begins after the `deadline`, on `time.monotonic`'s clock."""
         attempt = self._first_attempt(job)
         if crc_holds(attempt.decoding.data):
-            return Verdict(self.packet(job, attempt), job)
+            return Verdict(self.packet(job, job, attempt), job)
         further = self._further_attempts(job, attempt)
         while time.monotonic() < deadline:
             if (found := next(further, None)) is None:
                 return Verdict(None, job)
             if crc_holds(found[1].decoding.data):
-                return Verdict(self.packet(*found), job)
+                return Verdict(self.packet(job, *found), job)
         return Verdict(None, job, deadline_missed=self._hopeful(job, attempt))
 
-    def packet(self, job: Job, attempt: Attempt, passes: int = 0) -> Packet:
-        """The packet that an attempt found."""
+    def packet(self, as_heard: Job, job: Job, attempt: Attempt, passes: int = 0) -> Packet:
+        """The packet that an attempt found in `job`, which may be a cleaned copy of `as_heard`."""
         header, layout, data = job.header, job.layout, attempt.decoding.data
         size, symbols = self._slot_samples, attempt.symbols
         error = mean_distance(symbols, layout.mcs.code.modulate(data, layout.grid))
@@ -96,6 +96,7 @@ class PayloadDecoder:
             job.interference_db,
             header.pilot_spacing,
             attempt.doppler / (size * self._format.oversampling),
+            as_heard,
         )
 
     def _first_attempt(self, job: Job) -> Attempt:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ from .format import Format
 from .iterations import DEFAULT_PASSES, MAX_PASSES
 from .job import Job
 from .mending import Copies
-from .packet import Packet, Statistics
+from .packet import LostBurst, Packet, Statistics
 from .payload_decoder import PayloadDecoder
 from .synchroniser import Synchroniser
 from .workers import MAX_THREADS, Workers, default_threads, usable_cores
@@ -32,7 +32,8 @@ class Receiver:
 
     A packet comes out as soon as its burst is in, less the last 55 samples or so, however the
     stream is cut. The search goes on inside every burst, so that none hides the next. `stats`
-    counts how each detection ended.
+    counts how each detection ended. Set `on_loss` to a function, and it is called with a
+    `LostBurst` for each burst whose payload fails or is cut off.
 
     max_passes: the most passes of the iterative receiver for a packet whose CRC fails; 0 is none.
     threads: how many decode the bursts of one call, the caller included; None suits the machine.
@@ -65,6 +66,7 @@ class Receiver:
         self._copies = Copies()
         self._losses = RecentLosses()
         self._few_cores = usable_cores() <= 2
+        self.on_loss: Callable[[LostBurst], None] | None = None
 
     @property
     def stats(self) -> Statistics:
@@ -141,6 +143,8 @@ class Receiver:
         worth_sharing = partial(self._worth_sharing, deadline=deadline)
         for packet, job, deadline_missed in self._workers.map(decode, jobs, wait, worth_sharing):
             self._easy_in_a_row = self._easy_in_a_row + 1 if packet and not packet.passes else 0
+            if packet is None and self.on_loss:
+                self.on_loss(LostBurst.of(job))
             if packet is not None and self.rx_antennas > 1 and self._copies.is_copy(packet):
                 stats.detections -= 1
             elif packet is not None:

@@ -44,6 +44,7 @@ class Restored(NamedTuple):
     sync: SyncEstimate
     noise_profile: Real | None = None
     interference_db: float | None = None
+    whitener: Complex | None = None
 
 
 class Recovery:
@@ -91,7 +92,8 @@ class Recovery:
         whitened, sync, noise = self._measure(cleaned.samples, start, cfo)
         profile = self._profile(cleaned, sync, layout)
         level = self._level_db(cleaned, sync, noise, layout)
-        return Restored(self._reader.slots(whitened, sync, layout), sync, profile, level)
+        matrix = None if noise is None else whitener(noise)[0]
+        return Restored(self._reader.slots(whitened, sync, layout), sync, profile, level, matrix)
 
     def _search_band(
         self, cleaned: Cleaned, centre: float, first: int, position: int, end: int

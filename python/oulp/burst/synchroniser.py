@@ -319,10 +319,10 @@ class Synchroniser:
         assert header is not None
         assert layout is not None
         start, factor = first + sync.start, self._oversampling
-        profile, interference_db = None, None
+        profile, interference_db, whitener = None, None, None
         if cleaned or (factor > 1 and abs(sync.cfo) > _OFF_CENTRE):
             first = max(0, first, start - self._margin)
-            samples, sync, profile, interference_db = self._recovery.restore(
+            samples, sync, profile, interference_db, whitener = self._recovery.restore(
                 self._input(first, stop), start - first, sync.cfo, layout, cleaned
             )
         else:
@@ -339,6 +339,8 @@ class Synchroniser:
             self._stream_end < start + layout.samples - self._spare,
             profile,
             interference_db,
+            whitener,
+            sync.scale,
         )
 
 
