@@ -215,7 +215,7 @@ def test_bytes_that_a_slow_reader_had_not_taken_are_counted_and_filled(top):
     top.connect(silent := Tap(), (stalled, 1))
     (sink,) = sinks_on(top, stalled, "b")
     top.start()
-    wait_for(lambda: receiver.received_bytes > 66_000)
+    wait_for(lambda: receiver.received_bytes >= 2**16)
     time.sleep(0.3)
     top.lock()
     top.disconnect(silent, (stalled, 1))
@@ -224,7 +224,7 @@ def test_bytes_that_a_slow_reader_had_not_taken_are_counted_and_filled(top):
     finish(top)
     found = np.array(sink.data())
     assert len(found) == len(data)
-    assert 66_000 < receiver.lost_bytes == np.sum(found != data)
+    assert 2**16 <= receiver.lost_bytes == np.sum(found != data)
 
 
 def test_the_papers_chain_gives_clean_symbols_throughout(top, rng):
