@@ -195,6 +195,15 @@ def test_the_rate_is_measured(ratio):
     assert float(re.search(r"rate is (\S+) times", hint)[1]) == pytest.approx(ratio, 3e-4)
 
 
+@pytest.mark.parametrize("seed", [221, 226])
+def test_a_rate_that_loses_only_the_longer_packets_is_not_taken_for_fading(seed):
+    assert verdict("rate", seed) == "named"
+
+
+def test_a_wide_interferer_that_was_cut_out_is_not_taken_for_echoes():
+    assert verdict("interferer", 267) != "harmless"
+
+
 def test_a_signal_that_nothing_explains_is_called_so():
     scene = Scene(np.random.default_rng(4), TWICE)
     _, hint = scene.heard(scene.noisy(scene.air(replace(TWICE, subchannels=200))))

@@ -250,7 +250,7 @@ def assert_explains(result, cause):
         ("", "--type cu8", "try --type cf32"),
         ("--type cf64", "", "try --type cf64"),
         ("--type cs32", "", "try --type cs32"),
-        ("--prototype phydyas --mcs qam64", "", "try --prototype phydyas"),
+        ("--prototype phydyas --mcs qam64 --packet-bytes 4096", "", "try --prototype phydyas"),
         ("--subchannels 256", "", "subchannels=256; try --subchannels 256"),
         ("--oversampling 2", "", "oversampling=2; try --oversampling 2"),
         ("", "--tx-antennas 2", "tx_antennas=1; try --tx-antennas 1"),

@@ -124,6 +124,8 @@ def _doppler(job: Job) -> float:
 
 def _window_factor(job: Job) -> int:
     """How many times as long the window of taps must be; 1 if a longer one would not help."""
+    if job.noise_profile is not None:  # the cut that took out an interferer rings like echoes
+        return 1
     before, after = tap_window(job.frame.waveform.slot_samples)
     factors = [factor for factor in (1, 2, 4, 8) if factor * after <= _LONGEST_ECHO]
     # The timing may have followed a late echo, so a longer window reaches further back as well.

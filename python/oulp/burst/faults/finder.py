@@ -28,6 +28,7 @@ _UNREAD = (
 )
 # The receiver follows a rate that is off by the first. A preamble at 0 dB measures to the second.
 _SAME_RATE, _RATE_BLUR = 4e-4, 2e-3
+_LEAST_DB = 3  # of an interferer, since cleaning also takes the peaks of a signal that fades
 _PROTOTYPES = ("iota", "phydyas", "half-sine")
 # The share of I and Q values at their extremes that shows clipping. With fewer different values
 # than these, the extremes are a converter's lowest steps.
@@ -61,7 +62,8 @@ def find_fault(samples: Complex, given: Reading, effort: int = 1) -> Fault:
 
     # Noise and fading also make a preamble's periods differ, so a small error needs packets.
     fmt, ratio, shift = lead.measured
-    is_cure = bench.run(lead.measured).packets > 2 * first.packets
+    better = bench.run(lead.measured)
+    is_cure = better.packets > first.packets * (2 if better.lost else 1)
     blur = _SAME_RATE + _RATE_BLUR / math.sqrt(sum(job.snr for job in lead.jobs))
     is_stretched = abs(ratio / given.ratio - 1) > (blur if is_cure else 0.025)
     is_off = not first.jobs and abs(math.remainder(shift - given.shift, 1)) * ratio > 0.1
@@ -137,9 +139,7 @@ def _payload(
     noise = rng.normal(0, (_MARGIN / job.snr / 2) ** 0.5, (*sent.shape, 2)) @ [1, 1j]
     # What its removal leaves of an interferer is measured as noise.
     removed = (cleaned.band - cleaned.samples) / cleaned.samples.std()
-    if job.interference_db and (
-        fails(sent + removed) or (job.interference_db > 0 and fails(sent + noise))
-    ):
+    if (job.interference_db or 0) > _LEAST_DB and (fails(sent + removed) or fails(sent + noise)):
         return f"A strong interferer lies {job.interference_db:.0f} dB above the signal: {_MOVE}"
     # Fading lowers a preamble's SNR too, but leaves the pauses quiet. The quietest stretch of mere
     # noise has half its mean power.
