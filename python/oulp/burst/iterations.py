@@ -22,6 +22,7 @@ from ..fec import Decoding, Ldpc
 from ..link.cancellation import NEGLIGIBLE, Belief, Canceller, posterior, significant_motion
 from .acquisition import derotate, tone
 from .demodulator import CALIBRATION_MARGIN, Attempt, decoded, demodulator_of, profile_by_row
+from .estimation.custom import CustomEstimator
 from .estimation.learner import ChannelEstimate
 from .estimation.pilots import pilots_of
 from .frame import CRC_BYTES, Frame, Layout
@@ -78,7 +79,9 @@ class Iterations:
             for streams, code in frame.space_time_codes.items()
         }
 
-    def passes(self, job: Job, last: Attempt, channel: ChannelEstimate) -> Iterator[Attempt]:
+    def passes(
+        self, job: Job, last: Attempt, channel: ChannelEstimate, own: CustomEstimator | None = None
+    ) -> Iterator[Attempt]:
         """Attempts that follow from the `last` one, for as long as they get better."""
         frame, layout = self._frame, job.layout
         modulator, canceller = frame.modulators[layout.streams], self._cancellers[layout.streams]
@@ -89,11 +92,11 @@ class Iterations:
         for index in itertools.count():
             rows, variance = _believed(layout, found, last.decoding)
             slots = modulator.slots(header_rows, rows, layout.pilot_starts)
-            sent = self._samples_of(slots, job.samples.shape[1])
+            sent = self.samples_of(slots, job.samples.shape[1])
 
             residual, _ = self._residual(job, sent, terms)
             known = _known_share(layout, variance, found.noise_var)
-            channel = self._learner.refine(channel, sent, residual, known)
+            channel = (own or self._learner).refine(channel, sent, residual, known)
             terms = significant_motion(channel.taps, negligible)
 
             residual, unexplained = self._residual(job, sent, terms)
@@ -116,14 +119,14 @@ class Iterations:
         frame, layout = self._frame, job.layout
         rows = frame.header_rows(job.header), layout.mcs.code.modulate(data, layout.grid)
         slots = frame.modulators[layout.streams].slots(*rows, layout.pilot_starts)
-        sent = self._samples_of(slots, job.samples.shape[1])
+        sent = self.samples_of(slots, job.samples.shape[1])
         channel = self._learner.from_pilots(job.samples, layout, job.snr)
         for _ in range(_STEPS_WHEN_KNOWN):
             residual, _ = self._residual(job, sent, significant_motion(channel.taps, 0))
             channel = self._learner.refine(channel, sent, residual, np.ones(layout.slots, "f4"))
         return channel
 
-    def _samples_of(self, slots: Complex, count: int) -> Complex:
+    def samples_of(self, slots: Complex, count: int) -> Complex:
         """The burst that these slots make, on the same `count` samples as a job's."""
         frame, antennas = self._frame, self._frame.tx_antennas
         start = frame.preamble.length - frame.waveform.lead_samples

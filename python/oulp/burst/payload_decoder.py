@@ -11,7 +11,8 @@ import numpy as np
 
 from ..dsp.variance import mean_distance
 from .demodulator import Attempt, decoded, demodulator_of
-from .estimation.learner import as_learnt
+from .estimation.custom import CustomEstimator, Estimator
+from .estimation.learner import ChannelEstimate, as_learnt
 from .estimation.slow_channel import is_slow
 from .format import Format, frame_for
 from .frame import CRC_BYTES, crc_holds
@@ -145,3 +146,36 @@ class PayloadDecoder:
         passes = self._iterations.passes(job, attempt, channel)
         for count, better in zip(range(1, self._max_passes + 1), passes, strict=False):
             yield job, better, count
+
+
+class CustomPayloadDecoder(PayloadDecoder):
+    """Every attempt at the payload has the taps of a user's estimator, and never our own."""
+
+    def __init__(self, fmt: Format, max_passes: int, estimator: Estimator) -> None:
+        super().__init__(fmt, max_passes)
+        self._estimator = estimator
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CustomPayloadDecoder, (self._format, self._max_passes, self._estimator)
+
+    def _first_attempt(self, job: Job) -> Attempt:
+        channel = self._first_estimate(job)
+        return decoded(job, self._demodulator.detect(job, channel), channel.taps)
+
+    def _hopeful(self, job: Job, attempt: Attempt) -> bool:
+        noise = attempt.noise_var / _CANCELLED
+        return within_reach(job, noise) or within_reach(job, noise[:_ROWS_BEFORE_SFO])
+
+    def _learning_attempts(self, job: Job, attempt: Attempt) -> Iterator[tuple[Job, Attempt, int]]:
+        if self._max_passes:
+            own = CustomEstimator(self._estimator, job)
+            passes = self._iterations.passes(job, attempt, self._first_estimate(job), own)
+            for count, better in zip(range(1, self._max_passes + 1), passes, strict=False):
+                yield job, better, count
+
+    def _first_estimate(self, job: Job) -> ChannelEstimate:
+        frame, layout = job.frame, job.layout
+        rows = frame.header_rows(job.header), np.zeros(layout.grid[:2], np.complex64)
+        slots = frame.modulators[layout.streams].slots(*rows, layout.pilot_starts)
+        sent = self._iterations.samples_of(slots, job.samples.shape[1])
+        return CustomEstimator(self._estimator, job).first(sent)

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from .._checks import complex_array, real_number, whole_number
 from ..waveform import MAX_ANTENNAS
+from .estimation.custom import Estimator, checked_estimator
 from .faults.channel import RecentLosses
 from .format import Format
 from .iterations import DEFAULT_PASSES, MAX_PASSES
 from .job import Job
 from .mending import Copies
 from .packet import LostBurst, Packet, Statistics
-from .payload_decoder import PayloadDecoder
+from .payload_decoder import CustomPayloadDecoder, PayloadDecoder
 from .synchroniser import Synchroniser
 from .workers import MAX_THREADS, Workers, default_threads, usable_cores
 
@@ -41,6 +42,8 @@ class Receiver:
     max_carrier_offset: how far off the carrier is searched for, in cycles per input sample. None
         is 0.1, or 0.05 at an oversampling of 4. It may be raised to 0.29 at an oversampling of 2,
         and to 0.395 at 4, which costs speed and delay.
+    estimator: a function of your own that estimates each payload's channel, as in
+        `burst.estimation.custom`. Several threads may call it at once.
     """
 
     def __init__(
@@ -51,6 +54,7 @@ class Receiver:
         max_passes: int = DEFAULT_PASSES,
         threads: int | None = 1,
         max_carrier_offset: float | None = None,
+        estimator: Estimator | None = None,
     ) -> None:
         self.format = fmt
         self.rx_antennas = whole_number("rx_antennas", rx_antennas, 1, MAX_ANTENNAS)
@@ -61,7 +65,12 @@ class Receiver:
             fmt, self.rx_antennas, max_carrier_offset=max_carrier_offset
         )
         self.max_carrier_offset = self._synchroniser.max_carrier_offset
-        self._decoder = PayloadDecoder(fmt, self.max_passes)
+        own = checked_estimator(estimator)
+        self._decoder = (
+            PayloadDecoder(fmt, self.max_passes)
+            if own is None
+            else CustomPayloadDecoder(fmt, self.max_passes, own)
+        )
         self._workers, self._easy_in_a_row = Workers(self.threads), 0
         self._copies = Copies()
         self._losses = RecentLosses()

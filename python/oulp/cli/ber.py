@@ -277,7 +277,7 @@ def _cells(point: sim.Point) -> dict[str, str]:
     rate = f"{point.ber:.2e}" if point.errors else f"< {point.ci_high:.1e}"
     fading, spread = plots.describe_motion(scenario).replace("µ", "u"), point.row["delay_spread"]
     return {
-        "scheme": scenario.scheme,
+        "scheme": scenario.scheme_name,
         "receiver": str(scenario.receiver),
         "L": str(scenario.subchannels),
         "N": str(point.row["block_size"] or ""),

@@ -95,7 +95,7 @@ class CustomStage:
         at = StageContext(self._waveform, self._slot, slots, *told)
         self._slot += slots
         result = _called(self._function, received, taps, at)
-        return _shaped(self._function, result, (len(received), slots, self._width), np.complex64)
+        return shaped(self._function, result, (len(received), slots, self._width), np.complex64)
 
     def flush(self) -> Complex:
         """End the stream. Nothing is held back."""
@@ -131,8 +131,8 @@ class CustomDetector(Combiner):
         is_pair = isinstance(found, tuple) and len(found) == 2
         symbols, variance = found if is_pair else (found, np.full(shape, 1 / at.snr))
         return Reception(
-            _shaped(self._function, symbols, shape, np.complex64),
-            _shaped(self._function, variance, shape, np.float32),
+            shaped(self._function, symbols, shape, np.complex64),
+            shaped(self._function, variance, shape, np.float32),
             self.constellation,
         )
 
@@ -157,20 +157,30 @@ def name_of(function: object) -> str:
 def _called(function: StageFunction, slots: Complex, taps: Complex | None, at: StageContext) -> Any:
     if taps is not None:
         taps = np.broadcast_to(taps, (*taps.shape[:2], at.slots, taps.shape[3])).copy()
+    return called(function, "(r, taps, at)", slots.copy(), taps, at)
+
+
+class OwnCodeError(RuntimeError):
+    """A user's function raised an exception. The message says where."""
+
+
+def called(function: StageFunction, signature: str, *arguments: object) -> Any:
+    """What a user's function returns."""
     try:
-        return function(slots.copy(), taps, at)
+        return function(*arguments)
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)[1:]
         own = [frame for frame in frames if frame.filename == frames[0].filename]
         place = (
-            f"at {own[-1].filename}, line {own[-1].lineno}" if own else "when given (r, taps, at)"
+            f"at {own[-1].filename}, line {own[-1].lineno}" if own else f"when given {signature}"
         )
-        raise RuntimeError(
+        raise OwnCodeError(
             f"{name_of(function)} failed {place}: {type(error).__name__}: {error}"
         ) from error
 
 
-def _shaped(function: StageFunction, result: object, shape: tuple[int, ...], dtype: type) -> Any:
+def shaped(function: StageFunction, result: object, shape: tuple[int, ...], dtype: type) -> Any:
+    """A copy of a user's `result`, if it has that shape."""
     if isinstance(result, np.ndarray) and result.shape == shape:
         return np.array(result, dtype, order="C")
     got = f"the shape {result.shape}" if isinstance(result, np.ndarray) else f"{result!r:.60}"

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .plots import plot
     from .points import Point
     from .scenario import SCHEMES, Scenario
+    from .schemes import Scheme
     from .sweeps import sweep
     from .theory import awgn_ber, rayleigh_ber
 
@@ -26,6 +27,7 @@ __all__ = [
     "FadingChannel",
     "Point",
     "Scenario",
+    "Scheme",
     "awgn_ber",
     "delay_profile",
     "plot",
@@ -37,6 +39,7 @@ __all__ = [
 _HOMES = {
     "SCHEMES": "scenario",
     "Scenario": "scenario",
+    "Scheme": "schemes",
     "Point": "points",
     "sweep": "sweeps",
     "plot": "plots",

@@ -8,7 +8,7 @@ import site
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -60,10 +60,15 @@ def _parts(value: Any) -> list[Any]:
 def _definition(value: FunctionType | type) -> list[Any]:
     if isinstance(value, type):
         members = vars(value).items()
-        return [*value.__bases__, {k: v for k, v in members if callable(v) or k[:2] != "__"}]
+        return [*value.__bases__, {k: v for k, v in members if _is_own_member(k, v)}]
     names = sorted(set(_names(value.__code__)) & set(value.__globals__))
     used = inspect.getclosurevars(value).nonlocals, [value.__globals__[name] for name in names]
     return [value.__code__, value.__defaults__, value.__kwdefaults__, *used]
+
+
+def _is_own_member(name: str, value: object) -> bool:
+    is_code = callable(value) or isinstance(value, classmethod)
+    return is_code or not name.startswith(("__", "_abc_"))
 
 
 def _contents(value: Any) -> list[Any]:
@@ -77,6 +82,10 @@ def _contents(value: Any) -> list[Any]:
         return [value.__func__, value.__self__]
     if isinstance(value, property):
         return [value.fget]
+    if isinstance(value, cached_property):
+        return [value.func]
+    if isinstance(value, classmethod | staticmethod):
+        return [value.__func__]
     state = getattr(value, "__dict__", None)
     return [type(value), repr(value) if state is None else state]
 

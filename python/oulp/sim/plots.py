@@ -90,7 +90,9 @@ def plot(points: Sequence[Point], path: str | os.PathLike[str], title: str | Non
         for axes, (subchannels, curves) in zip(row, panels.items(), strict=True):
             for label, curve in curves.items():
                 if label not in styles:
-                    styles[label] = _next_style(curve[0].scenario.scheme, list(styles.values()))
+                    styles[label] = _next_style(
+                        curve[0].scenario.scheme_name, list(styles.values())
+                    )
                 lines[label] = _draw_curve(axes, curve, axis, styles[label])
             axes.set(title=f"L = {subchannels}", yscale="log")
             if axis == "coherence_time":
@@ -138,7 +140,7 @@ def _draw_curve(axes: Any, curve: list[Point], axis: str, style: dict[str, Any])
 
 def _next_style(scheme: str, taken: list[dict[str, Any]]) -> dict[str, Any]:
     """A scheme's curves share its colour, until they run out of line styles."""
-    for colour in (COLOURS[scheme], *(f"C{index}" for index in range(10))):
+    for colour in (COLOURS.get(scheme, "k"), *(f"C{index}" for index in range(10))):
         for line, marker in _VARIANTS:
             style = {"color": colour, "linestyle": line, "marker": marker}
             if style not in taken:
@@ -151,14 +153,17 @@ def _varying(scenarios: list[Scenario], but: tuple[str, ...]) -> list[str]:
     seen: dict[tuple[str, str], set[Any]] = {}
     for scenario in scenarios:
         for name, value in scenario.settings().items():
-            seen.setdefault((scenario.scheme, name), set()).add(value)
+            seen.setdefault((scenario.scheme_name, name), set()).add(value)
     ignored = (*but, "label", "frame_slots", "error_draws", "max_draws")
     names = (name for (_, name), values in seen.items() if len(values) > 1)
     return [name for name in dict.fromkeys(names) if name not in ignored]
 
 
 def _label(scenario: Scenario, varying: list[str]) -> str:
-    settings, parts = scenario.settings(), [scenario.label or NAMES[scenario.scheme]]
+    settings, parts = (
+        scenario.settings(),
+        [scenario.label or NAMES.get(scenario.scheme_name, scenario.scheme_name)],
+    )
     if scenario.label:  # which says in the user's words what these would
         varying = [name for name in varying if name not in STAGES]
     if settings["block_size"]:

@@ -20,7 +20,7 @@ from .fingerprint import fingerprint
 from .intervals import ber_interval, expected_clump, loss_interval
 from .scenario import Scenario
 from .text import decode
-from .trial import send_frame
+from .trial import first_result
 
 FORMAT_VERSION = 1
 MAX_POINTS = 10_000
@@ -31,7 +31,7 @@ _LAST_CHANGED = {"iterative": "0.2.0", "modem": "0.3.0"}
 _PATHS_FADING = ("k_factors_db", "dopplers_hz", "spectra")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Point:
     """The errors counted in `draws` independent channel draws, and the BER's 95% interval.
 
@@ -49,11 +49,16 @@ class Point:
     def from_draws(cls, scenario: Scenario, errors: Sequence[int]) -> Point:
         """Sum up the errors of each draw."""
         bits = scenario.bits_per_draw
-        if scenario.scheme == "packet":
+        if scenario.is_modem:
             interval = loss_interval(sum(errors) // bits, len(errors))
         else:
             interval = ber_interval(errors, bits, _clump(scenario))
         return cls(scenario, len(errors), sum(errors), *interval)
+
+    def __repr__(self) -> str:
+        rate = f"{'PER' if self.goodput_bps is not None else 'BER'} {self.ber:.3g}"
+        interval = f"{self.ci_low:.2g} to {self.ci_high:.2g}"
+        return f"<Point: {rate} ({interval}) in {self.draws} draws of {self.scenario!r}>"
 
     @property
     def bits(self) -> int:
@@ -68,7 +73,7 @@ class Point:
     @property
     def goodput_bps(self) -> float | None:
         """Payload bits delivered per second by the packet modem, sending back to back."""
-        if self.scenario.scheme != "packet":
+        if not self.scenario.is_modem:
             return None
         return (1 - self.ber) * self.scenario.bits_per_sample * self.scenario.sample_rate
 
@@ -76,9 +81,9 @@ class Point:
     def row(self) -> dict[str, Any]:
         """The point as a line of the CSV file, or of a pandas DataFrame."""
         scenario = self.scenario
-        fmt = scenario.burst_format if scenario.scheme == "packet" else None
+        fmt = scenario.burst_format if scenario.is_modem else None
         return {
-            "scheme": scenario.scheme,
+            "scheme": scenario.scheme_name,
             "receiver": scenario.receiver,
             "snr_db": scenario.snr_db,
             "ebn0_db": round(scenario.ebn0_db, 4),
@@ -88,7 +93,7 @@ class Point:
             "ci_low": self.ci_low,
             "ci_high": self.ci_high,
             "draws": self.draws,
-            "packet_loss": self.ber if scenario.scheme == "packet" else None,
+            "packet_loss": self.ber if scenario.is_modem else None,
             "goodput_bps": self.goodput_bps,
             **scenario.settings(),
             "doppler_hz": scenario.largest_doppler_hz,
@@ -133,14 +138,16 @@ def key_of(scenario: Scenario) -> str:
 
 
 def _own_code(scenario: Scenario) -> str | None:
-    """A digest of a user's stages or subclass, and of what they make of the first draw.
+    """A digest of a user's functions and classes, and of what they make of the first draw.
 
     That draw shows what the code does not, such as a file of weights that it reads.
     """
-    if not scenario.own_stages and type(scenario) is Scenario:
+    functions = scenario.own_stages, scenario.estimator
+    built_in = type(scenario) is Scenario and isinstance(scenario.scheme, str)
+    if built_in and functions == ({}, None) and not scenario.replaces_system:
         return None
-    symbols = None if scenario.scheme == "packet" else send_frame(scenario, 0)[1].symbols
-    return fingerprint([type(scenario), scenario.own_stages, symbols])
+    system = None if scenario.is_modem else (type(scenario).system, type(scenario.system))
+    return fingerprint([type(scenario), scenario.scheme, system, functions, first_result(scenario)])
 
 
 def write_csv(path: str | os.PathLike[str], rows: Iterable[Mapping[str, Any]]) -> None:

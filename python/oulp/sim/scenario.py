@@ -2,32 +2,37 @@
 
 from __future__ import annotations
 
+import hashlib
+import inspect
 import math
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .. import burst, dsp, link
+from .. import burst, dsp
 from .._checks import one_of, real_number, whole_number
-from ..dsp.custom import StageFunction, chosen_stages, name_of
+from ..burst.estimation.custom import Estimator, checked_estimator
+from ..dsp.custom import StageFunction, called, chosen_stages, name_of
 from ..dsp.space_time import orthogonal_code
-from ..dsp.stage import checked_span
-from ..waveform import MAX_ANTENNAS, PROTOTYPES, Waveform
+from ..waveform import MAX_ANTENNAS, Waveform
 from .channel import CorrelationLike, FadingChannel, antenna_correlation, chosen_doppler
-from .profiles import MAX_DELAY_SAMPLES, DelayProfile, ProfileLike, delay_profile, path_taps
+from .profiles import MAX_DELAY_SAMPLES, DelayProfile, ProfileLike, delay_profile
 from .schemes import FftFbmc, Ofdm, Oqam, Oulp, Scheme
-from .schemes.ofdm import best_advance
+from .schemes.ofdm import fair_prefix
 
-RECEIVERS = {
-    "oulp": link.RECEIVERS,
-    "ofdm": ("paper", "pair"),
-    "ofdm-fair": ("paper", "pair"),
-    "fft-fbmc": ("paper", "pair"),
-    "oqam": ("paper",),
-    "packet": ("modem",),
+_BARE: dict[str, type[Scheme]] = {
+    "oulp": Oulp,
+    "ofdm": Ofdm,
+    "ofdm-fair": Ofdm,
+    "fft-fbmc": FftFbmc,
+    "oqam": Oqam,
 }
+MODEMS = ("packet",)
+RECEIVERS = {name: kind.receivers for name, kind in _BARE.items()}
+RECEIVERS |= dict.fromkeys(MODEMS, ("modem",))
 SCHEMES = tuple(RECEIVERS)
 MAX_FRAME_SAMPLES = 1 << 20
 _PAPERS_PREFIX = 12
@@ -37,13 +42,13 @@ _OPTIONAL_NUMBERS = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Scenario:
     """A link, a channel, an SNR and a rule for when to stop. The defaults are the paper's.
 
     scheme: "oulp"; "ofdm", the paper's rival with L carriers; "ofdm-fair", with L/2 carriers and
         a prefix that covers the channel; "fft-fbmc"; "oqam"; or "packet", the packet modem, which
-        alone is not told the channel.
+        alone is not told the channel. Or a subclass of `Scheme` of your own.
     receiver: for "oulp" one of `link.RECEIVERS`. For OFDM and FFT-FBMC, "paper" takes the channel
         as static during a code block and "pair" uses each symbol's own.
     snr_db: transmitted power per sample, all antennas, over the noise at one receive antenna.
@@ -51,6 +56,7 @@ class Scenario:
     coherence_time, doppler_hz, speed_kmh: give one, and with a speed `carrier_frequency_hz`. With
         none the profile's own Doppler shifts hold, and else each frame gets a new static channel.
     delay_spread, correlation, k_factor_db: as in `FadingChannel`.
+    prototype: a name, or K·L taps of your own, as in `Waveform`.
     prefix: of OFDM, in samples. block_size: N of FFT-FBMC.
     mcs, payload_bytes, mobility, pilot_spacing: of the packet modem.
     frame_slots: the time counted in each draw, in slots of L/2 samples, rounded up to whole blocks.
@@ -58,9 +64,10 @@ class Scenario:
         errors, or after that many draws in all.
     eliminator, purifier, detector: functions of your own in place of those stages of the paper's
         receiver, as in `dsp.custom`. label: the curve's name in a plot and in the CSV file.
+    estimator: a function of your own for the modem's channel, as in `burst.Receiver`.
     """
 
-    scheme: str = "oulp"
+    scheme: str | type[Scheme] = "oulp"
     receiver: str | None = None
     snr_db: float = 20.0
     tx_antennas: int = 1
@@ -68,7 +75,7 @@ class Scenario:
     code: str | None = None
     constellation: str = "qam16"
     subchannels: int = 128
-    prototype: str = "iota"
+    prototype: str | ArrayLike = "iota"
     overlap: int = 4
     channel: ProfileLike = "paper"
     sample_rate: float = 10e6
@@ -93,15 +100,16 @@ class Scenario:
     purifier: StageFunction | None = None
     detector: StageFunction | None = None
     label: str | None = None
+    estimator: Estimator | None = None
 
     def __post_init__(self) -> None:
-        receivers = RECEIVERS[one_of("scheme", self.scheme, SCHEMES)]
+        receivers = receivers_of(self.scheme)
         usual = "paper" if "paper" in receivers else receivers[0]
         tx = whole_number("tx_antennas", self.tx_antennas, 1, MAX_ANTENNAS)
         code = dsp.space_time_code(self.code or orthogonal_code(tx))
         if code.antennas != tx:
             raise ValueError(f"code {code.name} needs {code.antennas} tx_antennas; got {tx}")
-        one_of("prototype", self.prototype, PROTOTYPES)
+        vars(self).update(prototype=self.waveform.prototype, overlap=self.waveform.overlap)
         whole_number("frame_slots", self.frame_slots, 1, MAX_FRAME_SAMPLES // self._slot_samples)
         whole_number("error_draws", self.error_draws, 1, 10**7)
         whole_number("max_draws", self.max_draws, 2, 10**7)
@@ -115,7 +123,7 @@ class Scenario:
             vars(self).update(coherence_time=None, doppler_hz=0.0 if profile.doppler_hz else None)
         correlation = antenna_correlation(self.correlation)
         vars(self).update(
-            receiver=one_of(f"receiver of {self.scheme}", self.receiver or usual, receivers),
+            receiver=one_of(f"receiver of {self.scheme_name}", self.receiver or usual, receivers),
             snr_db=real_number("snr_db", self.snr_db, -100, 200),
             code=code.name,
             channel=profile,
@@ -124,6 +132,8 @@ class Scenario:
         )
         if self.own_stages and (self.scheme, self.receiver) != ("oulp", "paper"):
             raise ValueError("a stage of your own needs the scheme oulp and the receiver paper")
+        if checked_estimator(self.estimator) is not None and not self.is_modem:
+            raise ValueError(f"an estimator needs the scheme {' or '.join(MODEMS)}")
         if not isinstance(self.label, str | None):
             raise ValueError(f"label must be text; got {self.label!r:.60}")
         # Building the link and a channel checks all the rest.
@@ -150,27 +160,35 @@ class Scenario:
         """The user's functions, by the stage that each replaces."""
         return chosen_stages(self.eliminator, self.purifier, self.detector)
 
+    @property
+    def scheme_name(self) -> str:
+        """The scheme, or the name of its class."""
+        return self.scheme if isinstance(self.scheme, str) else self.scheme.__name__
+
+    @property
+    def is_modem(self) -> bool:
+        """Whether it sends coded packets to a receiver that is not told the channel."""
+        return self.scheme in MODEMS
+
+    @property
+    def replaces_system(self) -> bool:
+        """Whether `system` was overridden, by a subclass or by assignment."""
+        return not self.is_modem and self.system is not vars(self).get("_built")
+
+    @cached_property
+    def waveform(self) -> Waveform:
+        """The filter bank, with all its carriers."""
+        return Waveform(self.subchannels, self.prototype, self.overlap)
+
     @cached_property
     def system(self) -> Scheme:
-        """The transmitter and receiver, for every scheme but "packet"."""
-        waveform = Waveform(self.subchannels, self.prototype, self.overlap)
-        code, receiver = str(self.code), str(self.receiver)
-        taps, precursors = path_taps(self.profile, self.sample_rate)
-        if self.scheme == "oulp":
-            try:
-                checked_span(waveform, taps.shape[1], precursors)
-            except ValueError as error:
-                raise ValueError(f"{error}: use more subchannels or a lower sample rate") from None
-            return Oulp(waveform, code, self.constellation, receiver, self.own_stages)
-        if self.scheme == "oqam":
-            return Oqam(waveform, code, self.constellation)
-        if self.scheme == "fft-fbmc":
-            if whole_number("block_size", self.block_size, 4, 128) % 4:
-                raise ValueError(f"block_size must be a multiple of 4; got {self.block_size}")
-            return FftFbmc(waveform, self.block_size, code, self.constellation, receiver)
-        carriers = self.subchannels if self.scheme == "ofdm" else waveform.slot_samples
-        advance = best_advance((taps**2).sum(axis=0), precursors, self.prefix_samples)
-        return Ofdm(carriers, self.prefix_samples, advance, code, self.constellation, receiver)
+        """The transmitter and receiver, for every scheme but the modem."""
+        if isinstance(self.scheme, str):
+            system = _BARE[one_of("scheme", self.scheme, _BARE)].from_scenario(self)
+        else:
+            system = _own_system(self.scheme, self)
+        vars(self)["_built"] = system
+        return system
 
     @property
     def prefix_samples(self) -> int:
@@ -179,7 +197,7 @@ class Scenario:
             return whole_number("prefix", self.prefix, 0, 2 * MAX_DELAY_SAMPLES)
         if self.scheme == "ofdm":
             return _PAPERS_PREFIX
-        return int(path_taps(self.profile, self.sample_rate)[0].shape[1]) - 1
+        return fair_prefix(self)
 
     @cached_property
     def modem(self) -> burst.Transmitter:
@@ -212,14 +230,14 @@ class Scenario:
     @property
     def bits_per_draw(self) -> int:
         """Bits that count in each draw."""
-        if self.scheme == "packet":
+        if self.is_modem:
             return 8 * self.payload_bytes
         return self.counted_rows * self.system.carriers * self.system.constellation.bits_per_symbol
 
     @property
     def bits_per_sample(self) -> float:
         """Data bits sent per sample, every overhead counted."""
-        if self.scheme == "packet":
+        if self.is_modem:
             samples = self.burst_format.burst_samples(self.payload_bytes, self.mcs, self.streams)
             return self.bits_per_draw / samples
         return self.system.bits_per_sample
@@ -231,7 +249,7 @@ class Scenario:
 
     def draw_channel(self, draw: int) -> FadingChannel:
         """Return the channel of one draw. Its fading is the same for every scheme and SNR."""
-        sender = self.modem if self.scheme == "packet" else self.system
+        sender = self.modem if self.is_modem else self.system
         return FadingChannel(
             sender.grid if isinstance(sender, Scheme) else None,
             self.channel,
@@ -251,20 +269,52 @@ class Scenario:
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers get the fields alone, and build the link for themselves."""
+        assigned = type(self) is Scenario and self.replaces_system  # which they could not
+        return self._fields() | ({"system": self.system} if assigned else {})
+
+    def __repr__(self) -> str:
+        """The scheme, the SNR, and the fields that are not at their defaults."""
+        settings = self.settings()
+        changed = (
+            f"{field.name}={settings[field.name]!r}"
+            for field in fields(self)
+            if field.name in ("scheme", "snr_db")
+            or (
+                getattr(self, field.name) is not None
+                and settings[field.name] not in (None, field.default)
+            )
+        )
+        return f"{type(self).__name__}({', '.join(changed)})"
+
+    def _fields(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def settings(self) -> dict[str, Any]:
         """Return the fields as plain values, with None for those that the scheme ignores."""
-        values = self.__getstate__() | {"channel": self.profile.name, "prefix": self.prefix_samples}
+        values = self._fields() | {"channel": self.profile.name, "prefix": self.prefix_samples}
         values["delay_spread"] = self.profile.scaled_to_s
         values |= {stage: name_of(function) for stage, function in self.own_stages.items()}
+        values["scheme"] = self.scheme_name
+        if self.estimator is not None:
+            values["estimator"] = name_of(self.estimator)
+        if not isinstance(self.prototype, str):
+            digest = hashlib.sha256(np.array(self.prototype, "<f8").tobytes()).hexdigest()
+            values["prototype"] = f"taps-{digest[:12]}"
+        if not self.label and type(self) is not Scenario:
+            values["label"] = type(self).__name__
+        elif not self.label and self.replaces_system:
+            values["label"] = f"own {type(self.system).__name__}"
         if self.correlation:
             values["correlation"] = "{:.12g} {:.12g}".format(*self.correlation)
-        ofdm, packet = self.scheme.startswith("ofdm"), self.scheme == "packet"
+        ofdm, packet = self.scheme in ("ofdm", "ofdm-fair"), self.is_modem
+        own = not isinstance(self.scheme, str)
         for names, used in (
-            (["prefix"], ofdm),
+            (["prefix"], ofdm or (own and self.prefix is not None)),
             (["prototype", "overlap"], not ofdm),
-            (["block_size"], self.scheme == "fft-fbmc"),
+            (
+                ["block_size"],
+                self.scheme == "fft-fbmc" or (own and self.block_size != Scenario.block_size),
+            ),
             (["mcs", "payload_bytes", "mobility", "pilot_spacing"], packet),
             (["constellation", "frame_slots"], not packet),
         ):
@@ -281,3 +331,20 @@ class Scenario:
     @property
     def _slot_samples(self) -> int:
         return Waveform(self.subchannels).slot_samples
+
+
+def receivers_of(scheme: object) -> tuple[str, ...]:
+    """The receivers of a built-in scheme or of a user's, once it is known to be one."""
+    if not (isinstance(scheme, type) and issubclass(scheme, Scheme)):
+        return RECEIVERS[one_of("scheme, unless it is a subclass of sim.Scheme,", scheme, SCHEMES)]
+    if inspect.isabstract(scheme):
+        missing = " and ".join(sorted(scheme.__abstractmethods__))
+        raise ValueError(f"the scheme {scheme.__name__} must define {missing}")
+    return scheme.receivers
+
+
+def _own_system(scheme: type[Scheme], scenario: Scenario) -> Scheme:
+    system: Scheme = called(scheme.from_scenario, "a scenario", scenario)
+    for name in "carriers", "symbol_samples":
+        whole_number(f"{scheme.__name__}.{name}", getattr(system, name, None), 1, MAX_FRAME_SAMPLES)
+    return system

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import scipy.fft
 
 from .. import burst, dsp
 from ..dsp.arrays import Bits, Complex
+from ..dsp.custom import called, shaped
 from .scenario import Scenario
 
 _QUIET_SAMPLES = 512  # before and after a burst, so that the modem has to find it
@@ -15,7 +18,7 @@ _LARGEST_CFO = 0.04  # cycles per sample
 
 def count_errors(scenario: Scenario, draws: range) -> list[int]:
     """Return the wrong bits in each of the draws. A lost packet counts with all its bits."""
-    count = _packet_errors if scenario.scheme == "packet" else _frame_errors
+    count = _packet_errors if scenario.is_modem else _frame_errors
     return [count(scenario, draw) for draw in draws]
 
 
@@ -25,11 +28,45 @@ def send_frame(scenario: Scenario, draw: int) -> tuple[Bits, dsp.Reception]:
     first, last = system.edge_rows, system.edge_rows + scenario.counted_rows
     shape = last + system.edge_rows, system.carriers * system.constellation.bits_per_symbol
     bits = scenario.draw_data(draw).integers(0, 2, shape, np.uint8)
-    samples, taps = channel.apply(system.transmit(system.constellation.modulate(bits)))
+    symbols = system.constellation.modulate(bits)
+    run = _directly if isinstance(scenario.scheme, str) else called
+    samples, taps = channel.apply(run(system.transmit, "(symbols)", symbols))
     if channel.is_static:
         taps = np.ascontiguousarray(taps[:, :, :1])
-    found = system.receive(samples, taps, channel.noise_var, channel.precursors)
+    told = samples, taps, channel.noise_var, channel.precursors
+    found = run(system.receive, "(samples, taps, noise_var, precursors)", *told)
+    if not isinstance(found, dsp.Reception):
+        found = shaped(system.receive, found, symbols.shape, np.complex64)
+        found = dsp.Reception(found, np.ones(found.shape, np.float32), system.constellation)
+    elif found.symbols[:last].shape != symbols[:last].shape:
+        shaped(system.receive, found.symbols, symbols.shape, np.complex64)
     return bits[first:last], found.rows(first, last)
+
+
+def _directly(function: Any, _signature: str, *arguments: object) -> Any:
+    return function(*arguments)
+
+
+def first_result(scenario: Scenario) -> list[Any]:
+    """What a user's code makes of one input: the first draw's symbols, or an estimator's taps."""
+    if not scenario.is_modem:
+        return [send_frame(scenario, 0)[1].symbols]
+    if scenario.estimator is None:
+        return []
+    # The first draw itself may lose the header, and so never reach the estimator.
+    sent = scenario.modem.modulate(bytes(scenario.payload_bytes), scenario.mcs, scenario.streams)
+    gains = np.random.default_rng(0).normal(1, 0.3, (scenario.rx_antennas, len(sent)))
+    heard = np.pad(gains @ sent, ((0, 0), (_QUIET_SAMPLES, _QUIET_SAMPLES)))
+    calls = []
+
+    def spy(received: Complex, delayed: Complex, at: object) -> Complex:
+        calls.append((received, delayed, at))
+        return np.zeros((len(received), *delayed.shape[:2], delayed.shape[3]), np.complex64)
+
+    burst.Receiver(scenario.burst_format, len(heard), max_passes=0, estimator=spy).process(heard)
+    return [
+        called(scenario.estimator, "(received, sent, at)", *arguments) for arguments in calls[:1]
+    ]
 
 
 def _frame_errors(scenario: Scenario, draw: int) -> int:
@@ -44,7 +81,9 @@ def _packet_errors(scenario: Scenario, draw: int) -> int:
     sent = np.pad(scenario.modem.modulate(payload, scenario.mcs, scenario.streams), ((0, 0), quiet))
     samples = channel.apply(_delayed(sent, rng.uniform()))[0]
     cycles = rng.uniform() + rng.uniform(-_LARGEST_CFO, _LARGEST_CFO) * np.arange(samples.shape[1])
-    receiver = burst.Receiver(scenario.burst_format, rx_antennas=scenario.rx_antennas)
+    receiver = burst.Receiver(
+        scenario.burst_format, scenario.rx_antennas, estimator=scenario.estimator
+    )
     packets = receiver.process(samples * np.exp(2j * np.pi * cycles)) + receiver.flush()
     return 0 if any(packet.payload == payload for packet in packets) else scenario.bits_per_draw
 

@@ -90,10 +90,13 @@ def bandwidth_losses(data: Path, path: Path, effort: Effort) -> None:
         ),
     )
     sizes = {"ofdm": ", L = {subchannels}", "fft-": ", N = {block_size}"}
-    labels = [NAMES[c.scheme] + sizes.get(c.scheme[:4], "").format(**c.settings()) for c in cases]
+    labels = [
+        NAMES[c.scheme_name] + sizes.get(c.scheme_name[:4], "").format(**c.settings())
+        for c in cases
+    ]
     with picture(path, 7.2, 3.8) as figure:
         axes = figure.subplots()
-        bars = axes.barh(labels, losses, color=[COLOURS[case.scheme] for case in cases])
+        bars = axes.barh(labels, losses, color=[COLOURS[case.scheme_name] for case in cases])
         axes.bar_label(bars, fmt="%.1f%%", padding=3)
         axes.set(xlabel="Rate lost to prefixes (%)", xlim=(0, 19), title="Bandwidth losses")
         axes.invert_yaxis()

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ... import dsp
+from ..._checks import whole_number
 from ...dsp.arrays import Complex
 from ...dsp.fourier import dft, frequency_response
 from ...waveform import Waveform
 from ..channel import SlotGrid
 from .base import Scheme, filter_bank_samples
+
+if TYPE_CHECKING:
+    from ..scenario import Scenario
 
 _FILLER_SLOTS = 4  # each side of a frame; they stand for its neighbours, as blocks are so long
 
@@ -51,8 +57,15 @@ class FftFbmc(Scheme):
         gains = terms @ np.clip(block_size + 1 - abs(lags), 0, block_size)
         self._gains = np.tile(gains, waveform.subchannels).astype(np.float32)
 
+    @classmethod
+    def from_scenario(cls, scenario: Scenario) -> Scheme:
+        if (size := whole_number("block_size", scenario.block_size, 4, 128)) % 4:
+            raise ValueError(f"block_size must be a multiple of 4; got {size}")
+        names = str(scenario.code), scenario.constellation, str(scenario.receiver)
+        return cls(scenario.waveform, size, *names)
+
     def transmit(self, symbols: Complex) -> Complex:
-        coded, subchannels = self._encode(symbols), self.waveform.subchannels
+        coded, subchannels = self.encode(symbols), self.waveform.subchannels
         spectra = np.zeros((len(coded), coded.shape[1] * subchannels, self._size), np.complex64)
         spectra[..., self._bins] = coded.reshape(len(coded), -1, len(self._bins))
         blocks = dft(spectra, True).take(range(-1, self._size + 1), axis=-1, mode="wrap")
@@ -72,4 +85,4 @@ class FftFbmc(Scheme):
         response = frequency_response(taps, precursors, self.carriers, self._frequencies)
         # The matched filter colours the noise by the same gain; its root makes the noise white.
         root = np.sqrt(self._gains)
-        return self._detect(chi / root, response * root, noise_var)
+        return self.detect(chi / root, response * root, noise_var)

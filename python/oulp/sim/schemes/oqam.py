@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ... import dsp
@@ -12,6 +14,9 @@ from ...waveform import Waveform
 from ..channel import SlotGrid
 from .base import Scheme, filter_bank_samples
 
+if TYPE_CHECKING:
+    from ..scenario import Scenario
+
 
 class Oqam(Scheme):
     """A symbol's real and imaginary parts take two slots in turn, on each of L subchannels.
@@ -19,6 +24,8 @@ class Oqam(Scheme):
     The receiver equalises with one tap and keeps the real part. Alamouti codes the two real
     values; its conjugate flips the imaginary interference, which then leaks into the real part.
     """
+
+    receivers = ("paper",)
 
     def __init__(self, waveform: Waveform, code: str, constellation: str) -> None:
         super().__init__(one_of("code of oqam", code, ("none", "alamouti")), constellation, "paper")
@@ -28,9 +35,13 @@ class Oqam(Scheme):
         self.grid = SlotGrid.of(waveform)
         self.edge_rows = 2
 
+    @classmethod
+    def from_scenario(cls, scenario: Scenario) -> Scheme:
+        return cls(scenario.waveform, str(scenario.code), scenario.constellation)
+
     def transmit(self, symbols: Complex) -> Complex:
         parts = np.stack([symbols.real, symbols.imag], axis=1).reshape(-1, self.carriers)
-        return filter_bank_samples(self.waveform, self._encode(parts))
+        return filter_bank_samples(self.waveform, self.encode(parts))
 
     def receive(
         self, samples: Complex, taps: Complex, noise_var: float, precursors: int
@@ -38,7 +49,7 @@ class Oqam(Scheme):
         chi = dsp.Analysis(self.waveform, len(samples)).process(samples)
         bins = np.arange(self.carriers, dtype=np.int32)
         response = frequency_response(taps, precursors, self.carriers, bins)
-        parts = self._detect(chi, response, noise_var)
+        parts = self.detect(chi, response, noise_var)
         symbols = parts.symbols.real[0::2] + 1j * parts.symbols.real[1::2]
         variance = (parts.noise_var[0::2] + parts.noise_var[1::2]) / 2
         return dsp.Reception(symbols.astype(np.complex64), variance, self.constellation)

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from ... import dsp, link
 from ...dsp.arrays import Complex
 from ...dsp.custom import CustomDetector, CustomStage, StageFunction
+from ...dsp.stage import checked_span
 from ...waveform import Waveform
 from ..channel import SlotGrid
+from ..profiles import path_taps
 from .base import Scheme
+
+if TYPE_CHECKING:
+    from ..scenario import Scenario
 
 _EDGE_SLOTS = 2
 
@@ -19,6 +25,8 @@ class Oulp(Scheme):
 
     own_stages: functions in place of the paper's "eliminator", "purifier" or "detector".
     """
+
+    receivers = link.RECEIVERS
 
     def __init__(
         self,
@@ -35,6 +43,16 @@ class Oulp(Scheme):
         self.sample_power = dsp.sample_power(waveform)
         self.grid = SlotGrid.of(waveform)
         self.edge_rows = self.code.rows * max(1, _EDGE_SLOTS // self.code.slots)
+
+    @classmethod
+    def from_scenario(cls, scenario: Scenario) -> Scheme:
+        taps, precursors = path_taps(scenario.profile, scenario.sample_rate)
+        try:
+            checked_span(scenario.waveform, taps.shape[1], precursors)
+        except ValueError as error:
+            raise ValueError(f"{error}: use more subchannels or a lower sample rate") from None
+        names = str(scenario.code), scenario.constellation, str(scenario.receiver)
+        return cls(scenario.waveform, *names, scenario.own_stages)
 
     def transmit(self, symbols: Complex) -> Complex:
         return link.transmit(symbols, self.waveform, code=self.code.name)
