@@ -210,17 +210,18 @@ private:
         return sum(total) * share / static_cast<float>(size_);
     }
 
-    // A tap at the delay d reaches the first d samples from the slot before, or for a negative d
-    // the last −d from the slot after.
+    // A tap at the delay d reaches the first d − prefix samples from the slot before, or for a
+    // negative d the last −d from the slot after.
     void find_edges(const float* errors)
     {
         const Index precursors = settings_.precursors_;
+        const Index prefix = settings_.prefix_;
         edges_.clear();
         float reaching = 0;
-        for (Index delay = profile_.size() - 1 - precursors; delay > 0; --delay) {
+        for (Index delay = profile_.size() - 1 - precursors; delay > prefix; --delay) {
             reaching += profile_[precursors + delay] * (errors[0] + errors[1]);
-            if (delay <= size_) {
-                edges_[delay - 1] = reaching;
+            if (delay - prefix <= size_) {
+                edges_[delay - prefix - 1] = reaching;
             }
         }
         reaching = 0;
@@ -239,8 +240,9 @@ private:
         const float step = 1 / static_cast<float>(size_);
         kept_[precursors] = 1;
         for (Index delay = 1; precursors + delay < kept_.size(); ++delay) {
-            kept_[precursors + delay] =
-                delay < size_ ? kept_[precursors + delay - 1] - weight[delay - 1] * step : 0;
+            const Index beyond = delay - settings_.prefix_;
+            const float lost = beyond > 0 && beyond < size_ ? weight[beyond - 1] * step : 0;
+            kept_[precursors + delay] = beyond < size_ ? kept_[precursors + delay - 1] - lost : 0;
         }
         for (Index lead = 1; lead <= precursors; ++lead) {
             kept_[precursors - lead] =
@@ -261,12 +263,13 @@ private:
 };
 
 SymbolRestorer::SymbolRestorer(View<Bin, 1> bins, View<float, 1> noise_gain, float leak,
-                               Index precursors, Index block_rows, Index block_slots)
+                               Index precursors, Index prefix, Index block_rows, Index block_slots)
     : bins_(bins.data, bins.data + bins.size()),
       noise_gain_(noise_gain.data, noise_gain.data + noise_gain.size()), leak_(leak),
-      precursors_(precursors), block_rows_(block_rows), block_slots_(block_slots)
+      precursors_(precursors), prefix_(prefix), block_rows_(block_rows), block_slots_(block_slots)
 {
     require(!bins.empty() && !noise_gain.empty(), "bins and noise_gain must not be empty");
+    require(prefix >= 0 && prefix <= max_length, "prefix must not be negative");
     require(std::min(block_rows, block_slots) >= 1 &&
                 std::max(block_rows, block_slots) <= max_antennas,
             "a block must have 1 to 4 rows and slots");

@@ -34,7 +34,15 @@ def _(d):
     slots, bins = blocks * block_slots + d.between(0, 3), d.bins(size)
     taps, precursors = d.channel(rx, slots, 2 * size)
     wanted = np.sort(d.rng.permutation(slots)[: blocks * block_slots]).astype(np.int32)
-    settings = bins, d.positive(size) + 1, 0.01, precursors, rows, block_slots
+    settings = (
+        bins,
+        d.positive(size) + 1,
+        0.01,
+        precursors,
+        d.choice(0, 0, 3, 50),
+        rows,
+        block_slots,
+    )
     belief = (
         d.complex(taps.shape[1], slots, len(bins)),
         wanted,

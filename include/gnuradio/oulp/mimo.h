@@ -26,7 +26,7 @@ public:
         std::tuple<Array<Complex, 3>, Array<Complex, 4>, Array<float, 1>, Array<float, 2>>;
 
     SymbolRestorer(View<Bin, 1> bins, View<float, 1> noise_gain, float leak, Index precursors,
-                   Index block_rows, Index block_slots);
+                   Index prefix, Index block_rows, Index block_slots);
 
     Restored restore(View<Complex, 3> residual, View<Complex, 3> sent, View<Bin, 1> wanted,
                      View<float, 2> variance, View<Complex, 4> taps, float noise_var) const;
@@ -37,7 +37,7 @@ private:
     std::vector<Bin> bins_;
     std::vector<float> noise_gain_;
     float leak_;
-    Index precursors_, block_rows_, block_slots_;
+    Index precursors_, prefix_, block_rows_, block_slots_;
 };
 
 } // namespace gr::oulp

@@ -10,8 +10,8 @@ const Bindings mimo_bindings([](const Binder& bind) {
                 "bits_per_symbol");
     bind.kernel("significant_motion", significant_motion, "taps", "floor");
     bind.object<SymbolRestorer>("SymbolRestorer")
-        .settings<View<Bin, 1>, View<float, 1>, float, Index, Index, Index>(
-            "bins", "noise_gain", "leak", "precursors", "block_rows", "block_slots")
+        .settings<View<Bin, 1>, View<float, 1>, float, Index, Index, Index, Index>(
+            "bins", "noise_gain", "leak", "precursors", "prefix", "block_rows", "block_slots")
         .method("restore", &SymbolRestorer::restore, "residual", "sent", "wanted", "variance",
                 "taps", "noise_var");
 });

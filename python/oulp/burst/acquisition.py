@@ -10,7 +10,8 @@ import numpy as np
 from ..dsp.arrays import Complex, Real, power
 from ..dsp.backend import kernel
 from .detector import STEPS_PER_PERIOD
-from .preamble import SIGNS, Preamble
+from .frame import Frame
+from .preamble import SIGNS
 
 # An automatic gain control may take this long.
 UNSETTLED_PERIODS = 2
@@ -64,10 +65,9 @@ class SyncEstimate(NamedTuple):
 Measures = tuple[int, float, Complex, Real, float, float, float]
 
 
-def acquirer_for(
-    preamble: Preamble, slot_samples: int, before: int, after: int, *, fast_fading: bool
-) -> Acquirer:
+def acquirer_for(frame: Frame, before: int, after: int, *, fast_fading: bool) -> Acquirer:
     """For a channel with so many taps around delay 0, which may change within the preamble."""
+    preamble = frame.preamble
     return Acquirer(
         spectra=preamble.spectra,
         before=before,
@@ -76,7 +76,7 @@ def acquirer_for(
         taper=_FADING_TAPER if fast_fading else np.ones(len(SIGNS), np.float32),
         path_margin=_PATH_MARGIN,
         path_share=_PATH_SHARE,
-        delay_cost=_delay_cost(preamble.period, slot_samples, before, after),
+        delay_cost=_delay_cost(frame, before, after),
         # The chance peaks of two antennas' periods do not coincide.
         sure=2 + (_SURE_SHARPNESS - 2) / len(preamble.spectra),
         steady=_STEADY_IN_FADING if fast_fading else _STEADY,
@@ -85,7 +85,7 @@ def acquirer_for(
     )
 
 
-def _delay_cost(period: int, slot_samples: int, before: int, after: int) -> Real:
+def _delay_cost(frame: Frame, before: int, after: int) -> Real:
     """The share of a path's power that the receiver loses, for the delays 0, 1, … modulo a period.
 
     All is lost outside the window of taps. Inside, a path near an end loses its side lobes, and
@@ -94,8 +94,8 @@ def _delay_cost(period: int, slot_samples: int, before: int, after: int) -> Real
     delays = np.arange(-before, after + 1)
     far = np.maximum(delays / after, -delays / (2 * before))
     from_end = np.minimum(delays + before, after - delays)
-    cost = np.ones(period, np.float32)
-    cost[delays] = 0.1 / 3.0**from_end + 0.01 * far + 0.2 * (delays / slot_samples) ** 2
+    cost = np.ones(frame.preamble.period, np.float32)
+    cost[delays] = 0.1 / 3.0**from_end + 0.01 * far + frame.multicarrier.echo_leak(delays)
     return cost
 
 

@@ -18,9 +18,7 @@ from ..dsp.backend import definition_of, kernel
 from ..dsp.combiner import fitted_variance
 from ..dsp.detector import combine_static, combine_time_varying
 from ..dsp.equaliser import BinEqualiser, Equaliser
-from ..dsp.filterbank import polyphase_window
 from ..dsp.fourier import frequency_response
-from ..dsp.prototype import self_interference
 from ..dsp.variance import VARIANCE_FIT, VarianceFit, calibrate_variance
 from ..fec import Decoding
 from ..fec.convolutional import ConvolutionalCodec
@@ -78,18 +76,13 @@ class Demodulator:
     """Reads the fields of a frame's bursts. It has no state; get it from `demodulator_of`."""
 
     def __init__(self, frame: Frame) -> None:
-        self._frame, waveform = frame, frame.waveform
+        self._frame = frame
         self.estimator, self.learner = SlowChannelEstimator(frame), LearningEstimator(frame)
-        self._equaliser = Equaliser(
-            window=polyphase_window(waveform),
-            subchannels=waveform.subchannels,
-            bins=waveform.carrier_bins,
-            precursors=self.estimator.before,
-        )
-        # The C++ chains hold the equaliser on bins, which the taps at the smallest L do not fit.
+        self._equaliser = frame.multicarrier.equaliser(self.estimator.before)
+        # The C++ chains hold the equaliser on bins, which fits neither OFDM nor the smallest L.
         self._is_fused = self._equaliser.fits_bins(self.estimator.before + 1 + self.estimator.after)
-        self._noise_gain = frame.sample_power * float(dsp.branch_gain(waveform).mean())
-        self._leak = self_interference(waveform)
+        self._noise_gain = frame.sample_power * frame.multicarrier.noise_gain
+        self._leak = frame.multicarrier.leak
         self._chain, self._header_chain = cache(self._make_chain), cache(self._make_header_chain)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -139,7 +132,7 @@ class Demodulator:
         self, samples: Complex, layout: Layout, snr: float, noise_profile: Real | None
     ) -> bytes:
         """The bytes that `read` would find in the header, in one call of a kernel."""
-        profile = _NO_PROFILE
+        samples, profile = samples[:, : self._frame.samples_for(layout.slots)], _NO_PROFILE
         if noise_profile is not None:
             profile = np.broadcast_to(profile_by_row(noise_profile, layout), layout.grid[:2])
         return (
@@ -225,9 +218,9 @@ class SymbolChain:
     def process(
         self, samples: Complex, pilot_starts: Bins, first_group: int, noise: float
     ) -> tuple[Complex, Real, Complex, float, float]:
-        """The symbols after that group and their variances, with noise = 1 / SNR.
+        """The symbols after that group and their variances, from just the slots' samples.
 
-        Then the middle slot's taps, and the fit's phase step and decorrelation.
+        Then the middle slot's taps, and the fit's phase step and decorrelation. noise: 1 / SNR.
         """
         equaliser, group_slots = self._equaliser, self._interpolator.group_slots
         estimates, phase_step, change = self._fit.process(
@@ -237,7 +230,6 @@ class SymbolChain:
         every = np.arange(count, dtype=np.int32)
         taps = self._interpolator.taps(estimates, pilot_starts, phase_step, every)
         noise += self._model_error
-        samples = samples[:, : len(equaliser.window) + (count - 1) * size]
         chi = equaliser.process(samples, taps, taps.shape[1] * noise, 0)
         wanted = slots_between(pilot_starts[first_group:], group_slots)
         response = frequency_response(

@@ -23,6 +23,7 @@ from .header import (
     mobility_of,
 )
 from .mcs import MCS_TABLE
+from .ofdm import MAX_PREFIX
 from .shaping import BAND_EDGE, SHAPING_DELAY
 
 _FEWEST_CARRIERS = 6
@@ -49,12 +50,15 @@ class Format:
     carriers: the active ones, within ±0.42 of the sample rate. None is those within ±13/32 but
         for DC: 52 of the default 64.
     oversampling: 1, 2 or 4 samples on the air for each of the waveform's.
+    cyclic_prefix: None for FBMC/OULP. A number of samples, up to L/4 and 112, gives the same modem
+        with OFDM of L/2 carriers, which has no use for the prototype.
     """
 
     tx_antennas: int
     mobility: str
     waveform: Waveform = field(init=False)
     oversampling: int
+    cyclic_prefix: int | None
     # What the waveform was made from, for `dataclasses.replace`.
     subchannels: int = field(repr=False, compare=False)
     carriers: tuple[int, ...] | None = field(repr=False, compare=False)
@@ -74,6 +78,7 @@ class Format:
         overlap: int = 4,
         oversampling: int = 1,
         pilot_spacing: int | None = None,
+        cyclic_prefix: int | None = None,
         _dense_spacing: int | None = None,
     ) -> None:
         if not isinstance(oversampling, (int, np.integer)) or oversampling not in (1, 2, 4):
@@ -82,11 +87,17 @@ class Format:
         spacing = checked_spacing(
             mobility, _dense_spacing if pilot_spacing is None else pilot_spacing
         )
+        if cyclic_prefix is not None:
+            longest = min(waveform.slot_samples // 2, MAX_PREFIX)
+            cyclic_prefix = whole_number(
+                "cyclic_prefix, unless it is None,", cyclic_prefix, 1, longest
+            )
         vars(self).update(
             tx_antennas=whole_number("tx_antennas", tx_antennas, 1, 2),
             mobility=mobility_of(spacing),
             waveform=waveform,
             oversampling=int(oversampling),
+            cyclic_prefix=cyclic_prefix,
             subchannels=waveform.subchannels,
             carriers=None if carriers is None else waveform.carriers,
             prototype=waveform.prototype,
@@ -95,7 +106,7 @@ class Format:
         )
 
     def __repr__(self) -> str:
-        shown = "tx_antennas", "pilot_spacing", "waveform", "oversampling"
+        shown = "tx_antennas", "pilot_spacing", "waveform", "oversampling", "cyclic_prefix"
         return f"Format({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     @property
@@ -122,8 +133,9 @@ class Format:
         values = vars(self) | vars(self.waveform)
         plain = {name: values[name] for name in _FIELDS}
         lists = {name: list(value) for name, value in plain.items() if isinstance(value, tuple)}
-        dense = {"version": 2, "pilot_spacing": self._dense_spacing} if self._dense_spacing else {}
-        return {"version": 1} | plain | lists | dense
+        later = {"pilot_spacing": self._dense_spacing, "cyclic_prefix": self.cyclic_prefix}
+        later = {name: value for name, value in later.items() if value}
+        return {"version": 2 if later else 1} | plain | lists | later
 
     @staticmethod
     def from_dict(values: Mapping[str, Any]) -> Format:
@@ -133,7 +145,9 @@ class Format:
         fields = dict(values)
         whole_number("the burst format's version", fields.pop("version", 1), 1, FORMAT_VERSION)
         for name in fields:
-            one_of("each field of a burst format", name, (*_FIELDS, "pilot_spacing"))
+            one_of(
+                "each field of a burst format", name, (*_FIELDS, "pilot_spacing", "cyclic_prefix")
+            )
         return Format(**fields)
 
 
@@ -149,7 +163,7 @@ def frame_for(fmt: Format) -> Frame:
     """The frame of a format, once it is known to be one."""
     if not isinstance(fmt, Format):
         raise ValueError(f"fmt must be a burst.Format; got {fmt!r}")
-    return frame_of(fmt.waveform, fmt.tx_antennas)
+    return frame_of(fmt.waveform, fmt.tx_antennas, fmt.cyclic_prefix)
 
 
 def header_for(

@@ -15,15 +15,15 @@ import numpy as np
 
 from .. import dsp
 from ..dsp.arrays import Bins, Complex, Real
-from ..dsp.filterbank import polyphase_window
-from ..dsp.mapper import pre_equaliser
 from ..dsp.space_time import encode
 from ..fec import Convolutional, Grid
 from ..fec.scrambler import random_symbols
 from ..waveform import Waveform
 from .header import DENSE_SPACINGS, HEADER_BYTES, Header
 from .mcs import MCS_TABLE, Mcs
-from .modulator import Modulator, slots_between
+from .modulator import slots_between
+from .multicarrier import Multicarrier
+from .ofdm import Ofdm
 from .preamble import Preamble
 
 CRC_BYTES = 4
@@ -94,13 +94,14 @@ class Layout:
 class Frame:
     """The parts of a burst that a waveform and a number of transmit antennas fix.
 
+    slot_samples: how long a slot lasts. With a cyclic prefix that is more than the waveform's M.
     space_time: the code of the pilots, the header and a payload of one stream.
     space_time_codes, modulators: for a payload of each number of streams.
     pilots: the rows of one group, which lasts `group_slots`.
     header_layout, dense_header_layout: the header of a burst with sparse pilots, and with dense.
     """
 
-    def __init__(self, waveform: Waveform, tx_antennas: int) -> None:
+    def __init__(self, waveform: Waveform, tx_antennas: int, cyclic_prefix: int | None) -> None:
         size, carriers = waveform.slot_samples, waveform.carrier_count
         self.waveform, self.tx_antennas = waveform, tx_antennas
         names = ("alamouti", "multiplex2") if tx_antennas == 2 else ("none",)
@@ -108,22 +109,23 @@ class Frame:
             count: dsp.space_time_code(name) for count, name in enumerate(names, 1)
         }
         self.space_time = code = self.space_time_codes[1]
-        self.sample_power = dsp.sample_power(waveform)
-        self.preamble = Preamble(waveform, tx_antennas)
+        self.cyclic_prefix = cyclic_prefix
+        self.multicarrier = (
+            Ofdm(waveform, cyclic_prefix) if cyclic_prefix else Multicarrier(waveform)
+        )
+        self.slot_samples, self.lead_samples = self.multicarrier.slot_samples, waveform.lead_samples
+        self.sample_power = self.multicarrier.sample_power
+        self.preamble = Preamble(waveform, tx_antennas, self.sample_power)
         self.unit = math.ceil(56 / size)
         self.tail_samples = self.unit * size
         self.pilots = random_symbols(self.unit * code.rows, carriers, _PILOT_START)
         self.group_slots = self.unit * code.slots
         self.modulators = {
-            streams: Modulator(
-                preamble=self.preamble.samples,
-                pilots=encode(self.pilots, code.dispersion),
-                header_dispersion=code.dispersion,
-                payload_dispersion=payload_code.dispersion,
-                bins=waveform.carrier_bins,
-                pre_equaliser=pre_equaliser(waveform),
-                window=polyphase_window(waveform),
-                tail=self.tail_samples,
+            streams: self.multicarrier.modulator(
+                self.preamble.samples,
+                encode(self.pilots, code.dispersion),
+                (code.dispersion, payload_code.dispersion),
+                self.tail_samples,
             )
             for streams, payload_code in self.space_time_codes.items()
         }
@@ -142,7 +144,11 @@ class Frame:
         self._payload_layout = lru_cache(maxsize=1024)(self._after_header)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return frame_of, (self.waveform, self.tx_antennas)
+        return frame_of, (self.waveform, self.tx_antennas, self.cyclic_prefix)
+
+    def samples_for(self, slots: int) -> int:
+        """The length of a job's samples: the slots' own, and `lead_samples` on each side."""
+        return slots * self.slot_samples + 2 * self.lead_samples
 
     def layout(self, header: Header) -> Layout:
         """The layout of the payload that a header announces; a ValueError if there is none."""
@@ -197,11 +203,11 @@ class Frame:
             len(pilot_starts) - 1,
             group,
             slots,
-            self.preamble.length + slots * self.waveform.slot_samples + self.tail_samples,
+            self.preamble.length + slots * self.slot_samples + self.tail_samples,
         )
 
 
 @lru_cache(maxsize=8)
-def frame_of(waveform: Waveform, tx_antennas: int) -> Frame:
+def frame_of(waveform: Waveform, tx_antennas: int, cyclic_prefix: int | None) -> Frame:
     """The frame, shared by all who ask for it."""
-    return Frame(waveform, tx_antennas)
+    return Frame(waveform, tx_antennas, cyclic_prefix)

@@ -28,7 +28,7 @@ from .demodulator import demodulator_of, profile_by_row
 from .estimation.slow_channel import is_slow
 from .estimation.spreads import delay_spread, shift_and_doppler
 from .format import Format, frame_for
-from .frame import CRC_BYTES, Layout, crc_holds
+from .frame import CRC_BYTES, Frame, Layout, crc_holds
 from .header import Header
 from .job import Job
 from .modulator import slots_between
@@ -39,6 +39,16 @@ from .synchroniser import Synchroniser
 from .transmitter import Transmitter
 
 
+def _oulp_frame(fmt: Format) -> Frame:
+    frame = frame_for(fmt)
+    if frame.cyclic_prefix:
+        raise ValueError(
+            "the paper's stages are those of FBMC/OULP, and cannot serve a format with a "
+            "cyclic_prefix (OFDM): use the packet or stream blocks"
+        )
+    return frame
+
+
 class PacketEncoder:
     """Bytes to the symbols of a whole burst, as its space-time encoder takes them.
 
@@ -47,7 +57,7 @@ class PacketEncoder:
     """
 
     def __init__(self, fmt: Format, streams: int = 1) -> None:
-        self._frame, self._transmitter = frame_for(fmt), Transmitter(fmt)
+        self._frame, self._transmitter = _oulp_frame(fmt), Transmitter(fmt)
         self.streams = whole_number("streams", streams, 1, 2)
         if streams > fmt.tx_antennas:
             raise ValueError("two streams need a format with tx_antennas=2")
@@ -88,7 +98,7 @@ class BurstShaper:
     """The synthesis bank's samples to a burst: preamble, shaping filter and level."""
 
     def __init__(self, fmt: Format, *, peak: float | None = None) -> None:
-        self._frame, self.transmitter = frame_for(fmt), Transmitter(fmt, peak=peak)
+        self._frame, self.transmitter = _oulp_frame(fmt), Transmitter(fmt, peak=peak)
 
     def shape(self, samples: ArrayLike, mcs: str = FRAILEST) -> Complex:
         """The burst (tx antennas, n), from all the samples that its slots make, at this MCS."""
@@ -133,7 +143,7 @@ class BurstSync:
     def __init__(
         self, fmt: Format, rx_antennas: int = 1, *, max_carrier_offset: float | None = None
     ) -> None:
-        self._frame, self._oversampling = frame_for(fmt), fmt.oversampling
+        self._frame, self._oversampling = _oulp_frame(fmt), fmt.oversampling
         self.rx_antennas = whole_number("rx_antennas", rx_antennas, 1, MAX_ANTENNAS)
         self._synchroniser = Synchroniser(
             fmt, self.rx_antennas, max_carrier_offset=max_carrier_offset
@@ -209,7 +219,7 @@ class PacketDecoder:
     """A burst's symbols to its bytes. It has no state."""
 
     def __init__(self, fmt: Format) -> None:
-        self._frame = frame_for(fmt)
+        self._frame = _oulp_frame(fmt)
         self._leak = self_interference(fmt.waveform)
 
     def decode(

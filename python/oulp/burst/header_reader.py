@@ -39,17 +39,15 @@ class HeaderReader:
     """The steps after a detection. Carrier frequency offsets (CFO) are in radians per sample."""
 
     def __init__(self, frame: Frame) -> None:
-        self._frame, waveform = frame, frame.waveform
+        self._frame = frame
         self._demodulator = demodulator_of(frame)
         self._taps = self._demodulator.estimator.before, self._demodulator.estimator.after
         self._acquirer, self._fading_acquirer = (
-            acquirer_for(frame.preamble, waveform.slot_samples, *self._taps, fast_fading=fast)
-            for fast in (False, True)
+            acquirer_for(frame, *self._taps, fast_fading=fast) for fast in (False, True)
         )
         self._period, self._level = frame.preamble.period, frame.sample_power**0.5
-        self._to_slots = frame.preamble.length - waveform.lead_samples
-        self._slot_samples, self._one_slot = waveform.slot_samples, waveform.samples_for(1)
-        self._header_samples = waveform.samples_for(frame.dense_header_layout.slots)
+        self._to_slots = frame.preamble.length - frame.lead_samples
+        self._header_samples = frame.samples_for(frame.dense_header_layout.slots)
 
     def reach(self, max_cfo: float) -> int:
         """The tones to search on each side for a CFO of up to so many cycles per sample."""
@@ -84,7 +82,7 @@ class HeaderReader:
     def slots(self, samples: Complex, sync: SyncEstimate, layout: Layout) -> Complex:
         """The samples of a layout's slots, as a job holds them."""
         start, cfo, dc, scale, _, _, _ = sync
-        count = self._one_slot + (layout.slots - 1) * self._slot_samples
+        count = self._frame.samples_for(layout.slots)
         return derotate(samples, start + self._to_slots, count, cfo, dc, scale, self._level)
 
     def fades_fast(self, samples: Complex, sync: SyncEstimate) -> bool:
@@ -99,7 +97,7 @@ class HeaderReader:
         if not self.fades_fast(samples, sync):
             return None
         layout = self._frame.dense_header_layout
-        step = _OFF_CENTRE * math.tau / (layout.pilot_period * self._slot_samples)
+        step = _OFF_CENTRE * math.tau / (layout.pilot_period * self._frame.slot_samples)
         for cfo in (sync.cfo - step, sync.cfo + step):
             moved = sync._replace(cfo=cfo)
             if (found := self.read(self.slots(samples, moved, layout), layout, first, moved)).valid:

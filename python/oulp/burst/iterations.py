@@ -19,7 +19,7 @@ from ..dsp.combiner import fitted_variance
 from ..dsp.propagation import propagate
 from ..dsp.remapper import remap_llr
 from ..fec import Decoding, Ldpc
-from ..link.cancellation import NEGLIGIBLE, Belief, Canceller, posterior, significant_motion
+from ..link.cancellation import NEGLIGIBLE, Belief, posterior, significant_motion
 from .acquisition import derotate, tone
 from .demodulator import CALIBRATION_MARGIN, Attempt, decoded, demodulator_of, profile_by_row
 from .estimation.custom import CustomEstimator
@@ -75,7 +75,7 @@ class Iterations:
         self._frame, self._before = frame, pilots_of(frame).before
         self._learner = demodulator_of(frame).learner
         self._cancellers = {
-            streams: Canceller(frame.waveform, code, self._before, _TOLERATED_ICI)
+            streams: frame.multicarrier.canceller(code, self._before, _TOLERATED_ICI)
             for streams, code in frame.space_time_codes.items()
         }
 
@@ -129,14 +129,13 @@ class Iterations:
     def samples_of(self, slots: Complex, count: int) -> Complex:
         """The burst that these slots make, on the same `count` samples as a job's."""
         frame, antennas = self._frame, self._frame.tx_antennas
-        start = frame.preamble.length - frame.waveform.lead_samples
+        start = frame.preamble.length - frame.lead_samples
         no_dc, unit = np.zeros(antennas, np.complex64), np.ones(antennas, np.float32)
         return derotate(frame.modulators[1].baseband(slots), start, count, 0.0, no_dc, unit, 1.0)
 
     def _residual(self, job: Job, sent: Complex, terms: Complex) -> tuple[Complex, float]:
         """What the channel and the samples `sent` leave unexplained, and its power."""
-        waveform = self._frame.waveform
-        size, lead = waveform.slot_samples, waveform.lead_samples
+        size, lead = self._frame.slot_samples, self._frame.lead_samples
         # Only this much is sure to be the burst's own, and to have arrived.
         stop = min(lead + job.layout.slots * size + self._frame.tail_samples // 4, sent.shape[1])
         rebuilt = propagate(sent, terms, self._before, size, lead)

@@ -73,7 +73,7 @@ class PayloadDecoder:
     def packet(self, as_heard: Job, job: Job, attempt: Attempt, passes: int = 0) -> Packet:
         """The packet that an attempt found in `job`, which may be a cleaned copy of `as_heard`."""
         header, layout, data = job.header, job.layout, attempt.decoding.data
-        size, symbols = self._slot_samples, attempt.symbols
+        size, period, symbols = self._slot_samples, job.frame.slot_samples, attempt.symbols
         error = mean_distance(symbols, layout.mcs.code.modulate(data, layout.grid))
         return Packet(
             data[:-CRC_BYTES],
@@ -81,7 +81,7 @@ class PayloadDecoder:
             job.start,
             job.length,
             10 * math.log10(job.snr),
-            (job.cfo + attempt.phase_step / size) / (2 * math.pi * self._format.oversampling),
+            (job.cfo + attempt.phase_step / period) / (2 * math.pi * self._format.oversampling),
             10 * math.log10(error + 1e-20),
             passes,
             symbols.ravel(),
@@ -96,7 +96,7 @@ class PayloadDecoder:
             header.mobility,
             job.interference_db,
             header.pilot_spacing,
-            attempt.doppler / (size * self._format.oversampling),
+            attempt.doppler / (period * self._format.oversampling),
             as_heard,
         )
 

@@ -25,7 +25,7 @@ _REACH, _BLOCK = 16, 64
 
 def on_senders_clock(job: Job, estimator: SlowChannelEstimator) -> Job:
     """The job with its samples' drift taken out; the very same job if there is too little."""
-    count, size = job.samples.shape[1], job.frame.waveform.slot_samples
+    count, size = job.samples.shape[1], job.frame.slot_samples
     if count * _MAX_SFO < _DRIFT_FOLLOWED:
         return job
     taps, doppler = estimator.estimate(job.samples, job.layout, job.snr)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import one_of, real_number
 from ..dsp.arrays import Bins, Bits, Complex, Real, power
-from ..dsp.backend import kernel
+from ..dsp.backend import definition_of, kernel
 from ..fec.convolutional import ConvolutionalCodec
 from .format import Format, frame_for, header_for
 from .frame import Layout, with_crc
@@ -45,8 +45,10 @@ class Transmitter:
         level = (self.sample_power / frame.sample_power) ** 0.5
         self._rms = (self.sample_power / fmt.tx_antennas) ** 0.5
         self._taps = shaping_taps(self._factor) * level
+        # The C++ chain holds OULP's modulator.
+        chain = definition_of(TransmitChain) if fmt.cyclic_prefix else TransmitChain
         self._chains = {
-            streams: TransmitChain(
+            streams: chain(
                 header_codec=frame.header_codec,
                 header_points=frame.header_layout.mcs.constellation.points,
                 header_rows=frame.header_layout.grid.rows,

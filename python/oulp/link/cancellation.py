@@ -69,6 +69,7 @@ class Canceller:
             noise_gain=dsp.branch_gain(waveform).astype(np.float32),
             leak=self_interference(waveform),
             precursors=precursors,
+            prefix=0,
             block_rows=code.rows,
             block_slots=code.slots,
         )
@@ -109,21 +110,20 @@ class Canceller:
             self._tolerated_ici * noise.mean()
         ):
             sent, wanted, variance = belief
-            slope = frequency_response(
-                terms[:, :, wanted, 1],
-                self._precursors,
-                waveform.slot_samples,
-                waveform.carrier_bins,
-            )
             chi, response = add_slope_branches(
                 (chi, response, noise.repeat(code.slots)),
                 (residual[:, wanted], weight),
                 (sent[:, wanted], _by_slot(variance, code.rows, code.slots)),
-                slope,
+                self._slopes(terms, wanted),
                 waveform.carrier_bins,
             )
             branch_noise = np.ones(1, np.float32)
         return separate(chi, response, branch_noise, code, constellation, per_slot=True), noise
+
+    def _slopes(self, terms: Complex, wanted: Bins) -> Complex:
+        """How much each carrier's gain changes across the samples that its DFT takes."""
+        size, bins = self._waveform.slot_samples, self._waveform.carrier_bins
+        return frequency_response(terms[:, :, wanted, 1], self._precursors, size, bins)
 
 
 def slope_leak(terms: Complex) -> float:
@@ -158,7 +158,8 @@ class SymbolRestorer:
     errors. So each sample counts by the inverse of its expected disturbance: the edges act as a
     prefix while symbols are uncertain, and count in full once they are not.
 
-    noise_gain: v[n]. leak: the prototype's self-interference. block_rows, block_slots: the code's.
+    noise_gain: v[n]. leak: the prototype's self-interference. prefix: the samples of a
+    cyclic prefix. block_rows, block_slots: the code's.
     """
 
     def __init__(
@@ -168,11 +169,12 @@ class SymbolRestorer:
         noise_gain: Real,
         leak: float,
         precursors: int,
+        prefix: int,
         block_rows: int,
         block_slots: int,
     ) -> None:
         self._bins, self._noise_gain, self._leak = bins, noise_gain, leak
-        self._precursors, self._block = precursors, (block_rows, block_slots)
+        self._precursors, self._prefix, self._block = precursors, prefix, (block_rows, block_slots)
 
     def restore(
         self,
@@ -196,7 +198,8 @@ class SymbolRestorer:
 
         # Whether tap τ brings sample n something from the slot before, or from the one after.
         source = np.arange(size) - (np.arange(taps.shape[3]) - precursors)[:, None]
-        early, late = (source < 0).astype(np.float32), (source >= size).astype(np.float32)
+        early = (source < -self._prefix).astype(np.float32)
+        late = (source >= size).astype(np.float32)
         profile = power(taps).mean(axis=(0, 1))
         errors = np.zeros((slots + 2, 1), np.float32)
         errors[wanted + 1] = own = variance.sum(axis=1, keepdims=True) / size

@@ -217,7 +217,7 @@ def _share(cycles: Any, limit: float, steepness: float) -> Any:
 
 def unit_samples(fmt: burst.Format) -> int:
     """The samples on the air in a unit of pilot spacing."""
-    return frame_for(fmt).unit * fmt.waveform.slot_samples * fmt.oversampling
+    return frame_for(fmt).unit * frame_for(fmt).slot_samples * fmt.oversampling
 
 
 def _pilot_period(fmt: burst.Format, mode: Mode) -> float:

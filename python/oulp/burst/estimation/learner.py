@@ -13,7 +13,6 @@ import numpy as np
 import scipy.linalg
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ... import dsp
 from ...dsp.arrays import Complex, Real
 from ...dsp.backend import kernel
 from ...dsp.filterbank import POWERS_OF_J
@@ -55,13 +54,12 @@ class LearningEstimator:
     def __init__(self, frame: Frame) -> None:
         self._frame, self._pilots = frame, pilots_of(frame)
         waveform, count = frame.waveform, self._pilots.before + 1 + self._pilots.after
-        size = waveform.slot_samples
-        envelope = np.pad(dsp.branch_gain(waveform) ** -0.5, (0, count))
-        overlap = np.correlate(envelope, envelope[:size], "valid")[:count]
+        size, envelope = waveform.slot_samples, frame.multicarrier.envelope
+        overlap = np.correlate(np.pad(envelope, (0, count)), envelope, "valid")[:count]
         tones = np.exp(2j * np.pi * np.outer(range(count), waveform.carrier_bins) / size)
         # The mean Gram matrix of one antenna's delayed samples in a slot.
         gram = scipy.linalg.toeplitz(overlap * tones.sum(axis=1) / size / frame.tx_antennas)
-        self._tap_cost = (gram * frame.tx_antennas / size).astype(np.complex64)
+        self._tap_cost = (gram * frame.tx_antennas / frame.slot_samples).astype(np.complex64)
         gram += _DAMPING * gram[0, 0] * np.eye(count)
         self._whitening = matrix_power(gram, 0.5).astype(np.complex64)
         self._colouring = matrix_power(gram, -0.5).astype(np.complex64)
@@ -98,8 +96,8 @@ class LearningEstimator:
         sent: the transmitted samples as believed, (tx, n). residual: what is left of the received
         ones after the `last` taps, (rx, n). known: the share of each slot's power in `sent`.
         """
-        waveform, (rx, tx, slots, count) = self._frame.waveform, last.taps.shape
-        size, lead = waveform.slot_samples, waveform.lead_samples
+        rx, tx, slots, count = last.taps.shape
+        size, lead = self._frame.slot_samples, self._frame.lead_samples
         own = residual[:, lead : lead + slots * size]
         gradient = correlate_slots(own, sent, size, lead, self._pilots.before, count)
         # A step of expectation maximisation, with the mean Gram matrix for each slot's own.

@@ -10,7 +10,6 @@ import numpy as np
 import scipy.linalg
 
 from ...dsp.arrays import Complex, Real
-from ...dsp.prototype import own_branches
 from ...dsp.space_time import encode
 from ..frame import Frame, Layout
 
@@ -61,8 +60,9 @@ class Pilots:
     """
 
     def __init__(self, frame: Frame) -> None:
-        self._frame, size = frame, frame.waveform.slot_samples
-        self.before, self.after = tap_window(size)
+        self._frame, size = frame, frame.slot_samples
+        self.before, after = tap_window(frame.waveform.slot_samples)
+        self.after = max(after, frame.multicarrier.prefix)
         self._delays = np.arange(-self.before, self.after + 1)
         self._source = np.arange(frame.group_slots * size)[:, None] - self._delays
         sent = frame.modulators[1].baseband(encode(frame.pilots, frame.space_time.dispersion))
@@ -72,8 +72,7 @@ class Pilots:
 
     def slots(self, samples: Complex, layout: Layout) -> Complex:
         """A job's samples as (rx, slots, each one's own)."""
-        waveform = self._frame.waveform
-        own = samples[:, waveform.lead_samples :][:, : layout.slots * waveform.slot_samples]
+        own = samples[:, self._frame.lead_samples :][:, : layout.slots * self._frame.slot_samples]
         return own.reshape(len(samples), layout.slots, -1)
 
     def groups(self, samples: Complex, layout: Layout) -> Complex:
@@ -87,9 +86,10 @@ class Pilots:
         # Unknown data reaches the group's edges by echoes, and all of it by the prototype's lobes.
         spread = np.where(delays < 0, self.before / 2, self.after / 3)
         typical = np.exp(-2.5 * abs(delays) / spread) * np.where(delays < 0, 0.2, 1)
+        if prefix := frame.multicarrier.prefix:  # which is there because paths may lie all over it
+            typical += 0.1 * (delays <= prefix)
         edges = ((source < 0) | (source >= len(source))) @ typical / typical.sum()
-        branches = own_branches(frame.waveform) ** 2
-        lobes = np.tile(1 - branches.max(axis=0) / branches.sum(axis=0), frame.group_slots)
+        lobes = np.tile(frame.multicarrier.lobes, frame.group_slots)
         weights = 1 / (frame.sample_power * (10.0**-decades + edges + lobes))
         weighted = echoes.conj().T * weights
 

@@ -77,8 +77,8 @@ class SlowChannelEstimator:
             colouring=design.colouring,
             unit_noise=np.float32(frame.sample_power) * power(design.projector).sum(axis=1),
             tx_antennas=frame.tx_antennas,
-            slot_samples=frame.waveform.slot_samples,
-            lead=frame.waveform.lead_samples,
+            slot_samples=frame.slot_samples,
+            lead=frame.lead_samples,
             mean_reach=_MEAN_REACH,
             motion_margin=_MOTION_MARGIN,
         )

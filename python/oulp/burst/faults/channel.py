@@ -116,7 +116,7 @@ def _too_fast(lost: list[Job]) -> str | None:
 
 def _doppler(job: Job) -> float:
     """In cycles per slot, less what a wrong sample rate explains."""
-    estimate, size = demodulator_of(job.frame).estimator.estimate, job.frame.waveform.slot_samples
+    estimate, size = demodulator_of(job.frame).estimator.estimate, job.frame.slot_samples
     taps, doppler = estimate(job.samples, job.layout, job.snr)
     reclocked = resample(job.samples, delay_drift(taps) / size)
     return min(doppler, estimate(reclocked, job.layout, job.snr)[1])
@@ -140,12 +140,12 @@ def _window_factor(job: Job) -> int:
 
 def _unexplained(job: Job, before: int, after: int) -> float:
     """The power that static taps leave of the preamble's end, the header and its pilots."""
-    frame, layout, waveform = job.frame, job.layout, job.frame.waveform
+    frame, layout = job.frame, job.layout
     modulator, no_payload = frame.modulators[layout.streams], np.zeros(layout.grid[:2], "c8")
     slots = modulator.slots(frame.header_rows(job.header), no_payload, layout.pilot_starts)
     known = frame.header_layout_for(layout.pilot_spacing).slots
-    stop = waveform.lead_samples + known * waveform.slot_samples - before
-    start, offset = max(0, stop - _MOST_SAMPLES), frame.preamble.length - waveform.lead_samples
+    stop = frame.lead_samples + known * frame.slot_samples - before
+    start, offset = max(0, stop - _MOST_SAMPLES), frame.preamble.length - frame.lead_samples
     sent = segment(
         modulator.baseband(np.ascontiguousarray(slots[:, :known])),
         offset + start - after,

@@ -94,7 +94,7 @@ def noise_profile(
     A cell that lost the share s of its signal has an error of s / (1 − s) against what is left.
     """
     kept = np.ones((slots, 1), np.float32)
-    size = frame.waveform.slot_samples
+    size = frame.slot_samples
     if cleaned.blanked():
         zeroed = np.zeros(slots * size, np.float32)
         inside = cleaned.zeroed()[first : first + len(zeroed)]
@@ -110,7 +110,9 @@ def noise_profile(
 def _by_cell(frame: Frame, gains: Real, first: int, slots: int, cfo: float) -> Real:
     """Gains (frames, bins) as (slots, carriers) see them, each through its sinc² spectrum."""
     size, (frames, bins) = frame.waveform.slot_samples, gains.shape
-    time = (first + size * np.arange(0.5, slots, dtype=np.float32)) / np.float32(bins // 2)
+    time = (first + frame.slot_samples * np.arange(0.5, slots, dtype=np.float32)) / np.float32(
+        bins // 2
+    )
     before = np.minimum(time.astype(int), frames - 2)
     later = np.minimum(time - before, 1, dtype=np.float32)[:, None]
     lag = np.arange(size)

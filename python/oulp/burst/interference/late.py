@@ -47,7 +47,7 @@ def retries(job: Job) -> Iterator[Job]:
     yield from _without_direction(job, pilots)
     as_heard, cleaned = job, clean(frame, job.samples)
     if cleaned.changed():
-        lead = frame.waveform.lead_samples
+        lead = frame.lead_samples
         profile = noise_profile(frame, cleaned, lead, job.layout.slots, 0.0, job.snr)
         removed = cleaned.removed(slice(lead, lead + own.shape[1])) / frame.sample_power
         job = _amended(job, cleaned.samples, removed, profile)
@@ -58,8 +58,7 @@ def retries(job: Job) -> Iterator[Job]:
 
 
 def _own_samples(job: Job) -> Complex:
-    waveform = job.frame.waveform
-    return job.samples[:, waveform.lead_samples :][:, : job.layout.slots * waveform.slot_samples]
+    return job.samples[:, job.frame.lead_samples :][:, : job.layout.slots * job.frame.slot_samples]
 
 
 def _without_direction(job: Job, pilots: PilotResiduals) -> Iterator[Job]:
@@ -71,7 +70,7 @@ def _without_direction(job: Job, pilots: PilotResiduals) -> Iterator[Job]:
 def _without_gain_step(job: Job) -> Iterator[Job]:
     steps = [find_gain_step(antenna) for antenna in _own_samples(job)]
     if any(steps):
-        samples, lead = job.samples.copy(), job.frame.waveform.lead_samples
+        samples, lead = job.samples.copy(), job.frame.lead_samples
         for antenna, step in zip(samples, steps, strict=True):
             place, factor = step or (0, 1.0)
             antenna[lead + place :] *= factor**-0.5
@@ -81,7 +80,7 @@ def _without_gain_step(job: Job) -> Iterator[Job]:
 def _without_drowned_slots(job: Job) -> Iterator[Job]:
     """Erase the slots under a wideband burst, which no filter can take out."""
     frame = job.frame
-    size, lead = frame.waveform.slot_samples, frame.waveform.lead_samples
+    size, lead = frame.slot_samples, frame.lead_samples
     powers = power(_own_samples(job)).reshape(len(job.samples), -1, size).mean(axis=(0, 2))
     usual = np.median(powers)
     drowned = powers > _DROWNED * usual

@@ -56,8 +56,8 @@ class PilotResiduals:
     """
 
     def __init__(self, frame: Frame, samples: Complex, layout: Layout, snr: float) -> None:
-        waveform, basis = frame.waveform, unexplained_basis(frame)
-        starts = waveform.lead_samples + layout.pilot_starts * waveform.slot_samples
+        basis = unexplained_basis(frame)
+        starts = frame.lead_samples + layout.pilot_starts * frame.slot_samples
         self._residuals = samples[:, starts[:, None] + np.arange(len(basis))] @ basis
         totals = power(self._residuals).mean(axis=2).sum(axis=0)
         self._noise = 1 / snr
