@@ -6,6 +6,8 @@
 
 #include <gnuradio/oulp/sync.h>
 
+#include <numeric>
+
 namespace gr::oulp {
 namespace {
 
@@ -34,8 +36,9 @@ StepGains held_gains(View<Complex, 2> preamble, const Floats* dc, float ceiling)
 }
 
 // Each antenna's spectrum of the five periods' sum, twice in a row to be read with any shift.
-Array<Complex, 2> summed_spectra(View<Complex, 2> preamble, double cfo,
-                                 const Acquirer::State& state)
+// Then the energy of all that went into the sums.
+std::pair<Array<Complex, 2>, float> summed_spectra(View<Complex, 2> preamble, double cfo,
+                                                   const Acquirer::State& state)
 {
     const Index period = preamble.size(1) / preamble_periods;
     const Index step = period / steps_per_period;
@@ -50,6 +53,7 @@ Array<Complex, 2> summed_spectra(View<Complex, 2> preamble, double cfo,
     }
     const Array<Complex, 1> unwind = unwinder(cfo, period);
     Array<Complex, 2> spectra(preamble.size(0), 2 * period);
+    Floats energy(0.F);
     for (Index rx = 0; rx < preamble.size(0); ++rx) {
         Complex* spectrum = spectra.row(rx);
         for (Index s = 0; s < steps_per_period; ++s) {
@@ -58,8 +62,10 @@ Array<Complex, 2> summed_spectra(View<Complex, 2> preamble, double cfo,
 #pragma GCC unroll 5
                 for (Index i = 0; i < preamble_periods; ++i) {
                     const Floats value = load(floats(preamble.row(rx) + i * period + m)) - dc[rx];
-                    total += times(value, load(floats(unwind.data + i * period + m))) *
-                             gains[i * steps_per_period + s];
+                    const Floats part = times(value, load(floats(unwind.data + i * period + m))) *
+                                        gains[i * steps_per_period + s];
+                    total += part;
+                    energy += part * part;
                 }
                 store(floats(spectrum + period + m), total);
             }
@@ -67,7 +73,7 @@ Array<Complex, 2> summed_spectra(View<Complex, 2> preamble, double cfo,
         state.forward(spectrum + period, spectrum, 1);
         std::copy_n(spectrum, period, spectrum + period);
     }
-    return spectra;
+    return {std::move(spectra), sum(energy)};
 }
 
 // Σp and Σp² of a delay profile, in double since the second are fourth powers.
@@ -86,30 +92,33 @@ std::pair<double, double> moments(const float* profile, Index period)
     return {total, double{total} * total * sum(squares)};
 }
 
-// The level above which a profile holds paths.
-float path_floor(const float* profile, Index period, float margin, float share)
+// The noise in one delay of a profile, from the periods' energy and their sum's spectra.
+float noise_in_profile(float energy, View<Complex, 2> heard, const Acquirer::State& state)
 {
-    Floats total(0.F);
-    Floats highest(0.F);
-    for (Index i = 0; i < period; i += lanes) {
-        total += load(profile + i);
-        highest = max(highest, load(profile + i));
-    }
-    const Floats mean(sum(total) / static_cast<float>(period));
-    Floats empty(0.F);
-    Floats count(0.F);
-    for (Index i = 0; i < period; i += lanes) {
-        const Mask below = load(profile + i) <= mean;
-        empty += select(below, load(profile + i), Floats(0.F));
-        count += select(below, Floats(1.F), Floats(0.F));
-    }
-    return std::min(margin * sum(empty) / std::max(sum(count), 1.F), share * largest(highest));
+    const auto energy_of = [&](View<Complex, 2> spectra) {
+        Floats total(0.F);
+        for (Index row = 0; row < spectra.size(0); ++row) {
+            total += squares_around(spectra.row(row), state.period, Floats(0.F));
+        }
+        return sum(total) / static_cast<float>(state.period);
+    };
+    const float* taper = state.taper.data;
+    const float weights = std::accumulate(taper, taper + preamble_periods, 0.F);
+    const float looks =
+        weights * weights / std::inner_product(taper, taper + preamble_periods, taper, 0.F);
+    const float noise = (looks * energy - energy_of(heard)) / (looks - 1);
+    return noise * energy_of(state.spectra) / static_cast<float>(state.period);
 }
 
-Index cheapest_start(const float* profile, const Acquirer::State& state)
+Index cheapest_start(const float* profile, float noise, const Acquirer::State& state)
 {
     const Index period = state.period;
-    const float floor = path_floor(profile, period, state.path_margin, state.path_share);
+    Floats highest(0.F);
+    for (Index i = 0; i < period; i += lanes) {
+        highest = max(highest, load(profile + i));
+    }
+    const float peak = largest(highest);
+    const float floor = std::min(state.path_margin * noise + state.path_share * peak, peak / 2);
     Array<float, 1> costs(period);
     costs.clear();
     for (Index delay = 0; delay < period; ++delay) {
@@ -133,7 +142,7 @@ std::tuple<Index, double, double> Acquirer::match(View<Complex, 2> samples, Inde
     const Index period = state->period;
     check_preamble(samples, period);
     require(reach >= 0 && reach < period / 2, "reach must be from 0 to under half the period");
-    const Array<Complex, 2> heard =
+    const auto [heard, energy] =
         summed_spectra(segment(samples, guess, preamble_periods * period), cfo, *state);
     const Index links = samples.size(0) * spectra.size(0);
     const Array<Complex, 3> work(2, links, period);
@@ -172,7 +181,7 @@ std::tuple<Index, double, double> Acquirer::match(View<Complex, 2> samples, Inde
         }
     }
     const double tone_spacing = 2 * M_PI / static_cast<double>(period);
-    return {guess + cheapest_start(best_profile, *state),
+    return {guess + cheapest_start(best_profile, noise_in_profile(energy, heard, *state), *state),
             cfo + tone_spacing * static_cast<double>(best), sharpness};
 }
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..dsp.arrays import Complex, Real, power
 from ..dsp.backend import kernel
 from .detector import STEPS_PER_PERIOD
+from .estimation.pilots import pilots_of
 from .frame import Frame
 from .preamble import SIGNS
 
@@ -19,9 +20,9 @@ UNSETTLED_PERIODS = 2
 # never as the second. A preamble's match is 40 on a flat channel and about 6 on the paper's.
 CLEAR_SHARPNESS, _SURE_SHARPNESS = 4.0, 10.0
 _CEILING = 3.0
-# A delay holds a path if it has this many times the power of the empty ones, or this share of the
-# strongest: several paths fill the empty ones with their side lobes.
-_PATH_MARGIN, _PATH_SHARE = 9.0, 0.04
+# A delay holds a path if it has this many times the noise's power, plus this share of the strongest
+# one's. With two antennas the share is higher, since each one's period echoes the other's.
+_PATH_MARGIN, _PATH_SHARE = 7.0, {1: 0.04, 2: 0.13}
 # A period whose power is off by this factor is taken for a gain control's work.
 _STEADY, _STEADY_IN_FADING = 1.6, 4.0
 # Added up alike, the periods would cancel the paths that turn fastest.
@@ -75,8 +76,10 @@ def acquirer_for(frame: Frame, before: int, after: int, *, fast_fading: bool) ->
         ceiling=_CEILING,
         taper=_FADING_TAPER if fast_fading else np.ones(len(SIGNS), np.float32),
         path_margin=_PATH_MARGIN,
-        path_share=_PATH_SHARE,
-        delay_cost=_delay_cost(frame, before, after),
+        path_share=_PATH_SHARE[frame.tx_antennas],
+        delay_cost=delay_cost(
+            frame, (np.arange(preamble.period) + before) % preamble.period - before
+        ),
         # The chance peaks of two antennas' periods do not coincide.
         sure=2 + (_SURE_SHARPNESS - 2) / len(preamble.spectra),
         steady=_STEADY_IN_FADING if fast_fading else _STEADY,
@@ -85,18 +88,17 @@ def acquirer_for(frame: Frame, before: int, after: int, *, fast_fading: bool) ->
     )
 
 
-def _delay_cost(frame: Frame, before: int, after: int) -> Real:
-    """The share of a path's power that the receiver loses, for the delays 0, 1, … modulo a period.
+def delay_cost(frame: Frame, delays: np.ndarray) -> Real:
+    """The share of a path's power that the receiver loses, at each of these delays.
 
     All is lost outside the window of taps. Inside, a path near an end loses its side lobes, and
     one far from delay 0 is less well estimated and leaks more between slots.
     """
-    delays = np.arange(-before, after + 1)
+    before, after = pilots_of(frame).before, pilots_of(frame).after
     far = np.maximum(delays / after, -delays / (2 * before))
     from_end = np.minimum(delays + before, after - delays)
-    cost = np.ones(frame.preamble.period, np.float32)
-    cost[delays] = 0.1 / 3.0**from_end + 0.01 * far + frame.multicarrier.echo_leak(delays)
-    return cost
+    inside = 0.1 * 3.0 ** -abs(from_end) + 0.01 * far + frame.multicarrier.echo_leak(delays)
+    return np.where(from_end < 0, 1, inside).astype(np.float32)
 
 
 @kernel
@@ -140,9 +142,9 @@ class Acquirer:
         mean(p²) / mean(p)²: about 2 for noise. The shift with the largest Σp² wins, at once if it
         is sharper than `sure`.
 
-        The paths are what p has above `path_margin` times the mean of its values below the mean,
-        or above `path_share` of its peak. The start is where their power, weighed by `delay_cost`,
-        adds up to least.
+        The paths are what p has above `path_margin` times the noise, which shows in how the periods
+        differ, plus `path_share` of its peak. The start is where their power, weighed by
+        `delay_cost`, adds up to least.
         """
         spectra, period = self._spectra, self._period
         periods = segment(samples, guess, len(SIGNS) * period).reshape(len(samples), -1, period)
@@ -164,8 +166,12 @@ class Acquirer:
         certain = (sharpness > self._sure) & (squares == np.maximum.accumulate(squares))
         best = int(certain.argmax() if certain.any() else squares.argmax())
         profile = profiles[best]
-        floor = self._path_margin * profile[profile <= max(profile.mean(), profile.min())].mean()
-        paths = np.maximum(profile - min(floor, self._path_share * profile.max()), 0)
+        looks = self._taper.sum() ** 2 / (self._taper @ self._taper)
+        noise = (looks * power(periods).sum() - power(spectrum).sum() / period) / (looks - 1)
+        noise *= self._path_margin * power(spectra).sum() / period**2
+        paths = np.maximum(
+            profile - min(noise + self._path_share * profile.max(), profile.max() / 2), 0
+        )
         delays = np.flatnonzero(paths)
         first = int(
             (paths[delays] @ self._delay_cost[delays[:, None] - np.arange(period)]).argmin()

@@ -34,6 +34,7 @@ from .job import Job
 from .modulator import slots_between
 from .packet import Statistics
 from .peaks import FRAILEST
+from .retiming import retimed
 from .sfo import on_senders_clock
 from .synchroniser import Synchroniser
 from .transmitter import Transmitter
@@ -179,8 +180,8 @@ class BurstSync:
 
     def _aligned(self, job: Job) -> AlignedBurst:
         self.stats.packets += 1
-        # No CRC will ask for a second try, so drift is taken out and fading is learnt now.
-        job = on_senders_clock(job, self._estimator)
+        # No CRC will ask for a second try, so timing and drift are mended and fading is learnt now.
+        job = on_senders_clock(retimed(job, self._oversampling), self._estimator)
         waveform, layout, factor = self._frame.waveform, job.layout, self._oversampling
         size, noise_var = waveform.slot_samples, self._frame.sample_power / job.snr
         taps, doppler = self._estimator.estimate(job.samples, layout, job.snr)

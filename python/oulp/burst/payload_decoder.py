@@ -21,6 +21,7 @@ from .interference.whitening import unexplained_basis
 from .iterations import Iterations, within_reach
 from .job import Job
 from .packet import Packet, Sounding
+from .retiming import retimed
 from .sfo import on_senders_clock
 
 # A sampling frequency offset (SFO) has not yet harmed this many rows at a payload's start.
@@ -113,6 +114,12 @@ class PayloadDecoder:
 
     def _further_attempts(self, job: Job, attempt: Attempt) -> Iterator[tuple[Job, Attempt, int]]:
         """Each with its job and its passes. The remedy for the likeliest fault comes first."""
+        if (
+            is_slow(attempt.doppler, job.layout)
+            and (moved := retimed(job, self._format.oversampling)) is not job
+        ):
+            job, attempt = moved, self._first_attempt(moved)
+            yield job, attempt, 0
         as_heard, fading = job, not (is_slow(attempt.doppler, job.layout) or disturbed_late(job))
         if fading and self._hopeful(job, attempt):
             yield from self._learning_attempts(job, attempt)

@@ -5,12 +5,10 @@ from __future__ import annotations
 from collections import deque
 from statistics import median
 
-import numpy as np
 import scipy.linalg
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ...dsp.arrays import Complex, power
-from ..acquisition import CLEAR_SHARPNESS, segment
+from ..acquisition import CLEAR_SHARPNESS
 from ..demodulator import demodulator_of
 from ..detector import STEPS_PER_PERIOD, THRESHOLD, find_preamble
 from ..estimation.pilots import tap_window
@@ -19,6 +17,7 @@ from ..header import PILOT_SPACINGS
 from ..header_reader import HeaderReader
 from ..interference import disturbed_late
 from ..job import Job
+from ..retiming import known_echoes
 from ..sfo import delay_drift, resample
 
 # In cycles from one group of pilots to the next: the least Doppler shift that pilots show once they
@@ -27,7 +26,7 @@ _LOST_TRACK, _WITH_EASE = 0.2, 0.35
 # Echoes or noise do harm once they come within this factor of what an MCS bears as white noise.
 _MARGIN = 4.0
 # What bounds the time that an answer takes.
-_LONGEST_ECHO, _MOST_SAMPLES, _MOST_SEARCHES = 256, 2000, 200
+_LONGEST_ECHO, _MOST_SEARCHES = 256, 200
 # So many losses within so many detections ask for a cause.
 _KEPT, _RECENT = 3, 60
 _SHORTER_SLOTS = "take fewer subchannels at both ends, or a higher sample rate"
@@ -140,18 +139,6 @@ def _window_factor(job: Job) -> int:
 
 def _unexplained(job: Job, before: int, after: int) -> float:
     """The power that static taps leave of the preamble's end, the header and its pilots."""
-    frame, layout = job.frame, job.layout
-    modulator, no_payload = frame.modulators[layout.streams], np.zeros(layout.grid[:2], "c8")
-    slots = modulator.slots(frame.header_rows(job.header), no_payload, layout.pilot_starts)
-    known = frame.header_layout_for(layout.pilot_spacing).slots
-    stop = frame.lead_samples + known * frame.slot_samples - before
-    start, offset = max(0, stop - _MOST_SAMPLES), frame.preamble.length - frame.lead_samples
-    sent = segment(
-        modulator.baseband(np.ascontiguousarray(slots[:, :known])),
-        offset + start - after,
-        stop - start + before + after,
-    )
-    echoes = np.hstack(list(sliding_window_view(sent, before + 1 + after, axis=1)))
-    heard = job.samples[:, start:stop].T
+    echoes, heard = known_echoes(job, before, after)
     taps, _, rank, _ = scipy.linalg.lstsq(echoes, heard, 1e-3, lapack_driver="gelsy")
     return float(power(heard - echoes @ taps).mean()) * len(heard) / max(len(heard) - rank, 1)
