@@ -49,8 +49,14 @@ parameters:
     dtype: int
     default: '1'
     options: ['1', '2', '4']
+-   id: cyclic_prefix
+    label: Waveform
+    dtype: raw
+    default: 'None'
+    options: ['None', '4', '8', '16', '24']
+    option_labels: [FBMC/OULP, 'OFDM, prefix 4', 'OFDM, prefix 8', 'OFDM, prefix 16', 'OFDM, prefix 24']
 
-value: ${ oulp.burst.Format(tx_antennas=tx_antennas, mobility=mobility, subchannels=subchannels, carriers=carriers, prototype=prototype, overlap=overlap, oversampling=oversampling, pilot_spacing=pilot_spacing) }
+value: ${ oulp.burst.Format(tx_antennas=tx_antennas, mobility=mobility, subchannels=subchannels, carriers=carriers, prototype=prototype, overlap=overlap, oversampling=oversampling, pilot_spacing=pilot_spacing, cyclic_prefix=cyclic_prefix) }
 
 asserts:
 - ${ 16 <= subchannels <= 4096 }
@@ -58,6 +64,7 @@ asserts:
 - ${ 1 <= overlap <= 16 }
 - ${ tx_antennas in (1, 2) }
 - ${ oversampling in (1, 2, 4) }
+- ${ cyclic_prefix is None or 1 <= cyclic_prefix <= min(3 * subchannels // 16, 112) }
 - ${ pilot_spacing in (None, 16, 6, 3, 2, 1) }
 
 templates:
@@ -72,6 +79,7 @@ templates:
             overlap=${overlap},
             oversampling=${oversampling},
             pilot_spacing=${pilot_spacing},
+            cyclic_prefix=${cyclic_prefix},
         )
 
 documentation: |-
@@ -92,5 +100,7 @@ documentation: |-
     Overlap K: the prototype's length in units of L samples, from 1 to 16.
 
     Oversampling: 2 or 4 keeps the signal away from the edges of a radio's band. Multiply the radio's sample rate by it.
+
+    Waveform: FBMC/OULP, or the same modem with OFDM of L/2 carriers and a cyclic prefix of so many samples. Any prefix up to 3L/16 and 112 can be typed in. The paper's stages take only FBMC/OULP.
 
 file_format: 1

@@ -91,6 +91,24 @@ def live(make):
     run_until(top, delivers_and_then_follows_the_slider)
 
 
+def against(make):
+    top = make()
+    goodputs = [sinks_on(top, block, "f")[0] for block in (top.goodput_oulp, top.goodput_ofdm)]
+    rates = [8000 / fmt.burst_samples(1000, top.mcs) for fmt in (top.fmt_oulp, top.fmt_ofdm)]
+
+    def both_deliver_until_the_speed_is_too_high():
+        if min(len(sink.data()) for sink in goodputs) < 5:
+            return False
+        latest = np.array([sink.data()[-1] for sink in goodputs])
+        if top.get_speed() < 900:
+            np.testing.assert_allclose(latest, rates, rtol=0.21)
+            top.set_speed(900)
+        return (latest < np.multiply(rates, 0.7)).all()
+
+    assert rates[0] > 1.09 * rates[1]
+    run_until(top, both_deliver_until_the_speed_is_too_high)
+
+
 def udp(make):
     with (
         socket.socket(type=socket.SOCK_DGRAM) as listener,
@@ -147,6 +165,7 @@ def main(folder, name):
     checks = {
         "paper": paper,
         "live": live,
+        "against": against,
         "udp": udp,
         "file": file,
         "tx": transmitter,
@@ -155,7 +174,7 @@ def main(folder, name):
     (check,) = [checks[word] for word in name.split("_") if word in checks]
     module = importlib.import_module(name)
     check(getattr(module, name))
-    if check in (paper, live):
+    if check in (paper, live, against):
         plots_are_in_view(module, getattr(module, name)())
     application.quit()
 

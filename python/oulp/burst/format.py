@@ -23,7 +23,7 @@ from .header import (
     mobility_of,
 )
 from .mcs import MCS_TABLE
-from .ofdm import MAX_PREFIX
+from .ofdm import longest_prefix
 from .shaping import BAND_EDGE, SHAPING_DELAY
 
 _FEWEST_CARRIERS = 6
@@ -50,8 +50,8 @@ class Format:
     carriers: the active ones, within ±0.42 of the sample rate. None is those within ±13/32 but
         for DC: 52 of the default 64.
     oversampling: 1, 2 or 4 samples on the air for each of the waveform's.
-    cyclic_prefix: None for FBMC/OULP. A number of samples, up to L/4 and 112, gives the same modem
-        with OFDM of L/2 carriers, which has no use for the prototype.
+    cyclic_prefix: None for FBMC/OULP. A number of samples, up to 3·L/16 and 112, gives the same
+        modem with OFDM of L/2 carriers, which has no use for the prototype.
     """
 
     tx_antennas: int
@@ -88,7 +88,7 @@ class Format:
             mobility, _dense_spacing if pilot_spacing is None else pilot_spacing
         )
         if cyclic_prefix is not None:
-            longest = min(waveform.slot_samples // 2, MAX_PREFIX)
+            longest = longest_prefix(waveform.slot_samples)
             cyclic_prefix = whole_number(
                 "cyclic_prefix, unless it is None,", cyclic_prefix, 1, longest
             )

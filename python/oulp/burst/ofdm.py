@@ -20,9 +20,13 @@ from ..waveform import Waveform
 from .modulator import Modulator
 from .multicarrier import Multicarrier
 
-MAX_PREFIX = 112
 # The DFT starts up to so many samples inside the prefix, for the side lobes ahead of a first path.
 _MOST_ADVANCE = 4
+
+
+def longest_prefix(carriers: int) -> int:
+    """Paths half a preamble's period apart could come in either order, and taps cost time."""
+    return min(3 * carriers // 8, 112)
 
 
 class Ofdm(Multicarrier):

@@ -100,10 +100,11 @@ def _settle_options(args: argparse.Namespace) -> None:
     args.antennas = args.antennas or (args.streams, args.streams)
     if args.known_channel:
         packet_options = {args.mcs, args.packet_bytes, args.mobility, args.oversampling, args.peak}
-        if packet_options != {None} or args.pilot_spacing or args.streams > 1:
+        if packet_options | {args.pilot_spacing, args.cyclic_prefix} != {None} or args.streams > 1:
             raise ValueError(
                 "--known-channel sends no packets, so it takes no --mcs, --streams, "
-                "--packet-bytes, --peak, --mobility, --pilot-spacing or --oversampling"
+                "--packet-bytes, --peak, --mobility, --pilot-spacing, --cyclic-prefix or "
+                "--oversampling"
             )
         args.code = _code_for(args.antennas[0], args.code)
     elif args.code or args.receiver or args.antennas[0] > 2:

@@ -22,7 +22,7 @@ _HERTZ = {
 _MAX_CARRIER = 4096
 _FORMAT_OPTIONS = (
     *("subchannels", "carriers", "prototype", "overlap", "oversampling"),
-    *("mobility", "pilot_spacing"),
+    *("mobility", "pilot_spacing", "cyclic_prefix"),
 )
 
 
@@ -135,6 +135,9 @@ def add_format_arguments(parser: argparse.ArgumentParser, *, with_antennas: bool
     group.add_argument("--overlap", type=int, metavar="K", help="filter length over L (4)")
     group.add_argument("--mobility", metavar="NAME", help="low, or high for more pilots (low)")
     add_pilot_spacing_argument(group)
+    group.add_argument(
+        "--cyclic-prefix", type=int, metavar="N", help="send OFDM with this prefix, and not OULP"
+    )
     group.add_argument("--oversampling", type=int, metavar="N", help="1, 2 or 4 (1)")
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..._checks import one_of
 from ..sweeps import sweep
-from . import curves, properties, signals
+from . import curves, properties, signals, waveforms
 from .effort import Effort
 
 _TABLES = {
@@ -20,6 +20,7 @@ _TABLES = {
     "spectrum": signals.spectra,
     "papr": signals.peak_ratios,
     "users": signals.shared_band,
+    "ofdm": waveforms.against_ofdm,
 }
 PARTS = (*_TABLES, *curves.SWEEPS)
 
