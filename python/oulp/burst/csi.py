@@ -23,7 +23,7 @@ _iterations_of = lru_cache(maxsize=8)(Iterations)
 
 def slot_middles(frame: Frame, slots: int) -> NDArray[np.float64]:
     """In samples of the waveform, from the burst's first."""
-    size = frame.waveform.slot_samples
+    size = frame.slot_samples
     return SHAPING_DELAY + frame.preamble.length + (size - 1) / 2 + size * np.arange(slots)
 
 
@@ -36,7 +36,7 @@ def true_taps(job: Job, payload: bytes, cfo: float) -> Complex:
     job = on_senders_clock(job, demodulator_of(frame).estimator)
     taps = _iterations_of(frame).known_channel(job, with_crc(payload)).taps
     times = slot_middles(frame, job.layout.slots)
-    first = SHAPING_DELAY + frame.preamble.length - frame.waveform.lead_samples  # of the job
+    first = SHAPING_DELAY + frame.preamble.length - frame.lead_samples  # of the job
     turn = np.exp(1j * (job.cfo * (times - first) - cfo * times))[:, None]
     return (_unscaled(job, taps) * turn / Transmitter.sample_power**0.5).astype(np.complex64)
 

@@ -73,6 +73,8 @@ class PayloadDecoder:
 
     def packet(self, as_heard: Job, job: Job, attempt: Attempt, passes: int = 0) -> Packet:
         """The packet that an attempt found in `job`, which may be a cleaned copy of `as_heard`."""
+        if job.start != as_heard.start:
+            as_heard = retimed(as_heard, self._format.oversampling)
         header, layout, data = job.header, job.layout, attempt.decoding.data
         size, period, symbols = self._slot_samples, job.frame.slot_samples, attempt.symbols
         error = mean_distance(symbols, layout.mcs.code.modulate(data, layout.grid))
