@@ -100,6 +100,38 @@ parameters:
     dtype: real
     default: 2.45e9
     hide: ${ 'part' if speed_kmh is None else 'none' }
+-   id: backoff_db
+    label: Back-off (dB)
+    category: Radios
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if backoff_db is None else 'none' }
+-   id: phase_noise_hz
+    label: Phase Noise (Hz)
+    category: Radios
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if phase_noise_hz else 'part' }
+-   id: iq_gain_db
+    label: I/Q Gain (dB)
+    category: Radios
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if iq_gain_db else 'part' }
+-   id: iq_phase_deg
+    label: I/Q Phase (degrees)
+    category: Radios
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if iq_phase_deg else 'part' }
+-   id: offset_in_taps
+    label: Offset in Taps
+    category: Radios
+    dtype: raw
+    default: 'None'
+    options: ['None', 'True', 'False']
+    option_labels: [Yes with a warning, 'Yes', 'No']
+    hide: ${ 'none' if carrier_offset_hz and waveform is not None else 'part' }
 
 # The block is a variable too, so that the defaults of the stages can find it.
 value: ${ oulp.fading_channel.Setting(profile, tx_antennas, rx_antennas, sample_rate, delay_spread) }
@@ -139,6 +171,10 @@ asserts:
 - ${ 0 <= delay <= 2**22 }
 - ${ abs(carrier_offset_hz) <= sample_rate / 2 }
 - ${ abs(clock_offset_ppm) <= 1000 }
+- ${ backoff_db is None or -30 <= backoff_db <= 100 }
+- ${ 0 <= phase_noise_hz <= sample_rate }
+- ${ abs(iq_gain_db) <= 20 }
+- ${ abs(iq_phase_deg) <= 90 }
 
 templates:
     imports: from gnuradio import oulp
@@ -162,25 +198,33 @@ templates:
             noise_var=${noise_var},
         % else:
             snr_db=${snr_db},
-            signal_power=${signal_power},
         % endif
+            signal_power=${signal_power},
             seed=${seed},
             k_factor_db=${k_factor_db},
             delay=${delay},
             carrier_offset_hz=${carrier_offset_hz},
             clock_offset_ppm=${clock_offset_ppm},
+            backoff_db=${backoff_db},
+            phase_noise_hz=${phase_noise_hz},
+            iq_gain_db=${iq_gain_db},
+            iq_phase_deg=${iq_phase_deg},
+            offset_in_taps=${offset_in_taps},
         )
     callbacks:
     - ${ f'set_doppler({doppler_hz} or None)' if speed_kmh() is None else f'set_speed({speed_kmh}, {carrier_frequency_hz})' }
     - ${ f'set_noise_var({noise_var})' if snr_db() is None else f'set_snr({snr_db})' }
     - set_carrier_offset(${carrier_offset_hz})
+    - set_backoff(${backoff_db})
+    - set_phase_noise(${phase_noise_hz})
+    - set_iq_imbalance(${iq_gain_db}, ${iq_phase_deg})
 
 documentation: |-
-    Multipath with fading, and white noise. Each link has a mean gain of 1. With a delay and offsets it stands in for two radios. Doppler, speed, noise and carrier offset can change while the flowgraph runs.
+    Multipath with fading, and white noise. Each link has a mean gain of 1. With a delay, offsets and the faults of the analogue parts it stands in for two radios. Doppler, speed, noise, carrier offset and those faults can change while the flowgraph runs.
 
     Waveform: with an OULP Waveform, the block has a taps output. None suits the packet modem. The default finds the flowgraph's Waveform, unless it also has a Burst Format.
 
-    Profile: a preset, the full path, in quotes, of a CSV file of delay and power, or a pair (delays in seconds, powers in dB). A file may also give each path a K factor, a Doppler shift and a spectrum.
+    Profile: a preset, the full path, in quotes, of a CSV file of delay and power, or a pair (delays in seconds, powers in dB). A file may also give each path a K factor, a Doppler shift and a spectrum. A .npz or .mat file from OULP CSI Recorder is replayed, and so is an oulp.sim.Replay of any taps. Those keep their own gain, which the SNR allows for, and a Doppler shift other than 0 changes their speed.
 
     TX Antennas, RX Antennas: 1 to 4 each. The paper's stages on the same canvas take their antennas and tap count from this block. For that it is also a variable, so View, Hide Variables hides it.
 
@@ -194,17 +238,25 @@ documentation: |-
 
     SNR (dB): a number here takes the place of the noise variance. It is the mean SNR per sample at one RX antenna.
 
-    Signal Power: the power sent from all antennas together, to which the SNR refers. None is that of the packet modem or, with a Waveform, of OULP Transmitter, or what a transmitter with a Peak tells in its tag. The block warns if its input is far from it.
+    Signal Power: the power sent from all antennas together, to which the SNR and the back-off refer. None is that of the packet modem or, with a Waveform, of OULP Transmitter, or what a transmitter with a Peak tells in its tag. The block warns if its input is far from it.
 
     K Factor (dB): the power of a fixed line-of-sight ray over that of all the others. None leaves the profile as it is. One with a direct ray of its own, such as TDL-D, takes no other.
 
-    Delay (samples), Carrier Offset (Hz), Clock Offset (ppm): of the transmitter against the receiver. The delay may be a fraction. The taps output includes the carrier offset but not the other two, which need a receiver that synchronises.
+    Delay (samples), Carrier Offset (Hz), Clock Offset (ppm): of the transmitter against the receiver. The delay may be a fraction. The taps output leaves out the delay and the clock offset, which need a receiver that synchronises.
 
     Delay Spread (s): multiplies the normalised delays of TDL-A to TDL-E, for which None is 100e-9, or those of a file. Other profiles take None.
 
     Correlation: between the antennas. Low is none. Medium is (0.3, 0.9) and High is (0.9, 0.9), as in 3GPP's uplink. You can type any such pair (transmit, receive).
 
     Speed (km/h), Carrier Frequency (Hz): a speed takes the place of the Doppler shift, which is then the frequency times the speed over that of light.
+
+    Back-off (dB): how far the mean power at each TX antenna lies below the saturation of its amplifier, which follows Rapp's model with a smoothness of 2. None is a linear amplifier.
+
+    Phase Noise (Hz): the 3 dB linewidths of the two oscillators together. The phase is a random walk, the same on all antennas.
+
+    I/Q Gain (dB), I/Q Phase (degrees): of the receiver's Q branch against its I branch.
+
+    Offset in Taps: whether the taps output turns with the carrier offset. A receiver that is given such taps hardly feels the offset, so choose No to test it.
 
     Inputs: the samples of each TX antenna.
 

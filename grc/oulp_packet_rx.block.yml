@@ -101,11 +101,11 @@ documentation: |-
 
     Inputs: the samples of each RX antenna, at any level.
 
-    Outputs: pdus gives the packets. For plots, symbols has each packet's equalised symbols, and channel has its frequency response as a vector [rx][tx][L/2], from the lowest frequency up. Both are optional, and the second needs the first connected.
+    Outputs: pdus gives the packets. For plots, symbols has each packet's equalised symbols, and channel has its frequency response as a vector [rx][tx][L/2], from the lowest frequency up. Both are optional, and the second needs the first connected. The response has a mean gain near 1 at any level; to save the channel at its true gain, use OULP CSI Recorder.
 
     Metadata: each PDU has its mcs, streams and pilot_spacing, and the burst's start and length in input samples. snr_db is the SNR at one antenna in the waveform's bandwidth, evm_db the payload's error, and delay_spread the channel's RMS spread in samples. carrier_offset and doppler, the largest Doppler shift, are in cycles per sample. Once the sample rate is known there are carrier_offset_hz, doppler_hz and, after an rx_time tag, the rx_time of the burst's start as (whole seconds, fraction). Where interference was rejected there is interference_db.
 
-    Tags: rx_time and rx_rate on the first input tell the time, and reveal samples that the radio lost. None is passed on.
+    Tags: rx_time and rx_rate on the first input tell the time, and reveal samples that the radio lost. None is passed on. Each vector of channel has the tag packet_info: the packet's metadata, its received power_db, and lost, the number of bursts since the last vector whose payload failed.
 
     A Function Probe on summary shows the counters and, when nothing arrives, a likely cause.
 

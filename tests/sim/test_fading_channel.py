@@ -183,11 +183,18 @@ def test_delay_and_offsets_follow_their_definitions_however_the_stream_is_cut(de
     assert not received[time < -16].any()
 
 
-def test_the_taps_include_the_carrier_offset():
+def test_the_taps_include_the_carrier_offset_with_a_warning_unless_asked():
     grid = SlotGrid(12, 128, 140, 140)
-    channel = sim.FadingChannel(grid, "flat", doppler_hz=500, carrier_offset_hz=3e3, k_factor_db=3)
+    settings = {"doppler_hz": 500, "carrier_offset_hz": 3e3, "k_factor_db": 3}
+    with pytest.warns(UserWarning, match="offset_in_taps=False"):
+        channel = sim.FadingChannel(grid, "flat", **settings)
     received, taps = channel.apply(np.ones((1, 14_000)))
     np.testing.assert_allclose(taps.ravel(), received.reshape(-1, 140)[:, 12:].mean(1), atol=1e-5)
+    untold = sim.FadingChannel(grid, "flat", offset_in_taps=False, **settings)
+    plain = sim.FadingChannel(grid, "flat", doppler_hz=500, k_factor_db=3)
+    same, untold_taps = untold.apply(np.ones((1, 14_000)))
+    np.testing.assert_array_equal(same, received)
+    np.testing.assert_array_equal(untold_taps, plain.apply(np.ones((1, 14_000)))[1])
 
 
 def test_a_k_factor_gives_the_rice_distribution_and_keeps_the_mean_gain():

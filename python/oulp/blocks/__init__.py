@@ -21,6 +21,7 @@ _MODULES = {
     "fading_channel": "channel",
     "packet_tx": "packet_transmitter",
     "packet_rx": "packet_receiver",
+    "csi_recorder": "csi",
     "stream_tx": "byte_stream",
     "stream_rx": "byte_stream",
     "loss_meter": "meter",

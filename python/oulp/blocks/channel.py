@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 import pmt
 
-from .. import burst, dsp
 from .._checks import real_number
 from ..dsp.arrays import power
 from ..sim import FadingChannel
@@ -55,10 +54,9 @@ class fading_channel(StreamBlock):
     (rx, tx, tap_count), and its tags give the noise variance.
     The arguments are those of `sim.FadingChannel`, and:
 
-    snr_db: the mean SNR per sample at one antenna, in place of `noise_var`.
-    signal_power: what `snr_db` refers to: the power sent, summed over the antennas. The default
-        is that of `transmitter` if there is a `waveform`, and else that of the packet modem. A
-        block with `peak` tells its own in a tag.
+    snr_db: the mean SNR per sample at one antenna, in place of `noise_var`. It refers to
+        `signal_power`, times the mean gain of a channel that is replayed. If that power is not
+        given, a block with `peak` tells its own in a tag.
     """
 
     Setting = ChannelSetting
@@ -85,6 +83,13 @@ class fading_channel(StreamBlock):
         correlation: CorrelationLike = None,
         speed_kmh: float | None = None,
         carrier_frequency_hz: float | None = None,
+        backoff_db: float | None = None,
+        phase_noise_hz: float = 0.0,
+        iq_gain_db: float = 0.0,
+        iq_phase_deg: float = 0.0,
+        offset_in_taps: bool | None = None,
+        replay_from: float | None = None,
+        unit_gain: bool = False,
     ) -> None:
         if snr_db is not None and noise_var:
             raise ValueError("give snr_db or noise_var, not both")
@@ -106,12 +111,15 @@ class fading_channel(StreamBlock):
             correlation=correlation,
             speed_kmh=speed_kmh,
             carrier_frequency_hz=carrier_frequency_hz,
+            backoff_db=backoff_db,
+            signal_power=signal_power,
+            phase_noise_hz=phase_noise_hz,
+            iq_gain_db=iq_gain_db,
+            iq_phase_deg=iq_phase_deg,
+            offset_in_taps=offset_in_taps,
+            replay_from=replay_from,
+            unit_gain=unit_gain,
         )
-        follows_tags = signal_power is None
-        if signal_power is None:
-            bursts = burst.Transmitter.sample_power
-            signal_power = bursts if waveform is None else dsp.sample_power(waveform)
-        signal_power = real_number("signal_power", signal_power, 1e-30, 1e12)
         outputs = [Ports(rx_antennas)]
         if waveform is not None:
             outputs.append(Ports(1, rx_antennas * tx_antennas * channel.tap_count))
@@ -122,7 +130,7 @@ class fading_channel(StreamBlock):
         self.tx_antennas, self.rx_antennas = tx_antennas, rx_antennas
         self._channel = channel
         self._lock = threading.Lock()  # sliders call from another thread
-        self._signal_power, self._follows_tags = signal_power, follows_tags
+        self._follows_tags = signal_power is None
         self._carrier_frequency_hz = carrier_frequency_hz
         self._spread = float(np.ptp(delay_profile(profile, delay_spread).delays_s)) * sample_rate
         self._checks_power = False
@@ -170,12 +178,24 @@ class fading_channel(StreamBlock):
     def set_snr(self, snr_db: float) -> None:
         """Change the SNR while running."""
         snr = 10 ** (real_number("snr_db", snr_db, -100, 300) / 10)
-        self._channel.set_noise_var(self._signal_power / snr)
+        self._channel.set_noise_var(self._channel.signal_power * self._channel.mean_gain / snr)
         self._checks_power = True
 
     def set_carrier_offset(self, carrier_offset_hz: float) -> None:
         """Change the carrier offset while running."""
         self._channel.set_carrier_offset(carrier_offset_hz)
+
+    def set_backoff(self, backoff_db: float | None) -> None:
+        """Change the amplifier's back-off while running. None is a linear one."""
+        self._channel.set_backoff(backoff_db)
+
+    def set_phase_noise(self, phase_noise_hz: float) -> None:
+        """Change the oscillators' linewidth while running."""
+        self._channel.set_phase_noise(phase_noise_hz)
+
+    def set_iq_imbalance(self, iq_gain_db: float, iq_phase_deg: float) -> None:
+        """Change the receiver's I/Q imbalance while running."""
+        self._channel.set_iq_imbalance(iq_gain_db, iq_phase_deg)
 
     def begin(self) -> None:
         span = self.tap_count, self.precursors, self.rx_antennas, self.tx_antennas
@@ -209,7 +229,8 @@ class fading_channel(StreamBlock):
             if taps < self.outbox.connected:
                 tag = Tag(0, NOISE_VAR, pmt.from_double(noise_var))
                 self.outbox.tag(taps, self.outbox.positions[taps], tag)
-        if self._checks_power and self._measured < _POWER_SAMPLES:
+        needs_power = self._checks_power or self._channel.backoff_db is not None
+        if needs_power and self._measured < _POWER_SAMPLES:
             self._check_power(chunks[0][..., 0])
         with self._lock:
             return _by_port(*self._channel.process(chunks[0][..., 0]))
@@ -226,21 +247,24 @@ class fading_channel(StreamBlock):
         """Keep the SNR, if one was set, for a transmitter that has told its power."""
         if signal_power and 1e-30 <= signal_power <= 1e12:
             if self._checks_power:
-                self._channel.set_noise_var(self.noise_var * signal_power / self._signal_power)
-            self._signal_power, self._energy, self._measured = signal_power, 0.0, 0
+                self._channel.set_noise_var(
+                    self.noise_var * signal_power / self._channel.signal_power
+                )
+            self._channel.signal_power, self._energy, self._measured = signal_power, 0.0, 0
 
     def _check_power(self, samples: Array) -> None:
-        """Warn once if the stream's start is far from the power that the SNR refers to."""
+        """Warn once if the stream's start is far from the power that the settings refer to."""
         powers = power(samples).sum(axis=0)
         self._energy += float(powers.sum())
         self._measured += int(np.count_nonzero(powers))
         if self._measured >= _POWER_SAMPLES:
             found = self._energy / self._measured
-            if not 1 / _POWER_TOLERANCE < found / self._signal_power < _POWER_TOLERANCE:
+            if not 1 / _POWER_TOLERANCE < found / self._channel.signal_power < _POWER_TOLERANCE:
                 self.warn(
                     "power",
-                    f"snr_db refers to a signal power of {self._signal_power:.3g}, but the input "
-                    f"has {found:.3g}; set signal_power to that",
+                    f"{'snr_db' if self._checks_power else 'backoff_db'} refers to a signal power "
+                    f"of {self._channel.signal_power:.3g}, but the input has {found:.3g}; set "
+                    "signal_power to that",
                 )
 
 

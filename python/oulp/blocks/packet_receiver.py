@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import pmt
 
 from .. import burst
 from ._runtime.block import Array
-from ._runtime.messages import PDUS, Pmt, make_pdu
+from ._runtime.messages import PDUS, Pmt, make_dict, make_pdu
 from ._runtime.queues import Loss, Ports
 from ._runtime.radio_input import RadioInput
+from ._runtime.tags import Tag
 
 ASSUMED_RATE = 10e6  # of a live stream that tells none
+PACKET_INFO = "packet_info"
 
 
 class PacketInput(RadioInput):
@@ -38,10 +42,15 @@ class PacketInput(RadioInput):
         super().__init__(receiver, outputs, required_outputs, sample_rate)
         receiver.prepare()
         self._receiver, self._live = receiver, live
+        self._losses: list[burst.LostBurst] = []
+        receiver.on_loss = self._losses.append
 
     def deliver(self, packet: burst.Packet) -> None:
         """Take the next packet."""
         raise NotImplementedError
+
+    def lose(self, lost: burst.LostBurst) -> None:
+        """Note a burst whose payload was lost, in its turn among the packets."""
 
     def metadata(self, packet: burst.Packet) -> Pmt:
         """How a packet arrived, as a PMT dictionary."""
@@ -98,9 +107,15 @@ class PacketInput(RadioInput):
     def _give(self, packets: Iterable[burst.Packet]) -> None:
         arrived = False
         for packet in packets:
+            self._give_losses(packet.start)
             self.deliver(packet)
             arrived = True
+        self._give_losses(math.inf)
         self._report(arrived)
+
+    def _give_losses(self, before: float) -> None:
+        while self._losses and self._losses[0].start < before:
+            self.lose(self._losses.pop(0))
 
 
 class packet_rx(PacketInput):
@@ -115,7 +130,10 @@ class packet_rx(PacketInput):
     live: as in `PacketInput`. The other keywords are those of `burst.Receiver`.
 
     Two optional outputs serve plots: each packet's equalised symbols, and its channel as a vector
-    of (rx, tx, M) responses from the lowest frequency up.
+    of (rx, tx, M) responses from the lowest frequency up. That has a mean gain near 1 at any
+    level. So each vector has the tag packet_info: the PDU's metadata, the received power_db, and
+    lost, the number of bursts since the last vector whose payload failed. `csi_recorder` saves the
+    channel at its true gain.
     """
 
     def __init__(
@@ -132,10 +150,18 @@ class packet_rx(PacketInput):
         responses = rx_antennas * fmt.tx_antennas * fmt.waveform.slot_samples
         super().__init__(receiver, [Ports(1), Ports(1, responses)], 0, sample_rate, live)
         self.expose_output(self.worker, "pdus")
+        self._lost = 0
+
+    def lose(self, lost: burst.LostBurst) -> None:
+        self._lost += 1
 
     def deliver(self, packet: burst.Packet) -> None:
-        self.worker.gateway.message_port_pub(PDUS, make_pdu(packet.payload, self.metadata(packet)))
+        metadata = self.metadata(packet)
+        self.worker.gateway.message_port_pub(PDUS, make_pdu(packet.payload, metadata))
         if self.outbox.connected > 1:
+            more = make_dict({"power_db": packet.power_db, "lost": self._lost})
+            tag, self._lost = Tag(0, PACKET_INFO, pmt.dict_update(metadata, more)), 0
+            self.outbox.tag(1, self.outbox.positions[1], tag)
             self.outbox.put([packet.symbols, np.fft.fftshift(packet.channel, axes=-1)])
         elif self.outbox.connected:
             self.outbox.put([packet.symbols])

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..dsp.arrays import Complex, power
+from .acquisition import segment
 from .demodulator import demodulator_of
 from .estimation.pilots import pilots_of
 from .frame import Frame, with_crc
@@ -17,6 +18,10 @@ from .job import Job
 from .sfo import on_senders_clock
 from .shaping import SHAPING_DELAY
 from .transmitter import Transmitter
+
+# Where in the window the mean delay belongs, in units of the taps ahead of delay 0.
+_CENTRE = 1.4
+_NO_WORSE = 1.05
 
 _iterations_of = lru_cache(maxsize=8)(Iterations)
 
@@ -27,18 +32,30 @@ def slot_middles(frame: Frame, slots: int) -> NDArray[np.float64]:
     return SHAPING_DELAY + frame.preamble.length + (size - 1) / 2 + size * np.arange(slots)
 
 
-def true_taps(job: Job, payload: bytes, cfo: float) -> Complex:
+def true_taps(job: Job, payload: bytes, cfo: float) -> tuple[Complex, int]:
     """Each slot's taps (rx, tx, slots, taps), from a `Transmitter`'s burst to the input.
+
+    Then how many samples after the job's timing their window lies. The preamble's timing may leave
+    weak paths outside, so the window is moved to the taps' mean delay if that explains no less.
 
     cfo: what is to be left out of them from the burst's first sample on, in radians per sample.
     """
-    frame = job.frame
+    frame, data = job.frame, with_crc(payload)
     job = on_senders_clock(job, demodulator_of(frame).estimator)
-    taps = _iterations_of(frame).known_channel(job, with_crc(payload)).taps
-    times = slot_middles(frame, job.layout.slots)
+    channel = _iterations_of(frame).known_channel(job, data)
+    profile, before = power(channel.taps).sum(axis=(0, 1, 2), dtype=float), pilots_of(frame).before
+    centre = profile @ np.arange(len(profile)) / (profile.sum() + 1e-300)
+    shift, off_centre = 0, round(centre - before * _CENTRE)
+    if abs(off_centre) > before // 2:
+        moved = job._replace(samples=segment(job.samples, off_centre, job.samples.shape[1]))
+        other = _iterations_of(frame).known_channel(moved, data)
+        if other.noise_var < _NO_WORSE * channel.noise_var:
+            channel, shift = other, off_centre
+    times = slot_middles(frame, job.layout.slots) + shift
     first = SHAPING_DELAY + frame.preamble.length - frame.lead_samples  # of the job
     turn = np.exp(1j * (job.cfo * (times - first) - cfo * times))[:, None]
-    return (_unscaled(job, taps) * turn / Transmitter.sample_power**0.5).astype(np.complex64)
+    taps = _unscaled(job, channel.taps) * turn / Transmitter.sample_power**0.5
+    return taps.astype(np.complex64), shift
 
 
 def received_power_db(job: Job) -> float:

@@ -72,7 +72,7 @@ class Packet:
         """Each link's response (rx, tx, M) in mid-burst, in FFT order, with a mean gain near 1."""
         return self._channel()
 
-    @cached_property
+    @property
     def taps(self) -> Complex:
         """The channel (rx, tx, times, taps) at `tap_times`, at the gain with which it arrived.
 
@@ -81,20 +81,23 @@ class Packet:
         `tap_delays`. That holds on the active carriers. The taps are estimated from the whole
         burst when they are first asked for.
         """
-        cfo = math.tau * self.carrier_offset * self._channel.oversampling
-        return true_taps(self._as_heard(), self.payload, cfo)
+        return self._true_taps[0]
 
     @property
     def tap_times(self) -> NDArray[np.float64]:
         """The middle of each slot, over which `taps` is a mean, in samples of the input."""
         job = self._as_heard()
-        return self.start + slot_middles(job.frame, job.layout.slots) * self._channel.oversampling
+        middles = slot_middles(job.frame, job.layout.slots) + self._true_taps[1]
+        times: NDArray[np.float64] = middles * self._channel.oversampling + float(self.start)
+        return times
 
     @property
     def tap_delays(self) -> NDArray[np.float64]:
         """The delay of each of the `taps` against `start`, in samples of the input."""
         taps, precursors, _, _, oversampling = self._channel
-        return (np.arange(taps.shape[3], dtype=float) - precursors) * oversampling
+        return (
+            np.arange(taps.shape[3], dtype=float) - precursors + self._true_taps[1]
+        ) * oversampling
 
     @property
     def power_db(self) -> float:
@@ -117,6 +120,11 @@ class Packet:
             doppler=self.doppler / ratio,
             _channel=self._channel._replace(oversampling=self._channel.oversampling * ratio),
         )
+
+    @cached_property
+    def _true_taps(self) -> tuple[Complex, int]:
+        cfo = math.tau * self.carrier_offset * self._channel.oversampling
+        return true_taps(self._as_heard(), self.payload, cfo)
 
     def _as_heard(self) -> Job:
         if self._job is None:

@@ -9,8 +9,9 @@ import sys
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ SUMMARY = "Recover a file, or list and save packets, from SigMF, WAV, raw sample
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = (
         "%(prog)s [options] IN [IN ...] FILE\n"
-        "       %(prog)s [options] IN [IN ...] [--list] [--packets FOLDER]"
+        "       %(prog)s [options] IN [IN ...] [--list] [--packets FOLDER] [--csi CSI]"
     )
     add = parser.add_argument
     add(
@@ -45,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("any packets, instead of a FILE").add_argument
     add("--list", action="store_true", help="print a line for each packet")
     add("--packets", metavar="FOLDER", help=f"save each payload, and {packet_log.INDEX}")
+    add("--csi", metavar="CSI", help="save each packet's taps, power and time, as .npz or .mat")
 
     group = parser.add_argument_group("the recording")
     options.add_sample_type_argument(group)
@@ -76,7 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.list or args.packets is not None:
+    if args.list or args.packets is not None or args.csi is not None:
         return _log_packets(args)
     if args.file is None:
         raise ValueError("name the FILE to write after the recording, or add --list or --packets")
@@ -135,7 +137,7 @@ def _arrivals(assembler: recording.Assembler, gaps: list[range]) -> str:
 def _log_packets(args: argparse.Namespace) -> int:
     inputs = args.inputs if args.file is None else [*args.inputs, args.file]
     if args.once:
-        raise ValueError("--once waits for a whole FILE, so it takes no --list or --packets")
+        raise ValueError("--once waits for a whole FILE, so it takes no --list, --packets or --csi")
     with ExitStack() as stack:
         try:
             reader = stack.enter_context(_read(args, inputs))
@@ -143,10 +145,13 @@ def _log_packets(args: argparse.Namespace) -> int:
             if args.file is None or error.filename != args.file:
                 raise
             raise ValueError(
-                f"{args.file}: no such recording; with --list or --packets there is no FILE"
+                f"{args.file}: no such recording; with --list, --packets or --csi there is no FILE"
             ) from None
         folder = nullcontext() if args.packets is None else packet_log.folder(args.packets)
         save, reception = stack.enter_context(folder), _Reception(args, reader)
+        if args.csi is not None:
+            console.refuse_overwriting([*inputs, *reader.files], [args.csi])
+            stack.enter_context(reception.saving_csi(args.csi))
         count = size = 0
         try:
             for packets in reception.batches(show_progress=not args.list):
@@ -163,7 +168,7 @@ def _log_packets(args: argparse.Namespace) -> int:
         if not count:
             return reception.explain(inputs)
 
-    written = None if args.packets is None else f"{Path(args.packets)}/"
+    written = " and ".join(filter(None, [args.packets and f"{Path(args.packets)}/", args.csi]))
     reception.summarise(f"{size} bytes in {count} packets", written, "-" if args.list else "")
     return 0
 
@@ -211,6 +216,21 @@ class _Reception:
         self._sums = np.zeros(4)  # count, SNR, EVM and carrier offset, over the packets
         self._interfered, self._worst_interference_db = 0, -math.inf
         self._started = time.perf_counter()
+        self._csi: recording.CsiWriter | None = None
+        self._losses: list[burst.LostBurst] = []
+
+    @contextmanager
+    def saving_csi(self, path: str) -> Iterator[None]:
+        """The file is written however this ends, unless no packet has arrived."""
+        receiver, rate = self.decoder.receiver, self.decoder.tuning.sample_rate
+        if rate is None:
+            raise ValueError("--csi needs the recording's rate; give --sample-rate")
+        self._csi = recording.CsiWriter(path, receiver.format, receiver.rx_antennas, rate)
+        receiver.on_loss = self._losses.append
+        try:
+            yield
+        finally:
+            (self._csi.close if receiver.stats.packets else self._csi.discard)()
 
     def batches(self, *, show_progress: bool = True) -> Iterator[list[burst.Packet]]:
         with console.progress(self._total, "S", shown=show_progress) as bar:
@@ -218,6 +238,12 @@ class _Reception:
             for packets in self.decoder.batches():
                 for packet in packets:
                     self._measure(packet)
+                if self._csi:
+                    lost = [each.resampled(self.decoder.tuning.ratio) for each in self._losses]
+                    self._losses.clear()
+                    bursts: list[burst.Packet | burst.LostBurst] = [*packets, *lost]
+                    for heard in sorted(bursts, key=attrgetter("start")):
+                        self._csi.add(heard)
                 bar.update(self.decoder.sample_count - counted)
                 counted = self.decoder.sample_count
                 yield packets

@@ -3,6 +3,7 @@
 SigMF, I/Q WAV, the files of File Meta Sink, NumPy, MATLAB and SDRangel, raw files and pipes.
 """
 
+from .csi import CsiWriter, read_csi
 from .decoder import Decoder
 from .diagnosis import Diagnosis
 from .reader import Reader, read
@@ -12,6 +13,7 @@ from .writer import Writer, write
 
 __all__ = [
     "Assembler",
+    "CsiWriter",
     "Decoder",
     "Diagnosis",
     "Joiner",
@@ -22,5 +24,6 @@ __all__ = [
     "Tuning",
     "Writer",
     "read",
+    "read_csi",
     "write",
 ]

@@ -48,7 +48,7 @@ def read(name: str, file: io.BufferedIOBase, size: int | None) -> Opened:
         )
     if size > MAX_LOADED_BYTES:
         raise ValueError(f"{name} is past the limit of 2 GiB; save it as .npy or as raw samples")
-    variables = _variables(name, file, is_mat=start.startswith(_MAT))
+    variables = variables_in(name, file, is_mat=start.startswith(_MAT))
     samples = _choose(name, variables)
     rates = [
         float(value.item())
@@ -82,7 +82,8 @@ def _mapped(name: str, file: io.BufferedIOBase, size: int) -> Callable[[], NDArr
     return lambda: np.memmap(Path(name), dtype, "r", offset, tuple(stored)).transpose(axes)
 
 
-def _variables(name: str, file: io.BufferedIOBase, *, is_mat: bool) -> dict[str, NDArray[Any]]:
+def variables_in(name: str, file: io.BufferedIOBase, *, is_mat: bool) -> dict[str, NDArray[Any]]:
+    """Return the arrays of numbers in a .mat or .npz file."""
     from scipy.io import loadmat
 
     try:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from .channel import FadingChannel
 from .profiles import PROFILES, DelayProfile, delay_profile
+from .replay import Replay
 
 if TYPE_CHECKING:
     from .multiuser import two_users
@@ -26,6 +27,7 @@ __all__ = [
     "DelayProfile",
     "FadingChannel",
     "Point",
+    "Replay",
     "Scenario",
     "Scheme",
     "awgn_ber",

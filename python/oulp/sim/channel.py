@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
+import warnings
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import burst, dsp
 from .._checks import complex_array, one_of, real_number, whole_number
 from ..waveform import MAX_ANTENNAS, Waveform
 from .fading import MAX_SEGMENT, PathGains
+from .impairments import PhaseNoise, amplified, iq_imbalanced
 from .multipath import SampleClock, multipath, polynomials
 from .profiles import ProfileLike, delay_profile, path_taps
+from .replay import Replay, ReplayedGains
 
 MAX_DOPPLER = 0.05  # of the sample rate
 MAX_DELAY = 2**22  # samples
@@ -109,10 +113,23 @@ class FadingChannel:
     carrier_offset_hz: how far the transmitter's carrier lies above the receiver's.
     clock_offset_ppm: how much faster its sample clock runs (the sampling frequency offset, SFO).
     k_factor_db: the Rician K factor: the power of a fixed direct ray over that of all the others.
-    The taps include the direct ray and the carrier offset, but not the delay or the SFO.
+    backoff_db: how far the mean power at each transmit antenna lies below the saturation of its
+        amplifier. None is a linear one.
+    signal_power: that mean power, summed over the antennas. The default is that of `link.transmit`
+        if there is a `Waveform`, and else that of the packet modem.
+    phase_noise_hz: the two oscillators' linewidths together.
+    iq_gain_db, iq_phase_deg: of the receiver's Q branch against its I branch.
+    offset_in_taps: whether the taps turn with the carrier offset, so that a receiver which is
+        given them hardly feels it. None is True, with a warning.
+    The taps include the direct ray, and none of the radios' other faults.
+
+    A `Replay`, or the name of a CSI file, serves as the `profile`.
+    replay_from: the time in it at which to start, in seconds. None is its first.
+    unit_gain: scale it to a mean gain of 1. Else `mean_gain` tells its own.
     """
 
     _history: Samples
+    _fading: PathGains | ReplayedGains
     _slot_means: _SlotMeans | None
 
     def __init__(
@@ -135,6 +152,14 @@ class FadingChannel:
         correlation: CorrelationLike = None,
         speed_kmh: float | None = None,
         carrier_frequency_hz: float | None = None,
+        backoff_db: float | None = None,
+        signal_power: float | None = None,
+        phase_noise_hz: float = 0.0,
+        iq_gain_db: float = 0.0,
+        iq_phase_deg: float = 0.0,
+        offset_in_taps: bool | None = None,
+        replay_from: float | None = None,
+        unit_gain: bool = False,
     ) -> None:
         if not (waveform is None or isinstance(waveform, (Waveform, SlotGrid))):
             raise ValueError(f"waveform must be a Waveform or None; got {waveform!r}")
@@ -157,7 +182,19 @@ class FadingChannel:
             if self.profile.direct_shares.any():
                 raise ValueError(f"{self.profile.name} has its own direct ray: give no k_factor_db")
         self._k_factor_db = k_factor_db
+        self._check_replay(replay_from, unit_gain)
+        if signal_power is None:
+            signal_power = burst.Transmitter.sample_power
+            if isinstance(waveform, Waveform):
+                signal_power = dsp.sample_power(waveform)
+        self.signal_power = real_number("signal_power", signal_power, 1e-30, 1e12)
+        if offset_in_taps not in (None, False, True):
+            raise ValueError(f"offset_in_taps must be True, False or None; got {offset_in_taps!r}")
+        self._offset_in_taps = offset_in_taps
         self.set_carrier_offset(carrier_offset_hz)
+        self.set_backoff(backoff_db)
+        self.set_phase_noise(phase_noise_hz)
+        self.set_iq_imbalance(iq_gain_db, iq_phase_deg)
         self.doppler_hz = self._checked_doppler(
             chosen_doppler(coherence_time, doppler_hz, speed_kmh, carrier_frequency_hz)
         )
@@ -172,15 +209,21 @@ class FadingChannel:
     def reset(self) -> None:
         """Go back to the start: the same input then gives the same output."""
         self._noise_rng = np.random.default_rng([1, self._seed])
-        self._fading = PathGains(
-            self.profile,
-            (self.rx_antennas, self.tx_antennas),
-            self.doppler_hz,
-            self.sample_rate,
-            self.correlation,
-            self._k_factor_db,
-            self._seed,
-        )
+        self._oscillator = PhaseNoise(self._seed)
+        profile, antennas, rate = self.profile, self._links[:2], self.sample_rate
+        if isinstance(profile, Replay):
+            self._fading = ReplayedGains(profile, antennas, rate, self._replay_from)
+            self._fading.set_doppler(self.doppler_hz)
+        else:
+            self._fading = PathGains(
+                profile,
+                antennas,
+                self.doppler_hz,
+                rate,
+                self.correlation,
+                self._k_factor_db,
+                self._seed,
+            )
         self._carrier_phase = 0.0  # in cycles
         self._clock.reset()
         self._start_stream()
@@ -194,6 +237,28 @@ class FadingChannel:
         """Change the carrier offset while running; the phase carries on from where it is."""
         most = self.sample_rate / 2
         self.carrier_offset_hz = real_number("carrier_offset_hz", carrier_offset_hz, -most, most)
+        if self.carrier_offset_hz and self._grid and self._offset_in_taps is None:
+            self._offset_in_taps = True
+            warnings.warn(
+                "the taps turn with the carrier offset, so a receiver that is given them hardly "
+                "feels it. Give offset_in_taps=False to test the receiver, or True to keep this",
+                stacklevel=2,
+            )
+
+    def set_backoff(self, backoff_db: float | None) -> None:
+        """Change the amplifier's back-off while running."""
+        if backoff_db is not None:
+            backoff_db = real_number("backoff_db", backoff_db, -30, 100)
+        self.backoff_db = backoff_db
+
+    def set_phase_noise(self, phase_noise_hz: float) -> None:
+        """Change the linewidth while running."""
+        self.phase_noise_hz = real_number("phase_noise_hz", phase_noise_hz, 0, self.sample_rate)
+
+    def set_iq_imbalance(self, iq_gain_db: float, iq_phase_deg: float) -> None:
+        """Change the imbalance while running."""
+        self.iq_gain_db = real_number("iq_gain_db", iq_gain_db, -20, 20)
+        self.iq_phase_deg = real_number("iq_phase_deg", iq_phase_deg, -90, 90)
 
     def set_noise_var(self, noise_var: float) -> None:
         """Change the noise power per sample while running."""
@@ -205,6 +270,8 @@ class FadingChannel:
         A slot's taps are the mean over its own samples, and come out when its pulse has ended.
         """
         sent = complex_array("samples", samples, tx_antennas=self.tx_antennas, n=None)
+        if (backoff_db := self.backoff_db) is not None:
+            sent = amplified(sent, self.signal_power / self.tx_antennas * 10 ** (backoff_db / 10))
         return self._propagate(self._clock.process(sent))
 
     def flush(self) -> tuple[Samples, Samples]:
@@ -221,6 +288,20 @@ class FadingChannel:
         """Pass one whole stream: `process` and `flush` in one call."""
         (received, taps), (last_received, last_taps) = self.process(samples), self.flush()
         return np.hstack([received, last_received]), np.concatenate([taps, last_taps], axis=2)
+
+    def _check_replay(self, replay_from: float | None, unit_gain: bool) -> None:
+        self.mean_gain, self._replay_from = 1.0, None
+        if not isinstance(self.profile, Replay):
+            if replay_from is not None:
+                raise ValueError(f"replay_from is for replayed taps; got {self.profile.name}")
+            return
+        if any(self.correlation) or self._k_factor_db is not None:
+            raise ValueError(f"{self.profile.name} is replayed: give no correlation or k_factor_db")
+        if replay_from is not None:
+            self._replay_from = real_number("replay_from", replay_from)
+        self.mean_gain = self.profile.mean_gain(self.rx_antennas, self.tx_antennas)
+        if unit_gain and self.mean_gain:
+            self._path_taps, self.mean_gain = self._path_taps * self.mean_gain**-0.5, 1.0
 
     def _checked_doppler(self, doppler_hz: float | None) -> float:
         most = MAX_DOPPLER * self.sample_rate
@@ -253,13 +334,16 @@ class FadingChannel:
             rotation = self._rotation(len(time))
             if rotation is not None:
                 part *= rotation
+            part = self._oscillator.process(part, self.phase_noise_hz / self.sample_rate)
             self._add_noise(part)
             received[:, start:stop], start = part, stop
             if self._slot_means:
                 gains = polynomials(terms, time)
-                means.append(
-                    self._slot_means.process(gains if rotation is None else gains * rotation)
-                )
+                if rotation is not None and self._offset_in_taps:
+                    gains *= rotation
+                means.append(self._slot_means.process(gains))
+        if self.iq_gain_db or self.iq_phase_deg:
+            received = iq_imbalanced(received, self.iq_gain_db, self.iq_phase_deg)
         self._history = sent[:, count:].copy()
         return received, np.concatenate(means, axis=-1).swapaxes(2, 3) @ self._path_taps
 

@@ -35,6 +35,7 @@ class DelayProfile:
     spectra: "jakes"; "flat"; "half-bathtub", the Jakes spectrum between 0 and the shift; or a
         direct ray alone, which is "los", or "static" if it ignores the channel's Doppler shift.
     scaled_to_s: for a normalised profile, the delay spread by which its delays were multiplied.
+    digest: of a `Replay`, which tells its taps from any others.
     """
 
     delays_s: tuple[float, ...]
@@ -45,6 +46,7 @@ class DelayProfile:
     dopplers_hz: tuple[float | None, ...] = ()
     spectra: tuple[str, ...] = ()
     scaled_to_s: float | None = field(default=None, compare=False)
+    digest: str | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         paths = len(self.delays_s)
@@ -125,7 +127,7 @@ ProfileLike = DelayProfile | str | os.PathLike[str] | tuple[Sequence[float], Seq
 
 
 def delay_profile(profile: ProfileLike, delay_spread: float | None = None) -> DelayProfile:
-    """Look up a preset by name, read a CSV file, or check a pair `(delays_s, powers_db)`.
+    """Look up a preset by name, read a CSV or CSI file, or check a pair `(delays_s, powers_db)`.
 
     delay_spread: in seconds, multiplies normalised delays. A file of such delays needs it, and
         "tdl-a" to "tdl-e" take 100 ns without it.
@@ -149,7 +151,7 @@ def _found(profile: ProfileLike, delay_spread: float | None) -> DelayProfile:
     if isinstance(profile, str) and profile.lower() in PRESETS:
         return DelayProfile(**PRESETS[profile.lower()], name=profile.lower())
     refusal = ValueError(
-        f"profile must be one of {', '.join(PROFILES)}, an existing CSV file "
+        f"profile must be one of {', '.join(PROFILES)}, an existing CSV or CSI file "
         f"or (delays_s, powers_db); got {profile!r:.200}"
     )
     if isinstance(profile, (str, os.PathLike)):
@@ -159,6 +161,10 @@ def _found(profile: ProfileLike, delay_spread: float | None) -> DelayProfile:
                 raise refusal
         except (OSError, RuntimeError):  # a name too long, or an unknown user's home
             raise refusal from None
+        if path.suffix.lower() in (".npz", ".mat"):
+            from .replay import Replay  # which is a profile itself
+
+            return Replay.load(path)
         return DelayProfile(**read_profile(path, MAX_PATHS, delay_spread), name=path.name)
     try:
         delays_s, powers_db = map(tuple, profile)
