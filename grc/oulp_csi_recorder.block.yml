@@ -29,6 +29,15 @@ inputs:
     multiplicity: ${ rx_antennas }
 
 outputs:
+-   label: symbols
+    domain: stream
+    dtype: complex
+    optional: true
+-   label: channel
+    domain: stream
+    dtype: complex
+    vlen: ${ rx_antennas * fmt.tx_antennas * fmt.waveform.slot_samples }
+    optional: true
 -   id: pdus
     domain: message
     optional: true
@@ -50,13 +59,13 @@ documentation: |-
 
     File: ends in .npz for NumPy, or .mat for MATLAB and Octave. It is replaced when the flowgraph ends, stops or is locked.
 
-    Sample Rate: of the input. An rx_rate tag overrules it.
+    Sample Rate: of the input, by default the variable samp_rate. An rx_rate tag overrules it.
 
     RX Antennas: 1 to 4.
 
     Inputs: the samples of each RX antenna. Turn the radio's automatic gain control off, since its gain becomes part of the taps.
 
-    Outputs: pdus gives the packets, with the metadata of OULP Packet RX.
+    Outputs: those of OULP Packet RX. All are optional.
 
     Tags: rx_time and rx_rate on the first input tell the time, and reveal samples that the radio lost. None is passed on.
 

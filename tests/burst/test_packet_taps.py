@@ -50,6 +50,7 @@ def error_db(fmt, *, gains, doppler_hz=0, offset_hz=0, jammer=0.0, snr_db=30, **
         ({"tx_antennas": 2}, {"gains": [1, 2], "doppler_hz": 1000}, -30),
         ({"tx_antennas": 2}, {"gains": [1, 2], "doppler_hz": 1000, "streams": 2}, -30),
         ({"oversampling": 2}, {"gains": [0.1], "doppler_hz": 1000, "offset_hz": -9e5}, -30),
+        ({"cyclic_prefix": 16}, {"gains": [0.1, 1], "doppler_hz": 2000, "offset_hz": 3e5}, -33),
         ({"subchannels": 512}, {"gains": [0.1], "doppler_hz": 300}, -35),
         ({}, {"gains": [0.1, 0.1], "jammer": 0.15, "snr_db": 25}, -17),
     ],

@@ -1,9 +1,13 @@
 """The radios' faults in the channel and in sweeps, against closed forms."""
 
+import csv
+
 import numpy as np
 import pytest
 from gnuradio.oulp import Waveform, sim
-from scipy import integrate
+from gnuradio.oulp.cli.main import main
+from gnuradio.oulp.sim.trial import count_errors, send_frame
+from scipy import integrate, special
 
 ALL = {"backoff_db": 3, "phase_noise_hz": 900, "iq_gain_db": 1, "iq_phase_deg": 4}
 
@@ -62,3 +66,91 @@ def test_the_faults_are_not_in_the_taps_and_do_not_depend_on_the_cuts():
 def test_a_bad_value_is_refused_by_name(name):
     with pytest.raises(ValueError, match=name):
         sim.FadingChannel(None, **{name: -1e9})
+
+
+def flat_link(scheme="ofdm", **fields):
+    return sim.Scenario(scheme, **{"channel": "awgn", "constellation": "qpsk", **fields})
+
+
+def sent_and_found(scenario, draw=0):
+    bits, found = send_frame(scenario, draw)
+    return scenario.system.constellation.modulate(bits), found.symbols
+
+
+def test_a_carrier_offset_turns_and_shrinks_the_symbols_of_a_receiver_that_is_not_told():
+    share = 0.1  # of the carriers' spacing
+    sent, found = sent_and_found(flat_link(snr_db=100, carrier_offset_hz=share * 10e6 / 128))
+    gains = (found * sent.conj()).mean(axis=1)
+    assert abs(gains).mean() == pytest.approx(np.sinc(share), abs=0.005)
+    assert np.angle(gains[1:] / gains[:-1]).mean() == pytest.approx(
+        2 * np.pi * share * 140 / 128, abs=0.005
+    )
+    between = np.mean(abs(found - gains[:, None] * sent) ** 2)
+    assert between == pytest.approx(1 - np.sinc(share) ** 2, rel=0.1)
+
+
+@pytest.mark.parametrize("scheme", ["oulp", "ofdm-fair", "fft-fbmc", "oqam"])
+def test_every_bare_scheme_feels_each_impairment(scheme):
+    faults = {"carrier_offset_hz": 5e3, "timing_offset": -1.5, "csi_error_db": 0}
+    faults |= {"phase_noise_hz": 2e3, "iq_gain_db": 6, "iq_phase_deg": 40, "backoff_db": -3}
+    link = {"scheme": scheme, "snr_db": 40, "constellation": "qam16"}
+    assert not any(count_errors(flat_link(**link), range(2)))
+    for name, value in faults.items():
+        assert any(count_errors(flat_link(**link, **{name: value}), range(2))), name
+
+
+@pytest.mark.parametrize("offset", [-2, 0.25, -1.5, 3])
+def test_a_timing_offset_is_a_phase_ramp_across_the_carriers(offset):
+    sent, found = sent_and_found(flat_link(snr_db=100, timing_offset=offset, frame_slots=2000))
+    frequencies = np.fft.fftfreq(128)
+    inside = abs(frequencies) < 0.4
+    gains = (found * sent.conj()).mean(axis=0)
+    np.testing.assert_allclose(
+        gains[inside], np.exp(-2j * np.pi * frequencies * offset)[inside], atol=0.04
+    )
+
+
+def test_an_error_in_the_csi_has_the_closed_forms_ber_in_rayleigh_fading():
+    scenario = flat_link(channel="flat", snr_db=15, csi_error_db=-8, frame_slots=1, subchannels=16)
+    draws, squared = 3000, 1 / (1 + 10**-0.8) / (1 + 10**-1.5)
+    bers = np.array(count_errors(scenario, range(draws))) / scenario.bits_per_draw
+    expected = (1 - (squared / (2 - squared)) ** 0.5) / 2
+    assert abs(bers.mean() - expected) < 3 * bers.std() / draws**0.5 < expected / 6
+
+
+def test_an_image_has_the_closed_forms_ber():
+    """With the Q branch at a gain of g, a carrier gets (1 − g)/(1 + g) of its mirror's symbol."""
+    scenario, g = flat_link(snr_db=7, iq_gain_db=-4, frame_slots=256), 10**-0.2
+    ber = sum(count_errors(scenario, range(4))) / (4 * scenario.bits_per_draw)
+    wanted, image = np.array([1 + g, 1 - g]) / (2 + 2 * g * g) ** 0.5
+    distances = np.array([wanted + image, wanted - image]) * 10**0.35
+    assert ber == pytest.approx(np.mean(special.erfc(distances / 2**0.5)) / 2, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "borne", "fatal"),
+    [
+        ("carrier_offset_hz", 9e5, 3e6),
+        ("phase_noise_hz", 20, 1e5),
+        ("iq_gain_db", 0.3, 10),
+        ("backoff_db", 10, -6),
+    ],
+)
+def test_the_modem_bears_a_little_of_each_and_not_a_lot(name, borne, fatal):
+    link = {"channel": "awgn", "snr_db": 30, "mcs": "qam64-3/4", "timing_offset": 0.5}
+    assert not any(count_errors(sim.Scenario("packet", **link, **{name: borne}), range(3)))
+    assert all(count_errors(sim.Scenario("packet", **link, **{name: fatal}), range(3)))
+
+
+def test_the_command_sweeps_them(tmp_path, capsys):
+    line = "ber --snr 20 --max-draws 2 --workers 1 --quiet --carrier-offset -1k:1k:2k --iq-gain 1"
+    line += " --timing-offset -0.5 --csi-error -30,-20 --phase-noise 1k --iq-phase 2 --backoff 0"
+    assert main([*line.split(), "--out", str(tmp_path / "a.csv")]) == 0
+    assert "carrier offset hz" in capsys.readouterr().out
+    rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
+    swept = [(float(row["carrier_offset_hz"]), float(row["csi_error_db"])) for row in rows]
+    assert swept == [(-1e3, -30), (-1e3, -20), (1e3, -30), (1e3, -20)]
+    fixed = "timing_offset", "phase_noise_hz", "iq_gain_db", "iq_phase_deg", "backoff_db"
+    assert [float(rows[0][name]) for name in fixed] == [-0.5, 1e3, 1, 2, 0]
+    assert len({row["key"] for row in rows}) == 4
+    assert main(["ber", "--scheme", "packet", "--csi-error", "-20"]) == 2

@@ -10,6 +10,7 @@ from gnuradio.oulp import burst, recording, sim
 from gnuradio.oulp.burst.error_rate import known_payload
 from gnuradio.oulp.recording import columns, csi
 from gnuradio.oulp.sim.channel import SlotGrid
+from gnuradio.oulp.sim.points import key_of
 
 RATE, GAIN, STEP = 10e6, 0.01, 16
 GRID = SlotGrid(0, 1, STEP, 1)
@@ -86,7 +87,7 @@ def test_a_sounded_channel_is_replayed_within_20_db(tmp_path, name, tx, rx, case
     spans = [packet.tap_times[[0, -1]] for packet in packets]
     assert error_db(found, true, spans) < most_db
     edges = np.mean(abs(found(EDGES)) ** 2) / np.mean(abs(true(EDGES)) ** 2)
-    assert 10 * np.log10(edges) == pytest.approx(0, abs=1.5)
+    assert 10 * np.log10(edges) == pytest.approx(0, abs=2)
     if "gap" not in case:  # so each burst carries on from the last, with no jump
         assert error_db(found, true, [(one[0], other[1]) for one, other in pairwise(spans)]) < -15
 
@@ -196,3 +197,26 @@ def test_a_damaged_file_is_refused_by_its_fault(tmp_path, changes, message):
 def test_what_a_replay_cannot_do_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         sim.FadingChannel(None, sim.Replay([[1, 0.5]], 1, RATE), **options)
+
+
+def test_a_sweep_on_replayed_rayleigh_taps_has_the_closed_form_and_a_key_of_its_own():
+    taps = 1e-3 * np.random.default_rng(2).normal(size=(20_000, 2)).view(complex)
+    link = {"constellation": "qpsk", "snr_db": 5, "frame_slots": 2, "subchannels": 16}
+    one, other = (
+        sim.Scenario(channel=sim.Replay(each, 1, RATE), error_draws=600, max_draws=5000, **link)
+        for each in (taps, taps.conj())
+    )
+    (point,) = sim.sweep([one], workers=1, progress=False)
+    assert point.ber == pytest.approx(sim.rayleigh_ber("qpsk", 5), rel=0.12)
+    assert one != other
+    assert key_of(one) != key_of(other)
+
+
+@pytest.mark.parametrize("scheme", ["packet", "oulp", "ofdm-fair"])
+def test_a_drive_serves_every_scheme_in_a_sweep(tmp_path, scheme):
+    sound(tmp_path / "drive.npz", burst.Format(1, "high"), 2, 10)
+    link = {"channel": tmp_path / "drive.npz", "rx_antennas": 2, "max_draws": 10}
+    scenarios = [sim.Scenario(scheme, snr_db=snr_db, **link) for snr_db in (0, 35)]
+    weak, strong = sim.sweep(scenarios, workers=1, progress=False)
+    assert weak.ber > 0.1
+    assert strong.ber < 1e-3

@@ -15,7 +15,7 @@ from ..recording.names import PIPE
 from ..sim import plots
 from ..sim.channel import CORRELATIONS
 from ..sim.points import MAX_POINTS
-from ..sim.scenario import RECEIVERS
+from ..sim.scenario import MODEMS, RECEIVERS
 from ..waveform import PROTOTYPES
 from . import console, options
 
@@ -36,6 +36,16 @@ _OWNERS = {
     "mobility": ("packet",),
     "pilot_spacing": ("packet",),
     "constellation": ("oulp", "ofdm", "ofdm-fair", "fft-fbmc", "oqam"),
+}
+# Each option's field of sim.Scenario, its unit and its help.
+_IMPAIRMENTS = {
+    "carrier-offset": ("carrier_offset_hz", "HZ", "such as 500 or 0:2k:500"),
+    "timing-offset": ("timing_offset", "SAMPLES", "how late the signal comes"),
+    "csi-error": ("csi_error_db", "DB", "in each path's gain, against its mean power"),
+    "phase-noise": ("phase_noise_hz", "HZ", "the oscillators' linewidth"),
+    "iq-gain": ("iq_gain_db", "DB", "of the receiver's Q against its I"),
+    "iq-phase": ("iq_phase_deg", "DEGREES", "of the receiver's Q against its I"),
+    "backoff": ("backoff_db", "DB", "the amplifier's saturation over its mean input"),
 }
 # A rival has no iterative receiver; the pair combiner is the part of it that applies.
 _COUNTERPARTS = {"iterative": "pair", "pair": "iterative"}
@@ -78,7 +88,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--prefix", type=int, metavar="N", help="of OFDM (ofdm: 12; ofdm-fair: the channel's span)")
     add("--packet-bytes", dest="payload_bytes", type=int, metavar="N", help="payload (1000)")
     add("--mobility", metavar="NAME", help="of the packet modem: low or high (low)")
-    add("--channel", default="paper", help=f"{', '.join(sim.PROFILES)} or a CSV file (paper)")
+    add(
+        "--channel", default="paper", help=f"{', '.join(sim.PROFILES)} or a CSV or CSI file (paper)"
+    )
     add("--sample-rate", type=options.frequency, metavar="HZ", help="(10M)")
     add(
         "--frequency",
@@ -89,6 +101,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--correlation", type=_correlation, metavar="TX,RX", help="or low, medium or high (low)")
     add("--k-factor", dest="k_factor_db", type=float, metavar="DB", help="adds a direct ray")
+
+    group = parser.add_argument_group("impairments, which the receiver is not told")
+    for name, (_, unit, text) in _IMPAIRMENTS.items():
+        several(f"--{name}", _dopplers if unit == "HZ" else _snr_range, unit, text)
 
     add = parser.add_argument_group("effort and output").add_argument
     add("--error-draws", type=int, metavar="N", help="stop at errors worth N channel draws (100)")
@@ -139,6 +155,7 @@ def _scenarios(args: argparse.Namespace) -> list[sim.Scenario]:
         "subchannels": _joined(args.subchannels) or [128],
         "channel": [sim.delay_profile(args.channel, spread) for spread in spreads],
         **_motion_axis(args),
+        **_impairment_axes(args),
         "snr_db": _joined(_joined(args.snr)) or _snr_range("0:30:5"),
     }
     links = list(_links(args, tx))
@@ -151,6 +168,13 @@ def _scenarios(args: argparse.Namespace) -> list[sim.Scenario]:
         for values in itertools.product(*axes.values())
     )
     return list(dict.fromkeys(scenarios))
+
+
+def _impairment_axes(args: argparse.Namespace) -> dict[str, list[Any]]:
+    if args.csi_error and set(_joined(args.scheme) or ["oulp"]) <= set(MODEMS):
+        raise ValueError("--csi-error does not apply to the packet modem, which estimates its own")
+    given = {item[0]: getattr(args, name.replace("-", "_")) for name, item in _IMPAIRMENTS.items()}
+    return {field: _joined(_joined(values)) for field, values in given.items() if values}
 
 
 def _motion_axis(args: argparse.Namespace) -> dict[str, list[Any]]:
@@ -286,6 +310,10 @@ def _cells(point: sim.Point) -> dict[str, str]:
         "pilot spacing": str(scenario.pilot_spacing or ""),
         "spread ns": f"{spread * 1e9:g}" if spread else "",
         "fading": fading if scenario.profile.fading else "",
+        **{
+            field.replace("_", " "): "" if point.row[field] is None else f"{point.row[field]:g}"
+            for field, _, _ in _IMPAIRMENTS.values()
+        },
         "SNR dB": f"{scenario.snr_db:g}",
         "Eb/N0 dB": f"{scenario.ebn0_db:.2f}",
         "draws": str(point.draws),

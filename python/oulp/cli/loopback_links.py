@@ -216,6 +216,7 @@ def _channel(args: argparse.Namespace, waveform: Waveform | None, signal_power: 
         sample_rate=args.sample_rate,
         **options.fading_settings(args),
         noise_var=_noise_var(args, signal_power),
+        unit_gain=True,
         seed=args.seed,
     )
 

@@ -35,6 +35,7 @@ class PacedChannel(Block):
     ) -> None:
         tx, rx = antennas
         channel |= {"tx_antennas": tx, "rx_antennas": rx, "sample_rate": sample_rate}
+        channel["unit_gain"] = True  # so that the SNR holds for a replay too
         self._channels = [sim.FadingChannel(None, seed=2 * seed + n, **channel) for n in range(2)]
         inputs, outputs = [np.complex64] * 2 * tx, [np.complex64] * 2 * rx
         super().__init__("oulp_paced_channel", inputs, outputs, [8 * MAX_BATCH_SAMPLES] * 2 * rx)

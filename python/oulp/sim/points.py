@@ -28,7 +28,7 @@ MAX_FILE_BYTES = 1000 * MAX_POINTS
 # The release that last changed a receiver's error rates. Its earlier points are measured anew.
 _FIRST_RELEASE = "0.1.0"
 _LAST_CHANGED = {"iterative": "0.2.0", "modem": "0.3.0"}
-_PATHS_FADING = ("k_factors_db", "dopplers_hz", "spectra")
+_PATHS_FADING = ("k_factors_db", "dopplers_hz", "spectra", "digest")
 
 
 @dataclass(frozen=True, repr=False)

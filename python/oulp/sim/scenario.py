@@ -20,6 +20,7 @@ from ..dsp.space_time import orthogonal_code
 from ..waveform import MAX_ANTENNAS, Waveform
 from .channel import CorrelationLike, FadingChannel, antenna_correlation, chosen_doppler
 from .profiles import MAX_DELAY_SAMPLES, DelayProfile, ProfileLike, delay_profile
+from .replay import Replay
 from .schemes import FftFbmc, Ofdm, Oqam, Oulp, Scheme
 from .schemes.ofdm import fair_prefix
 
@@ -36,9 +37,17 @@ RECEIVERS |= dict.fromkeys(MODEMS, ("modem",))
 SCHEMES = tuple(RECEIVERS)
 MAX_FRAME_SAMPLES = 1 << 20
 _PAPERS_PREFIX = 12
+_CHANNELS_FAULTS = (
+    *("carrier_offset_hz", "phase_noise_hz"),
+    *("iq_gain_db", "iq_phase_deg", "backoff_db"),
+)
+IMPAIRMENTS = (*_CHANNELS_FAULTS, "timing_offset", "csi_error_db")
+_MAX_TIMING_OFFSET = 4096
+_SAMPLES_BEFORE_SLOTS = 1024  # about so many pass in a draw before a packet's first slot
 _OPTIONAL_NUMBERS = (
     *("doppler_hz", "speed_kmh", "carrier_frequency_hz"),
     *("delay_spread", "k_factor_db"),
+    *IMPAIRMENTS,
 )
 
 
@@ -65,6 +74,16 @@ class Scenario:
     eliminator, purifier, detector: functions of your own in place of those stages of the paper's
         receiver, as in `dsp.custom`. label: the curve's name in a plot and in the CSV file.
     estimator: a function of your own for the modem's channel, as in `burst.Receiver`.
+
+    The receiver is told none of these:
+    carrier_offset_hz, phase_noise_hz, iq_gain_db, iq_phase_deg, backoff_db: as in `FadingChannel`.
+    timing_offset: how many samples late the signal comes; it may be negative or a fraction.
+        This and the carrier offset replace the random ones that the modem else gets.
+    csi_error_db: the power of a Gaussian error in each path's gain against its mean power, in
+        the taps that a receiver is given. It holds for a draw.
+
+    channel: a profile, or a `Replay` or CSI file. That is scaled to a mean gain of 1, and each draw
+        begins at one of its `starts`.
     """
 
     scheme: str | type[Scheme] = "oulp"
@@ -101,6 +120,13 @@ class Scenario:
     detector: StageFunction | None = None
     label: str | None = None
     estimator: Estimator | None = None
+    carrier_offset_hz: float | None = None
+    timing_offset: float | None = None
+    csi_error_db: float | None = None
+    phase_noise_hz: float | None = None
+    iq_gain_db: float | None = None
+    iq_phase_deg: float | None = None
+    backoff_db: float | None = None
 
     def __post_init__(self) -> None:
         receivers = receivers_of(self.scheme)
@@ -117,6 +143,9 @@ class Scenario:
         for name in _OPTIONAL_NUMBERS:
             if (value := getattr(self, name)) is not None:
                 vars(self)[name] = real_number(name, value)
+        most = _MAX_TIMING_OFFSET
+        real_number("timing_offset", self.timing_offset or 0, -most, most)
+        real_number("csi_error_db", self.csi_error_db or 0, -200, 40)
         profile = delay_profile(self.channel, self.delay_spread)
         if self._given_doppler_hz == 0 and self.speed_kmh is None:
             # A static channel has one spelling, so that its points are measured once.
@@ -250,6 +279,7 @@ class Scenario:
     def draw_channel(self, draw: int) -> FadingChannel:
         """Return the channel of one draw. Its fading is the same for every scheme and SNR."""
         sender = self.modem if self.is_modem else self.system
+        faults = {name: getattr(self, name) for name in _CHANNELS_FAULTS}
         return FadingChannel(
             sender.grid if isinstance(sender, Scheme) else None,
             self.channel,
@@ -261,7 +291,19 @@ class Scenario:
             seed=(int(self.seed) << 32) + draw,
             k_factor_db=self.k_factor_db,
             correlation=self.correlation,
+            delay=(self.timing_offset or 0) % 1,
+            signal_power=sender.sample_power,
+            offset_in_taps=False,
+            replay_from=self._replay_from(draw),
+            unit_gain=True,
+            **{name: value for name, value in faults.items() if value is not None},
         )
+
+    def _replay_from(self, draw: int) -> float | None:
+        if not isinstance(self.channel, Replay):
+            return None
+        start = np.random.default_rng([4, self.seed, draw]).choice(self.channel.starts)
+        return float(start) - self.is_modem * _SAMPLES_BEFORE_SLOTS / self.sample_rate
 
     def draw_data(self, draw: int) -> np.random.Generator:
         """Return the source of one draw's data, independent of its channel's."""
@@ -316,7 +358,7 @@ class Scenario:
                 self.scheme == "fft-fbmc" or (own and self.block_size != Scenario.block_size),
             ),
             (["mcs", "payload_bytes", "mobility", "pilot_spacing"], packet),
-            (["constellation", "frame_slots"], not packet),
+            (["constellation", "frame_slots", "csi_error_db"], not packet),
         ):
             if not used:
                 values |= dict.fromkeys(names)

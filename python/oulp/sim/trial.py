@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 import scipy.fft
 
 from .. import burst, dsp
+from ..burst.acquisition import segment
 from ..dsp.arrays import Bits, Complex
 from ..dsp.custom import called, shaped
+from .profiles import path_taps
 from .scenario import Scenario
 
 _QUIET_SAMPLES = 512  # before and after a burst, so that the modem has to find it
@@ -30,7 +33,12 @@ def send_frame(scenario: Scenario, draw: int) -> tuple[Bits, dsp.Reception]:
     bits = scenario.draw_data(draw).integers(0, 2, shape, np.uint8)
     symbols = system.constellation.modulate(bits)
     run = _directly if isinstance(scenario.scheme, str) else called
-    samples, taps = channel.apply(run(system.transmit, "(symbols)", symbols))
+    sent = run(system.transmit, "(symbols)", symbols)
+    samples, taps = channel.apply(sent)
+    if scenario.timing_offset:  # the channel has made its fraction
+        samples = segment(samples, -math.floor(scenario.timing_offset), np.shape(sent)[1])
+    if scenario.csi_error_db is not None:
+        taps = taps + _csi_error(scenario, draw)
     if channel.is_static:
         taps = np.ascontiguousarray(taps[:, :, :1])
     told = samples, taps, channel.noise_var, channel.precursors
@@ -41,6 +49,16 @@ def send_frame(scenario: Scenario, draw: int) -> tuple[Bits, dsp.Reception]:
     elif found.symbols[:last].shape != symbols[:last].shape:
         shaped(system.receive, found.symbols, symbols.shape, np.complex64)
     return bits[first:last], found.rows(first, last)
+
+
+def _csi_error(scenario: Scenario, draw: int) -> Complex:
+    """What adds to the taps of every slot, as (rx, tx, 1, taps)."""
+    paths, _ = path_taps(scenario.profile, scenario.sample_rate)
+    shape = scenario.rx_antennas, scenario.tx_antennas, 1, 2 * len(paths)
+    pairs = np.random.default_rng([5, scenario.seed, draw]).standard_normal(shape, np.float32)
+    size = (10 ** ((scenario.csi_error_db or 0) / 10) / 2) ** 0.5
+    error: Complex = (size * pairs).view(np.complex64) @ paths
+    return error
 
 
 def _directly(function: Any, _signature: str, *arguments: object) -> Any:
@@ -79,8 +97,14 @@ def _packet_errors(scenario: Scenario, draw: int) -> int:
     payload = rng.bytes(scenario.payload_bytes)
     quiet = _QUIET_SAMPLES + int(rng.integers(_QUIET_SAMPLES)), _QUIET_SAMPLES + channel.tap_count
     sent = np.pad(scenario.modem.modulate(payload, scenario.mcs, scenario.streams), ((0, 0), quiet))
-    samples = channel.apply(_delayed(sent, rng.uniform()))[0]
-    cycles = rng.uniform() + rng.uniform(-_LARGEST_CFO, _LARGEST_CFO) * np.arange(samples.shape[1])
+    delay, phase, cfo = rng.uniform(), rng.uniform(), rng.uniform(-_LARGEST_CFO, _LARGEST_CFO)
+    if scenario.carrier_offset_hz is not None:
+        cfo = 0
+    elif scenario.iq_gain_db or scenario.iq_phase_deg:  # the image lies about the receiver's centre
+        channel.set_carrier_offset(cfo * scenario.sample_rate)
+        cfo = 0
+    samples = channel.apply(_delayed(sent, delay) if scenario.timing_offset is None else sent)[0]
+    cycles = phase + cfo * np.arange(samples.shape[1])
     receiver = burst.Receiver(
         scenario.burst_format, scenario.rx_antennas, estimator=scenario.estimator
     )
