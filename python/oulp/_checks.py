@@ -10,11 +10,23 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+_LONGEST_SHOWN = 80
+
+
+def brief(value: object) -> str:
+    """A `repr` of one line, which for a long value keeps its two ends."""
+    if isinstance(value, np.ndarray) and value.size > 4:
+        return f"<{value.dtype} array of shape {value.shape}>"
+    text, end = repr(value), _LONGEST_SHOWN // 4
+    if len(text) > _LONGEST_SHOWN:
+        text = f"{text[: 3 * end]}...{text[-end:]}"
+    return text.replace("\n", " ")
+
 
 def one_of(name: str, value: object, allowed: Collection[str]) -> str:
     """Return `value` if it is one of the `allowed` names."""
     if not isinstance(value, str) or value not in allowed:
-        raise ValueError(f"{name} must be one of {', '.join(allowed)}; got {value!r}")
+        raise ValueError(f"{name} must be one of {', '.join(allowed)}; got {brief(value)}")
     return value
 
 
@@ -27,7 +39,7 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
         or not isinstance(value, (int, np.integer))
         or not (low <= int(value) <= high)
     ):
-        raise ValueError(f"{name} must be a whole number from {low} to {high}; got {value!r}")
+        raise ValueError(f"{name} must be a whole number from {low} to {high}; got {brief(value)}")
     return int(value)
 
 
@@ -37,7 +49,7 @@ def real_number(name: str, value: object, low: float = -math.inf, high: float = 
     if not (math.isfinite(number) and low <= number <= high):
         limits = f" from {low:g}" if low > -math.inf else ""
         limits += f" up to {high:g}" if high < math.inf else ""
-        raise ValueError(f"{name} must be a finite number{limits}; got {value!r}")
+        raise ValueError(f"{name} must be a finite number{limits}; got {brief(value)}")
     return number
 
 

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._checks import one_of, whole_number
+from ._checks import brief, one_of, whole_number
 
 PROTOTYPES = ("iota", "phydyas", "half-sine")
 MAX_OVERLAP = 16
@@ -57,6 +57,10 @@ class Waveform:
         vars(self).update(
             subchannels=subchannels, prototype=prototype, overlap=overlap, carriers=mask
         )
+
+    def __repr__(self) -> str:
+        shown = "subchannels", "prototype", "overlap", "carriers"
+        return f"Waveform({', '.join(f'{name}={brief(getattr(self, name))}' for name in shown)})"
 
     @cached_property
     def slot_samples(self) -> int:
@@ -118,7 +122,7 @@ def _own_taps(prototype: ArrayLike, subchannels: int) -> tuple[float, ...]:
 
 def _mask(carriers: Iterable[int], size: int) -> tuple[int, ...]:
     if not isinstance(carriers, Iterable):
-        raise ValueError(f"carriers must be None or a list of indices; got {carriers!r}")
+        raise ValueError(f"carriers must be None or a list of indices; got {carriers!r:.80}")
     mask = tuple(
         whole_number("each of carriers", index, -size, size - 1)
         for index in islice(carriers, size + 1)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.oulp import Waveform, burst, dsp, sim
+from gnuradio.oulp.cli.main import main
 from gnuradio.oulp.sim.points import key_of
 from gnuradio.oulp.sim.schemes import Oulp
 
@@ -201,3 +202,52 @@ def test_the_fair_prefix_is_no_longer_than_it_needs_to_be():
     short, whole = measure(fair, replace(fair, prefix=40))
     assert (fair.prefix_samples, replace(fair, snr_db=200).prefix_samples) == (26, 40)
     assert short.ber == pytest.approx(whole.ber, rel=0.05)
+
+
+def ber(capsys, words):
+    status = main(f"ber --snr 15 --max-draws 4 --quiet {words}".split())
+    return status, *capsys.readouterr()
+
+
+def test_the_command_takes_each_kind_of_idea(ideas, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    own = ideas()
+    np.save("taps.npy", own["TAPS"])
+    words = (
+        "--scheme oulp,packet,ideas.py:Plain --eliminator ideas.py:idle --estimator ideas.py:fit "
+        "--prototype-taps taps.npy --packet-bytes 50 --out ber.csv --plot ber.svg"
+    )
+    assert ber(capsys, f"{words} --workers 2")[0] == 0
+    points = sim.load("ber.csv")
+    assert len({point.row["key"] for point in points}) == len(points) == 8
+    assert points[6].errors == measure(sim.Scenario(own["Plain"], **BARE))[0].errors
+    for label in "oulp with ideas.py:idle", "packet with ideas.py:fit", "with taps.npy", "Plain":
+        assert label in (tmp_path / "ber.svg").read_text()
+    assert ber(capsys, f"{words} --workers 1")[::2] == (0, "")
+    ideas("return r\n", "return -r\n")
+    assert "other data" in ber(capsys, f"{words} --workers 1")[2]
+    assert sim.load("ber.csv")[1].ber > 0.4 > points[1].ber
+
+
+@pytest.mark.parametrize(
+    ("words", "old", "new", "message"),
+    [
+        ("--scheme ideas.py", "", "", "must be FILE.py:NAME"),
+        ("--scheme other.py:Plain", "", "", "other.py: No such file"),
+        ("--scheme ideas.py:plain", "", "", "defines no plain"),
+        ("--scheme ideas.py:fit", "", "", "subclass of sim.Scheme"),
+        ("--scheme ideas.py:Plain", "np.pi", "pi", "NameError"),
+        ("--eliminator ideas.py:idle", "return r\n", "return q\n", "idle failed at ideas.py, line"),
+        ("--estimator ideas.py:fit", "", "", "applies only to --scheme packet"),
+        ("--prototype-taps ideas.py:TAPS --subchannels 256", "", "", "K·256 taps"),
+        ("--scheme ideas.py:Plain --out ideas.py", "", "", "ideas.py"),
+        ("--plot a.png --plot-y goodput", "", "", "for packets"),
+    ],
+)
+def test_the_command_names_a_fault(ideas, tmp_path, monkeypatch, capsys, words, old, new, message):
+    monkeypatch.chdir(tmp_path)
+    ideas()
+    (tmp_path / "ideas.py").write_text(IDEAS.replace(old, new))
+    status, _, errors = ber(capsys, f"{words} --workers 1")
+    assert (status, errors.count("\n")) == (2, 1)
+    assert message in errors

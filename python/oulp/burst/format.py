@@ -82,7 +82,7 @@ class Format:
         _dense_spacing: int | None = None,
     ) -> None:
         if not isinstance(oversampling, (int, np.integer)) or oversampling not in (1, 2, 4):
-            raise ValueError(f"oversampling must be 1, 2 or 4; got {oversampling!r}")
+            raise ValueError(f"oversampling must be 1, 2 or 4; got {oversampling!r:.80}")
         waveform = _guarded(Waveform(subchannels, prototype, overlap, carriers))
         spacing = checked_spacing(
             mobility, _dense_spacing if pilot_spacing is None else pilot_spacing
@@ -162,7 +162,7 @@ def changed_format(fmt: Format, changes: Mapping[str, Any]) -> Format:
 def frame_for(fmt: Format) -> Frame:
     """The frame of a format, once it is known to be one."""
     if not isinstance(fmt, Format):
-        raise ValueError(f"fmt must be a burst.Format; got {fmt!r}")
+        raise ValueError(f"fmt must be a burst.Format; got {fmt!r:.80}")
     return frame_of(fmt.waveform, fmt.tx_antennas, fmt.cyclic_prefix)
 
 

@@ -11,13 +11,15 @@ from typing import Any
 
 from .. import burst, dsp, link, sim
 from .._checks import one_of, whole_number
+from ..dsp.custom import STAGES, OwnCodeError
 from ..recording.names import PIPE
 from ..sim import plots
 from ..sim.channel import CORRELATIONS
 from ..sim.points import MAX_POINTS
-from ..sim.scenario import MODEMS, RECEIVERS
+from ..sim.scenario import MODEMS, receivers_of
 from ..waveform import PROTOTYPES
 from . import console, options
+from .own_code import OwnFiles
 
 SUMMARY = "Measure error rates against SNR or Doppler shift, for FBMC/OULP and its rivals."
 
@@ -28,13 +30,16 @@ _SETTINGS = (
     *("carrier_frequency_hz", "correlation", "k_factor_db"),
 )
 _OWNERS = {
-    "prefix": ("ofdm", "ofdm-fair"),
+    "prefix": ("ofdm", "ofdm-fair", "packet-ofdm"),
     "block_size": ("fft-fbmc",),
-    "mcs": ("packet",),
-    "streams": ("packet",),
-    "payload_bytes": ("packet",),
-    "mobility": ("packet",),
-    "pilot_spacing": ("packet",),
+    "mcs": MODEMS,
+    "streams": MODEMS,
+    "payload_bytes": MODEMS,
+    "mobility": MODEMS,
+    "pilot_spacing": MODEMS,
+    "estimator": MODEMS,
+    **dict.fromkeys(STAGES, ("oulp",)),
+    "prototype_taps": ("oulp", "fft-fbmc", "oqam", "packet"),
     "constellation": ("oulp", "ofdm", "ofdm-fair", "fft-fbmc", "oqam"),
 }
 # Each option's field of sim.Scenario, its unit and its help.
@@ -47,6 +52,7 @@ _IMPAIRMENTS = {
     "iq-phase": ("iq_phase_deg", "DEGREES", "of the receiver's Q against its I"),
     "backoff": ("backoff_db", "DB", "the amplifier's saturation over its mean input"),
 }
+_OF_ANY_BARE_SCHEME = ("prefix", "block_size", "constellation", "prototype_taps")
 # A rival has no iterative receiver; the pair combiner is the part of it that applies.
 _COUNTERPARTS = {"iterative": "pair", "pair": "iterative"}
 
@@ -64,7 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             name, type=parse_each, nargs="+", action="extend", metavar=metavar, help=text
         )
 
-    several("--scheme", str, "NAME", f"{', '.join(sim.SCHEMES)} (oulp)")
+    several("--scheme", str, "NAME", f"{', '.join(sim.SCHEMES)} or FILE.py:CLASS (oulp)")
     several("--receiver", str, "NAME", "paper, flat or iterative, for a rival pair (paper)")
     several("--snr", _snr_range, "DB", "values, or FIRST:LAST:STEP with its end (0:30:5)")
     several(
@@ -79,13 +85,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     several("--streams", int, "N", "spatial streams of the packet modem, 1 or 2 (1)")
     several("--pilot-spacing", int, "N", "of the packet modem: 16, 6, 3, 2 or 1 (16)")
 
+    group = parser.add_argument_group("ideas of your own, each a curve beside the built-in one")
+    for stage in STAGES:
+        several(f"--{stage}", str, "FILE.py:NAME", "a function in place of this stage of oulp")
+    several("--estimator", str, "FILE.py:NAME", "a function for the packet modem's channel")
+    several("--prototype-taps", str, "FILE", "the filter's taps, as FILE.npy or FILE.py:NAME")
+
     add = parser.add_argument_group("link and channel").add_argument
     add("--antennas", type=options.antennas, metavar="TxR", help="such as 2x2 (the code's, by 1)")
     add("--code", choices=dsp.CODES, help="space-time code (the orthogonal one for the antennas)")
     add("--constellation", choices=dsp.CONSTELLATIONS, help="(qam16)")
     add("--prototype", choices=PROTOTYPES, help="(iota)")
     add("--overlap", type=int, metavar="K", help="filter length over L (4)")
-    add("--prefix", type=int, metavar="N", help="of OFDM (ofdm: 12; ofdm-fair: the channel's span)")
+    add("--prefix", type=int, metavar="N", help="of OFDM (ofdm: 12; else what the channel needs)")
     add("--packet-bytes", dest="payload_bytes", type=int, metavar="N", help="payload (1000)")
     add("--mobility", metavar="NAME", help="of the packet modem: low or high (low)")
     add(
@@ -112,6 +124,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--frame-slots", type=int, metavar="N", help="slots counted in each draw (32)")
     add("--out", type=Path, metavar="CSV", help="save the points, and resume from those there")
     add("--plot", type=Path, metavar="PICTURE", help="draw the curves as .png, .svg or .pdf")
+    add("--plot-x", metavar="FIELD", help="a column of the CSV file (the one that was swept)")
+    add("--plot-y", choices=plots.QUANTITIES, help="(each scheme's error rate, in its own panel)")
     add_run_arguments(parser)
 
 
@@ -136,17 +150,31 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError("--out must name a file, since a sweep resumes from it")
     if args.plot:
         plots.check_picture_path(args.plot)
-    console.refuse_overwriting(
-        [args.channel], [str(name) for name in (args.out, args.plot) if name]
-    )
-    points = sim.sweep(_scenarios(args), out=args.out, **run_settings(args))
+    elif args.plot_x or args.plot_y:
+        raise ValueError("--plot-x and --plot-y need --plot")
+    try:
+        scenarios = _scenarios(args, own := OwnFiles())
+        outputs = [str(name) for name in (args.out, args.plot) if name]
+        console.refuse_overwriting([args.channel, *own.paths], outputs)
+        _check_plot(args, scenarios)
+        points = sim.sweep(scenarios, out=args.out, **run_settings(args))
+    except OwnCodeError as error:
+        raise ValueError(error) from None
     print(_table(points))
     if args.plot:
-        sim.plot(points, args.plot)
+        sim.plot(points, args.plot, x=args.plot_x, y=args.plot_y)
     return 0
 
 
-def _scenarios(args: argparse.Namespace) -> list[sim.Scenario]:
+def _check_plot(args: argparse.Namespace, scenarios: list[sim.Scenario]) -> None:
+    """Refuse, before the long work, axes that the points will not have."""
+    if args.plot_x:
+        one_of("--plot-x", args.plot_x, [*scenarios[0].settings(), "ebn0_db"])
+    if args.plot_y and any(item.is_modem == (args.plot_y == "ber") for item in scenarios):
+        raise ValueError("--plot-y ber is for uncoded schemes, and per and goodput for packets")
+
+
+def _scenarios(args: argparse.Namespace, own: OwnFiles) -> list[sim.Scenario]:
     shared = {name: value for name in _SETTINGS if (value := getattr(args, name)) is not None}
     tx, rx = args.antennas or _usual_antennas(args)
     shared |= {"tx_antennas": tx, "rx_antennas": rx}
@@ -158,7 +186,7 @@ def _scenarios(args: argparse.Namespace) -> list[sim.Scenario]:
         **_impairment_axes(args),
         "snr_db": _joined(_joined(args.snr)) or _snr_range("0:30:5"),
     }
-    links = list(_links(args, tx))
+    links = list(_links(args, tx, own))
     count = len(links) * math.prod(map(len, axes.values()))
     if count > MAX_POINTS:
         raise ValueError(f"a sweep may have up to {MAX_POINTS} points; got {count}")
@@ -193,34 +221,56 @@ def _motion_axis(args: argparse.Namespace) -> dict[str, list[Any]]:
 
 def _usual_antennas(args: argparse.Namespace) -> tuple[int, int]:
     """The code's, by one. Two streams of packets need two at each end."""
-    packets = "packet" in _joined(args.scheme)
+    packets = set(MODEMS) & set(_joined(args.scheme))
     if 2 in _joined(args.streams) or (packets and args.code == "multiplex2"):
         return 2, 2
     return dsp.space_time_code(args.code or "none").antennas, 1
 
 
-def _links(args: argparse.Namespace, tx_antennas: int) -> Iterator[dict[str, Any]]:
+def _links(args: argparse.Namespace, tx_antennas: int, own: OwnFiles) -> Iterator[dict[str, Any]]:
     """Each scheme with its own form of each receiver, and with the options that only it has."""
-    schemes = [one_of("--scheme", name, sim.SCHEMES) for name in _joined(args.scheme) or ["oulp"]]
+    schemes = [
+        own.named("--scheme", name) if ".py" in name else one_of("--scheme", name, sim.SCHEMES)
+        for name in _joined(args.scheme) or ["oulp"]
+    ]
     known = (*link.RECEIVERS, "pair")
     asked = [one_of("--receiver", name, known) for name in _joined(args.receiver) or ["paper"]]
     for option, owners in _OWNERS.items():
-        if getattr(args, option) is not None and not set(owners) & set(schemes):
+        if getattr(args, option) is not None and not any(_takes(item, option) for item in schemes):
             flag = option.replace("payload", "packet").replace("_", "-")
             raise ValueError(f"--{flag} applies only to --scheme {', '.join(owners)}")
     for scheme in schemes:
-        offered = [name for name in RECEIVERS[scheme] if name != "pair" or tx_antennas > 1]
+        offered = [name for name in receivers_of(scheme) if name != "pair" or tx_antennas > 1]
         receivers = (
             next((form for form in (name, _COUNTERPARTS.get(name)) if form in offered), None)
             for name in asked
         )
         variants: list[dict[str, Any]] = []
-        if scheme == "packet":
+        if scheme in MODEMS:
             variants = _packet_variants(args, tx_antennas)
-        elif scheme == "fft-fbmc":
+        elif _takes(scheme, "block_size"):
             variants = [{"block_size": size} for size in _joined(args.block_size)]
         for receiver, variant in itertools.product(receivers, variants or [{}]):
-            yield {"scheme": scheme, "receiver": receiver, **variant}
+            settings = {"scheme": scheme, "receiver": receiver, **variant}
+            yield settings
+            for idea in _ideas(args, scheme, own):
+                # A stage replaces one of the paper's receiver, whichever others are compared.
+                yield settings | idea | ({"receiver": "paper"} if set(idea) & set(STAGES) else {})
+
+
+def _takes(scheme: object, option: str) -> bool:
+    return scheme in _OWNERS[option] if isinstance(scheme, str) else option in _OF_ANY_BARE_SCHEME
+
+
+def _ideas(args: argparse.Namespace, scheme: object, own: OwnFiles) -> Iterator[dict[str, Any]]:
+    """The fields for each of the user's functions and prototypes that suits the scheme."""
+    for option in *STAGES, "estimator", "prototype_taps":
+        for text in _joined(getattr(args, option)) if _takes(scheme, option) else ():
+            label = f"{getattr(scheme, '__name__', scheme)} with {Path(text).name}"
+            if option == "prototype_taps":
+                yield {"prototype": own.taps("--prototype-taps", text), "label": label}
+            else:
+                yield {option: own.named(f"--{option}", text), "label": label}
 
 
 def _packet_variants(args: argparse.Namespace, tx_antennas: int) -> list[dict[str, Any]]:
@@ -297,12 +347,13 @@ def _table(points: Sequence[sim.Point]) -> str:
 
 
 def _cells(point: sim.Point) -> dict[str, str]:
-    scenario, packet = point.scenario, point.scenario.scheme == "packet"
+    scenario, packet = point.scenario, point.scenario.is_modem
     rate = f"{point.ber:.2e}" if point.errors else f"< {point.ci_high:.1e}"
-    fading, spread = plots.describe_motion(scenario).replace("µ", "u"), point.row["delay_spread"]
+    fading, spread = plots.describe_motion(point.row).replace("µ", "u"), point.row["delay_spread"]
     return {
         "scheme": scenario.scheme_name,
         "receiver": str(scenario.receiver),
+        "label": scenario.label or "",
         "L": str(scenario.subchannels),
         "N": str(point.row["block_size"] or ""),
         "mcs": point.row["mcs"] or "",

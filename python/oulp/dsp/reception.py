@@ -27,6 +27,9 @@ class Reception:
     constellation: Constellation
     _joint_llr: Real | None = field(default=None, repr=False)
 
+    def __repr__(self) -> str:
+        return f"<Reception of {self.constellation.name} symbols, shaped {self.symbols.shape}>"
+
     @cached_property
     def llr(self) -> Real:
         """Max-log ratios (rows, carriers·bits per symbol); positive favours 0."""

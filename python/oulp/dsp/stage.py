@@ -19,7 +19,7 @@ Bursts = Sequence[tuple[int, float]]
 def checked_waveform(waveform: object) -> Waveform:
     """Return `waveform` if it is one."""
     if not isinstance(waveform, Waveform):
-        raise ValueError(f"waveform must be an oulp.Waveform; got {waveform!r}")
+        raise ValueError(f"waveform must be an oulp.Waveform; got {waveform!r:.80}")
     return waveform
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Protocol
 
 import numpy as np
@@ -16,6 +17,15 @@ from .iterative import Iterative
 from .paper import OnePass, Setting
 
 RECEIVERS = ("flat", "paper", "iterative")
+# A path between samples fills this many taps in a row, and the first has under this share of it.
+_SINC_TAPS, _SINC_SKIRT = 16, 2e-4
+
+
+class _Unsaid(int):
+    """A 0 that the caller did not write."""
+
+
+_UNSAID = _Unsaid()
 
 
 class _Detector(Protocol):
@@ -49,22 +59,23 @@ class Receiver:
         code: str = "none",
         constellation: str = "qam16",
         receiver: str = "paper",
-        precursors: int = 0,
+        precursors: int = _UNSAID,
     ) -> None:
         self.waveform = checked_waveform(waveform)
         self.code = dsp.space_time_code(code)
         self.constellation = dsp.constellation(constellation)
-        self._fixed = None
+        self._fixed, self._unsure = None, isinstance(precursors, _Unsaid)
         if channel is not None:
             axes = {"rx": rx_antennas, "tx": self.code.antennas, "taps": tap_count}
             self._fixed = checked_taps(channel, waveform, precursors, 1, **axes).copy()
             rx_antennas, _, _, tap_count = self._fixed.shape
+            self._check_precursors(self._fixed)
         elif tap_count is None:
             raise ValueError("give either channel, for fixed taps, or tap_count")
         rx_antennas = 1 if rx_antennas is None else rx_antennas
         self.rx_antennas = whole_number("rx_antennas", rx_antennas, 1, MAX_ANTENNAS)
         checked_span(waveform, tap_count, precursors)
-        self.tap_count, self.precursors = tap_count, precursors
+        self.tap_count, self.precursors = tap_count, int(precursors)
         self._receiver = one_of("receiver", receiver, RECEIVERS)
         self.set_noise_var(noise_var)
         waited = self._detector.step - 1 + self._detector.margin
@@ -100,7 +111,9 @@ class Receiver:
             if self._fixed is not None:
                 raise ValueError("taps must be None for a receiver with a fixed channel")
             axes = {"rx": self.rx_antennas, "tx": self.code.antennas, "taps": self.tap_count}
-            self._taps.append(checked_taps(taps, self.waveform, self.precursors, None, **axes))
+            taps = checked_taps(taps, self.waveform, self.precursors, None, **axes)
+            self._check_precursors(taps)
+            self._taps.append(taps)
         self._samples.append(scrubbed(samples)[0])
         return self._drain(self._available(), ended=False)
 
@@ -114,6 +127,19 @@ class Receiver:
         found = self._drain(self._available(), ended=True)
         self.reset()
         return found
+
+    def _check_precursors(self, taps: Complex) -> None:
+        """Warn if `precursors` was left out, and the first taps start with a sinc's skirt."""
+        if not (self._unsure and taps.size):
+            return
+        self._unsure, powers = False, (abs(taps) ** 2).sum(axis=(0, 1, 2))
+        is_filled = np.count_nonzero(powers[:_SINC_TAPS]) == _SINC_TAPS
+        if is_filled and powers[0] < _SINC_SKIRT * powers.sum():
+            warnings.warn(
+                "these taps seem to start ahead of delay 0, and half the bits may then be wrong: "
+                "give precursors=channel.precursors, or precursors=0 if there are none",
+                stacklevel=3,
+            )
 
     def _available(self) -> int:
         slots = self.waveform.slots_in(len(self._samples))
@@ -157,12 +183,13 @@ def receive(
     constellation: str = "qam16",
     receiver: str = "paper",
     *,
-    precursors: int = 0,
+    precursors: int = _UNSAID,
 ) -> dsp.Reception:
     """Recover the symbols that `transmit` sent, from samples (rx antennas, n).
 
     channel: taps as (rx, tx, slots, taps), each the mean over its slot's own M samples; slots
         may be 1 for a static channel. The first `precursors` taps lie at negative delays.
+        If that is left out and they seem to, it warns.
     noise_var: per sample, at one antenna.
     receiver: "paper"; "flat", the paper's with no eliminator; or "iterative".
     """

@@ -96,7 +96,7 @@ class Station:
         peak: float | None = None,
     ) -> None:
         if not isinstance(fmt, burst.Format):
-            raise ValueError(f"fmt must be a burst.Format; got {fmt!r}")
+            raise ValueError(f"fmt must be a burst.Format; got {fmt!r:.80}")
         self.address = whole_number("address", address, 0, MAX_ADDRESS)
         self.peer = whole_number("peer", peer, 0, MAX_ADDRESS)
         if address == peer:

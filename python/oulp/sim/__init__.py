@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .points import Point
     from .scenario import SCHEMES, Scenario
     from .schemes import Scheme
+    from .stored import load
     from .sweeps import sweep
     from .theory import awgn_ber, rayleigh_ber
 
@@ -32,6 +33,7 @@ __all__ = [
     "Scheme",
     "awgn_ber",
     "delay_profile",
+    "load",
     "plot",
     "rayleigh_ber",
     "sweep",
@@ -44,6 +46,7 @@ _HOMES = {
     "Scheme": "schemes",
     "Point": "points",
     "sweep": "sweeps",
+    "load": "stored",
     "plot": "plots",
     "awgn_ber": "theory",
     "rayleigh_ber": "theory",

@@ -88,7 +88,7 @@ def antenna_correlation(correlation: CorrelationLike) -> tuple[float, float]:
     except (TypeError, ValueError):
         raise ValueError(
             "correlation must be (transmit, receive), each from 0 to 1, or one of "
-            f"{', '.join(CORRELATIONS)}; got {correlation!r}"
+            f"{', '.join(CORRELATIONS)}; got {correlation!r:.80}"
         ) from None
     return transmit, receive
 
@@ -162,7 +162,7 @@ class FadingChannel:
         unit_gain: bool = False,
     ) -> None:
         if not (waveform is None or isinstance(waveform, (Waveform, SlotGrid))):
-            raise ValueError(f"waveform must be a Waveform or None; got {waveform!r}")
+            raise ValueError(f"waveform must be a Waveform or None; got {waveform!r:.80}")
         self.profile = delay_profile(profile, delay_spread)
         self.correlation = antenna_correlation(correlation)
         self.tx_antennas = whole_number("tx_antennas", tx_antennas, 1, MAX_ANTENNAS)

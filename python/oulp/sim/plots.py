@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from .._checks import one_of
 from .._files import check_writable, replacing
 from ..dsp.custom import STAGES
-from .points import Point
-from .scenario import Scenario
+from .points import RESULT_COLUMNS, Point
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+Row = dict[str, Any]
 
 PICTURE_TYPES = (".png", ".svg", ".pdf")
 NAMES = {
@@ -25,6 +30,7 @@ NAMES = {
     "fft-fbmc": "FFT-FBMC (reconstructed)",
     "oqam": "FBMC/OQAM",
     "packet": "Packet modem",
+    "packet-ofdm": "Packet modem, OFDM",
 }
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = {
@@ -34,6 +40,7 @@ COLOURS = {
     "fft-fbmc": "#009e73",
     "oqam": "#777777",
     "packet": "#cc79a7",
+    "packet-ofdm": "#e69f00",
 }
 _RECEIVER_NAMES = {"flat": "no IE", "iterative": "iterative", "pair": "pair combiner"}
 # The ways to say how fast the channel changes: each one's label as an axis, and its scale.
@@ -42,7 +49,17 @@ _MOTIONS = {
     "doppler_hz": ("Doppler shift (Hz)", 1),
     "speed_kmh": ("Speed (km/h)", 1),
 }
-_AXES = {"snr_db": ("SNR (dB)", 1), **_MOTIONS}
+_AXES = {
+    "snr_db": ("SNR (dB)", 1),
+    "ebn0_db": ("Eb/N0 (dB)", 1),
+    "delay_spread": ("Delay spread (ns)", 1e9),
+    **_MOTIONS,
+}
+QUANTITIES = {"ber": "Bit error rate", "per": "Packet error rate", "goodput": "Goodput (Mbit/s)"}
+# Fields that follow from one another, so that with one on the axis none tells curves apart.
+_TIED = (_MOTIONS, ("snr_db", "ebn0_db"), ("code", "tx_antennas"), ("mobility", "pilot_spacing"))
+_EFFORT = ("frame_slots", "error_draws", "max_draws")
+_OWN_CODE = (*STAGES, "estimator", "prototype")
 _VARIANTS = (("-", "o"), ("--", "s"), (":", "D"), ("-.", "P"))
 
 
@@ -66,133 +83,267 @@ def picture(path: str | os.PathLike[str], width: float, height: float) -> Iterat
         figure.savefig(draft)
 
 
-def plot(points: Sequence[Point], path: str | os.PathLike[str], title: str | None = None) -> None:
-    """Draw error rates with their intervals, against SNR or else against the fading's speed.
+def plot(
+    points: Iterable[Point],
+    path: str | os.PathLike[str] | None = None,
+    title: str | None = None,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    ax: Axes | None = None,
+) -> Any:
+    """Draw points with their intervals, and return the axes: one, or an array of several panels.
 
-    Each number of subchannels gets a panel. Where a curve has no errors, a hollow triangle marks
-    the upper bound.
+    path: where to save the figure. With neither this nor `ax`, the figure is pyplot's.
+    x: a field of `Scenario`, or "ebn0_db". By default SNR, or else the field that was swept. A
+        point that has no such field is a level line.
+    y: "ber", or for the packet modem "per" or "goodput". By default each point's error rate.
+    ax: axes to draw on. Without them BER and PER get a row of panels each, and each number of
+        subchannels a column.
+
+    Where a curve has no errors, a hollow triangle marks the upper bound.
     """
-    if not points:
+    rows = [point.row for point in dict.fromkeys(points)]
+    if not rows:
         raise ValueError("points must hold at least one point")
-    scenarios = [point.scenario for point in points]
-    axis = _axis(scenarios)
-    on_axis = _MOTIONS if axis in _MOTIONS else [axis]
-    varying = _varying(scenarios, (*on_axis, "subchannels", "scheme", "receiver", "block_size"))
-    panels: dict[int, dict[str, list[Point]]] = {}
-    for point in points:
-        curves = panels.setdefault(point.scenario.subchannels, {})
-        curves.setdefault(_label(point.scenario, varying), []).append(point)
-
-    with picture(path, 5.2 + 3.2 * len(panels), 4.6) as figure:
-        row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
-        styles: dict[str, dict[str, Any]] = {}
-        lines = {}
-        for axes, (subchannels, curves) in zip(row, panels.items(), strict=True):
-            for label, curve in curves.items():
-                if label not in styles:
-                    styles[label] = _next_style(
-                        curve[0].scenario.scheme_name, list(styles.values())
-                    )
-                lines[label] = _draw_curve(axes, curve, axis, styles[label])
-            axes.set(title=f"L = {subchannels}", yscale="log")
-            if axis == "coherence_time":
-                axes.set_xscale("log")
-                axes.xaxis.set_major_formatter("{x:g}")
-            axes.set_xlabel(_AXES[axis][0])
-            axes.grid(alpha=0.3)
-        row[0].set_ylabel(_quantity(scenarios))
-        row[0].set_ylim(top=min(1.3, row[0].get_ylim()[1]))
-        if any(not point.errors for point in points):
-            (lines["No errors: upper bound"],) = row[0].plot([], "kv", markerfacecolor="none")
-        labels = map(_literal, lines)
-        row[-1].legend(lines.values(), labels, loc="upper left", bbox_to_anchor=(1, 1), fontsize=9)
-        figure.suptitle(_literal(title or _description(scenarios)))
+    fields = [name for name in _columns(rows) if name not in RESULT_COLUMNS]
+    x = _swept(rows, fields) if x is None else one_of("x", x, [*fields, "ebn0_db"])
+    if all(row.get(x) is None for row in rows):
+        raise ValueError(f"x must be a field that the points have; none has {x}")
+    kinds = sorted({_quantity(row, y) for row in rows})
+    in_columns = ax is None and x != "subchannels"
+    sizes = list(dict.fromkeys(row["subchannels"] for row in rows)) if in_columns else [None]
+    labels = _labels(rows, fields, x, in_columns)
+    if path is not None:
+        check_picture_path(path)
+    with ExitStack() as stack:
+        if ax is None:
+            size = 5.2 + 3.2 * len(sizes), 0.6 + 4 * len(kinds)
+            figure = (
+                _pyplot_figure(size) if path is None else stack.enter_context(picture(path, *size))
+            )
+            grid = figure.subplots(len(kinds), len(sizes), sharey="row", squeeze=False)
+            figure.suptitle(_literal(title or _description(rows)))
+        else:
+            _check_fits(ax, kinds, x)
+            grid = np.array([[ax]])
+            ax.set_title(_literal(title) if title else ax.get_title())
+        for kind, panels in zip(kinds, grid, strict=True):
+            chosen = [
+                (a, row) for a, row in zip(labels, rows, strict=True) if _quantity(row, y) == kind
+            ]
+            _draw_panels(dict(zip(sizes, panels, strict=True)), chosen, x, kind)
+        if ax is not None and path is not None:
+            with replacing(path) as draft:
+                ax.figure.figure.savefig(draft)
+    return grid.item() if grid.size == 1 else grid.squeeze()
 
 
-def _axis(scenarios: list[Scenario]) -> str:
-    """SNR, unless the fading has more values. Those are drawn the way that they were given."""
-    dopplers = {item.largest_doppler_hz for item in scenarios}
-    if len(dopplers) <= len({item.snr_db for item in scenarios}):
-        return "snr_db"
-    for name in "coherence_time", "speed_kmh":
-        if all(getattr(item, name) is not None for item in scenarios):
-            return name
-    # A static channel has no place on an axis of coherence times.
-    return "snr_db" if any(item.coherence_time for item in scenarios) else "doppler_hz"
+def _pyplot_figure(size: tuple[float, float]) -> Figure:
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="constrained")
 
 
-def _draw_curve(axes: Any, curve: list[Point], axis: str, style: dict[str, Any]) -> Any:
-    def position(point: Point) -> float:
-        return float(point.row[axis] * _AXES[axis][1])
+def _columns(rows: list[Row]) -> list[str]:
+    """Points from the files of several releases may have different ones."""
+    return list(dict.fromkeys(name for row in rows for name in row))
 
-    curve = sorted(curve, key=position)
-    seen = [point for point in curve if point.errors]
-    x = [position(point) for point in seen]
-    (line,) = axes.plot(x, [point.ber for point in seen], markersize=4, linewidth=1.3, **style)
-    # One clump of errors has an interval that reaches decades down, and would set the scale.
-    lows = [max(point.ci_low, 0.3 / point.bits) for point in seen]
-    axes.vlines(x, lows, [point.ci_high for point in seen], style["color"], alpha=0.35)
-    clean = [point for point in curve if not point.errors]
-    bounds = [position(point) for point in clean], [point.ci_high for point in clean]
-    axes.plot(*bounds, "v", color=style["color"], markerfacecolor="none")
+
+def _quantity(row: Row, asked: str | None) -> str:
+    own = "ber" if row["goodput_bps"] is None else "per"
+    if asked is not None and (one_of("y", asked, QUANTITIES) == "ber") != (own == "ber"):
+        has = "an uncoded BER" if own == "ber" else "a PER and a goodput"
+        raise ValueError(f"y is {asked}, but the scheme {row['scheme']} has only {has}")
+    return asked or own
+
+
+def _axis_label(x: str) -> str:
+    return _AXES[x][0] if x in _AXES else x
+
+
+def _check_fits(ax: Axes, kinds: list[str], x: str) -> None:
+    """Refuse to put two quantities on one axis, in one call or in several."""
+    held = [line.get_gid().split() for line in _our_lines(ax)]
+    kinds = sorted({*kinds, *(kind for _, kind, _ in held)})
+    fields = sorted({x, *(field for _, _, field in held)})
+    for names in kinds, fields:
+        if len(names) > 1:
+            raise ValueError(f"{' and '.join(names)} cannot share an axis: draw them on two")
+
+
+def _our_lines(ax: Axes) -> list[Any]:
+    return [line for line in ax.lines if str(line.get_gid()).startswith("oulp ")]
+
+
+def _swept(rows: list[Row], fields: list[str]) -> str:
+    """SNR, unless the fading has more values, or another number is all that was swept."""
+    snrs, dopplers = (len({row.get(name) for row in rows}) for name in ("snr_db", "doppler_hz"))
+    if dopplers > snrs:  # These are drawn the way that they were given.
+        for name in "coherence_time", "speed_kmh":
+            if all(row.get(name) is not None for row in rows):
+                return name
+        # A static channel has no place on an axis of coherence times.
+        return "snr_db" if any(row["coherence_time"] for row in rows) else "doppler_hz"
+    counts = {
+        name: len({row[name] for row in rows if isinstance(row.get(name), int | float)})
+        for name in _varying(rows, fields)
+        if name not in ("subchannels", "block_size", "seed", "prefix")
+    }
+    most = max(counts, key=counts.__getitem__, default="snr_db")
+    return most if snrs == 1 and counts.get(most, 0) > 1 else "snr_db"
+
+
+def _draw_panels(panels: dict[Any, Axes], rows: list[tuple[str, Row]], x: str, kind: str) -> None:
+    """One row of panels, by their number of subchannels or by None, and its legend."""
+    first, *_ = all_axes = list(panels.values())
+    taken = [(a.get_color(), a.get_linestyle(), a.get_marker()) for a in _our_lines(first)]
+    styles: dict[str, tuple[str, str, str]] = {}
+    lines = {}
+    for size, axes in panels.items():
+        curves: dict[str, list[Row]] = {}
+        for label, row in rows:
+            if size in (None, row["subchannels"]):
+                curves.setdefault(label, []).append(row)
+        for label, curve in curves.items():
+            if label not in styles:
+                styles[label] = _next_style(curve[0]["scheme"], [*taken, *styles.values()])
+            lines[label] = _draw_curve(axes, curve, x, kind, styles[label])
+            lines[label].set(label=_literal(label), gid=f"oulp {kind} {x}")
+        axes.set(xlabel=_axis_label(x), yscale="linear" if kind == "goodput" else "log")
+        if size is not None:
+            axes.set_title(f"L = {size}")
+        if x == "coherence_time":
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter("{x:g}")
+        axes.grid(True, alpha=0.3)
+    first.set_ylabel(QUANTITIES[kind])
+    if kind != "goodput":
+        first.autoscale(axis="y")  # for curves that an earlier call's limit would hide
+        first.set_ylim(top=min(1.3, first.get_ylim()[1]))
+        if any(not row["errors"] for _, row in rows):
+            (lines[""],) = first.plot(
+                [], "kv", markerfacecolor="none", label="No errors: upper bound"
+            )
+    earlier = first.get_legend_handles_labels()[0] if None in panels else []
+    shown = {line.get_label(): line for line in (*earlier, *lines.values())}
+    beside: dict[str, Any] = (
+        {} if None in panels else {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    )
+    all_axes[-1].legend(shown.values(), shown.keys(), fontsize=9, **beside)
+
+
+def _draw_curve(axes: Any, curve: list[Row], x: str, kind: str, style: tuple[str, str, str]) -> Any:
+    def position(row: Row) -> Any:
+        return _literal(row[x]) if isinstance(row[x], str) else row[x] * _AXES.get(x, ("", 1))[1]
+
+    colour, dashes, marker = style
+    for row in curve:
+        if row.get(x) is None:
+            level = _value(row, kind)[0] if row["errors"] or kind == "goodput" else row["ci_high"]
+            axes.axhline(level, color=colour, linestyle=dashes, linewidth=0.8)
+    curve = [row for row in curve if row.get(x) is not None]
+    if not any(isinstance(row[x], str) for row in curve):
+        curve.sort(key=position)
+    else:  # names keep their order, errors or not
+        axes.xaxis.update_units([position(row) for row in curve])
+    seen = [row for row in curve if row["errors"] or kind == "goodput"]
+    places = [position(row) for row in seen]
+    values, lows, highs = np.reshape([_value(row, kind) for row in seen], (-1, 3)).T
+    look = {"color": colour, "linestyle": dashes, "marker": marker}
+    (line,) = axes.plot(places, values, markersize=4, linewidth=1.3, **look)
+    axes.vlines(places, lows, highs, colour, alpha=0.35)
+    if clean := [row for row in curve if not row["errors"] and kind != "goodput"]:
+        bounds = [position(row) for row in clean], [row["ci_high"] for row in clean]
+        axes.plot(*bounds, "v", color=colour, markerfacecolor="none")
     return line
 
 
-def _next_style(scheme: str, taken: list[dict[str, Any]]) -> dict[str, Any]:
+def _value(row: Row, kind: str) -> tuple[float, float, float]:
+    """A point's height, and the ends of its interval."""
+    if kind != "goodput":
+        # One clump of errors has an interval that reaches decades down, and would set the scale.
+        return row["ber"], max(row["ci_low"], 0.3 / row["bits"]), row["ci_high"]
+    sent = 10 ** ((row["snr_db"] - row["ebn0_db"]) / 10) * row["sample_rate"] / 1e6
+    return row["goodput_bps"] / 1e6, sent * (1 - row["ci_high"]), sent * (1 - row["ci_low"])
+
+
+def _next_style(scheme: str, taken: list[tuple[str, str, str]]) -> tuple[str, str, str]:
     """A scheme's curves share its colour, until they run out of line styles."""
-    for colour in (COLOURS.get(scheme, "k"), *(f"C{index}" for index in range(10))):
-        for line, marker in _VARIANTS:
-            style = {"color": colour, "linestyle": line, "marker": marker}
-            if style not in taken:
-                return style
-    return taken[-1]
+    colours = COLOURS.get(scheme, "#000000"), *(f"C{index}" for index in range(10))
+    styles = ((colour, *variant) for colour in colours for variant in _VARIANTS)
+    return next((style for style in styles if style not in taken), ("k", "-", "o"))
 
 
-def _varying(scenarios: list[Scenario], but: tuple[str, ...]) -> list[str]:
-    """The settings that tell apart two curves of one scheme."""
+def _varying(rows: list[Row], fields: list[str]) -> list[str]:
+    """The settings that tell apart two points of one scheme."""
     seen: dict[tuple[str, str], set[Any]] = {}
-    for scenario in scenarios:
-        for name, value in scenario.settings().items():
-            seen.setdefault((scenario.scheme_name, name), set()).add(value)
-    ignored = (*but, "label", "frame_slots", "error_draws", "max_draws")
+    for row in rows:
+        for name in fields:
+            seen.setdefault((row["scheme"], name), set()).add(row.get(name))
     names = (name for (_, name), values in seen.items() if len(values) > 1)
-    return [name for name in dict.fromkeys(names) if name not in ignored]
+    return [name for name in dict.fromkeys(names) if name not in ("label", *_EFFORT)]
 
 
-def _label(scenario: Scenario, varying: list[str]) -> str:
-    settings, parts = (
-        scenario.settings(),
-        [scenario.label or NAMES.get(scenario.scheme_name, scenario.scheme_name)],
-    )
-    if scenario.label:  # which says in the user's words what these would
-        varying = [name for name in varying if name not in STAGES]
-    if settings["block_size"]:
-        parts.append(f"N = {scenario.block_size}")
-    if settings["prefix"] is not None and "prefix" not in varying:
-        parts.append(f"prefix {settings['prefix']}")
-    if scenario.receiver in _RECEIVER_NAMES:
-        parts.append(_RECEIVER_NAMES[scenario.receiver])
-    for name in varying:
+def _labels(rows: list[Row], fields: list[str], x: str, in_columns: bool) -> list[str]:
+    """Each row's curve. No curve gets two points in one place, as from two unnamed functions."""
+    hidden = {x, *(name for names in _TIED if x in names for name in names)}
+    hidden |= {"subchannels"} if in_columns else set()
+    varying = [name for name in _varying(rows, fields) if name not in hidden]
+    if "subchannels" not in hidden and len({row["subchannels"] for row in rows}) > 1:
+        varying.append("subchannels")
+
+    def places(hide: set[str]) -> list[tuple[str, Any, Any]]:
+        return [(_label(row, varying, hide), row["subchannels"], row.get(x)) for row in rows]
+
+    # The fair prefix may follow the axis. It then names no curve.
+    found, without = places(hidden), places(hidden | {"prefix"})
+    if len(set(without)) == len(set(found)):
+        prefixes = Counter(
+            label for label, _ in {(a[0], b[0]) for a, b in zip(without, found, strict=True)}
+        )
+        found = [a if prefixes[a[0]] > 1 else b for a, b in zip(without, found, strict=True)]
+    count: Counter[tuple[str, Any, Any]] = Counter()
+    labels = []
+    for place in found:
+        count[place] += 1
+        labels.append(place[0] + (f" ({count[place]})" if count[place] > 1 else ""))
+    return labels
+
+
+def _label(row: Row, varying: list[str], hidden: set[str]) -> str:
+    parts = [row.get("label") or NAMES.get(row["scheme"], row["scheme"])]
+    if row.get("label"):  # which says in the user's words what the names of their code would
+        hidden = hidden | {*_OWN_CODE}
+    for name in dict.fromkeys(("block_size", "prefix", "receiver", *varying, *_OWN_CODE[:-1])):
         if name in _MOTIONS:
-            parts.append(describe_motion(scenario))
-        elif name == "delay_spread" and settings[name]:
-            parts.append(f"spread {settings[name] * 1e9:g} ns")
-        elif name == "code" and scenario.scheme == "packet":
-            parts.append("two streams" if scenario.streams > 1 else "one stream")
-        elif name == "snr_db":
-            parts.append(f"{scenario.snr_db:g} dB")
-        elif settings[name] is not None:
-            parts.append(f"{name} {settings[name]}")
-    return ", ".join(dict.fromkeys(parts))
+            parts.append(describe_motion(row))
+        elif name not in hidden and row.get(name) is not None:
+            parts.append(_describe_setting(row, name))
+    return ", ".join(filter(None, dict.fromkeys(parts)))
 
 
-def describe_motion(scenario: Scenario) -> str:
-    """Return "static", "80 µs", "2700 Hz" or "150 km/h", as the scenario was given."""
-    if scenario.speed_kmh is not None:
-        return f"{scenario.speed_kmh:g} km/h"
-    if scenario.coherence_time is None and scenario.largest_doppler_hz:
-        return f"{scenario.largest_doppler_hz:g} Hz"
-    return describe_fading(scenario.coherence_time)
+def _describe_setting(row: Row, name: str) -> str:
+    value = row[name]
+    if name == "receiver":
+        return "" if value in ("paper", "modem") else str(_RECEIVER_NAMES.get(value, value))
+    if name == "delay_spread":
+        return f"spread {value * 1e9:g} ns"
+    if name == "code" and row["goodput_bps"] is not None:
+        return "two streams" if value == "multiplex2" else "one stream"
+    if name == "mobility" and row.get("pilot_spacing"):
+        return ""
+    forms = {"snr_db": "{:g} dB", "block_size": "N = {}", "subchannels": "L = {}"}
+    return forms[name].format(value) if name in forms else f"{name} {value}"
+
+
+def describe_motion(row: Row) -> str:
+    """Return "static", "80 µs", "2700 Hz" or "150 km/h", as a point's scenario was given."""
+    if row.get("speed_kmh") is not None:
+        return f"{row['speed_kmh']:g} km/h"
+    if row["coherence_time"] is None and row.get("doppler_hz"):
+        return f"{row['doppler_hz']:g} Hz"
+    return describe_fading(row["coherence_time"])
 
 
 def describe_fading(coherence_time: float | None) -> str:
@@ -203,24 +354,17 @@ def describe_fading(coherence_time: float | None) -> str:
     return f"{coherence_time * scale:.4g} {unit}"
 
 
-def _quantity(scenarios: list[Scenario]) -> str:
-    kinds = (
-        "packet error rate" if item.scheme == "packet" else "bit error rate" for item in scenarios
-    )
-    return " or ".join(sorted(set(kinds))).capitalize()
-
-
-def _description(scenarios: list[Scenario]) -> str:
+def _description(rows: list[Row]) -> str:
     """What all the points have in common."""
     facts = (
         (
-            f"{item.tx_antennas}×{item.rx_antennas}",
-            item.mcs if item.scheme == "packet" else item.constellation,
-            f"channel {item.profile.name}",
-            describe_motion(item),
-            f"SNR {item.snr_db:g} dB",
+            f"{row['tx_antennas']}×{row['rx_antennas']}",
+            row["mcs"] or row["constellation"],
+            f"channel {row['channel']}",
+            describe_motion(row),
+            f"SNR {row['snr_db']:g} dB",
         )
-        for item in scenarios
+        for row in rows
     )
     return ", ".join(fact[0] for fact in zip(*facts, strict=True) if len(set(fact)) == 1)
 

@@ -29,6 +29,10 @@ MAX_FILE_BYTES = 1000 * MAX_POINTS
 _FIRST_RELEASE = "0.1.0"
 _LAST_CHANGED = {"iterative": "0.2.0", "modem": "0.3.0"}
 _PATHS_FADING = ("k_factors_db", "dopplers_hz", "spectra", "digest")
+RESULT_COLUMNS = (
+    *("ebn0_db", "bits", "errors", "ber", "ci_low", "ci_high", "draws"),
+    *("packet_loss", "goodput_bps", "format_version", "key"),
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -175,12 +179,8 @@ def read_finished(path: Path, scenarios: Iterable[Scenario]) -> tuple[dict[Scena
     """Return the points of `scenarios` that the file holds, and whether it holds anything else."""
     if not path.is_file():
         return {}, False
-    with path.open("rb") as file:
-        data = file.read(MAX_FILE_BYTES + 1)
-    if len(data) > MAX_FILE_BYTES:
-        raise ValueError(f"{path} is too large to be a sweep's file; remove it or name another")
     try:
-        header, *lines = _table(decode(data)) or [[]]
+        header, *lines = read_table(path) or [[]]
     except csv.Error:
         return {}, True
     rows = (dict(zip(header, line, strict=False)) for line in lines)
@@ -194,8 +194,13 @@ def read_finished(path: Path, scenarios: Iterable[Scenario]) -> tuple[dict[Scena
     return found, len(lines) > len(found) or any(any(c) and c[0] not in ours for c in columns)
 
 
-def _table(text: str) -> list[list[str]]:
+def read_table(path: Path) -> list[list[str]]:
     """Return the rows that are not blank. A spreadsheet may have changed the separator."""
+    with path.open("rb") as file:
+        data = file.read(MAX_FILE_BYTES + 1)
+    if len(data) > MAX_FILE_BYTES:
+        raise ValueError(f"{path} is too large to be a sweep's file; remove it or name another")
+    text = decode(data)
     separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
     return [[cell.strip() for cell in line] for line in reader if "".join(line).strip()]

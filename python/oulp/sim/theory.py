@@ -4,24 +4,29 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.special
+from numpy.typing import ArrayLike
 
 from .. import dsp
-from .._checks import real_number, whole_number
+from .._checks import brief, real_number, whole_number
 
 
-def awgn_ber(constellation: str, snr_db: float) -> float:
-    """Return the exact BER on AWGN at a symbol energy of `snr_db` over the noise."""
+def awgn_ber(constellation: str, snr_db: ArrayLike) -> Any:
+    """Return the exact BER on AWGN at a symbol energy of `snr_db` (or an array) over the noise."""
     terms = _terms(constellation, snr_db)
-    return sum(weight * math.erfc(math.sqrt(snr)) / 2 for weight, snr in terms)
+    return _plain(sum(weight * scipy.special.erfc(np.sqrt(snr)) / 2 for weight, snr in terms))
 
 
 def rayleigh_ber(
-    constellation: str, snr_db: float, tx_antennas: int = 1, rx_antennas: int = 1
-) -> float:
+    constellation: str, snr_db: ArrayLike, tx_antennas: int = 1, rx_antennas: int = 1
+) -> Any:
     """Return the exact BER of an orthogonal code over independent Rayleigh links.
 
     `snr_db` is the mean symbol energy, summed over the transmit antennas and the slots that carry
-    the symbol, over the noise at one receive antenna.
+    the symbol, over the noise at one receive antenna. It may be an array.
     """
     order = whole_number("tx_antennas", tx_antennas, 1, 16)
     order *= whole_number("rx_antennas", rx_antennas, 1, 16)
@@ -29,15 +34,24 @@ def rayleigh_ber(
     for weight, snr in _terms(constellation, snr_db):
         # Maximum-ratio combining, with p = (1 - √(g / (1 + g))) / 2 in a form that keeps digits.
         gain = snr / tx_antennas
-        p = 0.5 / (1 + gain + math.sqrt(gain * (1 + gain)))
+        p = 0.5 / (1 + gain + np.sqrt(gain * (1 + gain)))
         series = sum(math.comb(order - 1 + k, k) * (1 - p) ** k for k in range(order))
         ber += weight * p**order * series
-    return ber
+    return _plain(ber)
 
 
-def _terms(constellation: str, snr_db: float) -> Iterator[tuple[float, float]]:
+def _plain(ber: Any) -> Any:
+    return ber if np.ndim(ber) else float(ber)
+
+
+def _terms(constellation: str, snr_db: ArrayLike) -> Iterator[tuple[float, Any]]:
     """Yield (w, g) such that BER = Σ w · Q(√(2g)): one pair per level sent and boundary crossed."""
-    snr = 10 ** (real_number("snr_db", snr_db, -300, 300) / 10)
+    levels_db = np.asarray(snr_db)
+    if levels_db.dtype.kind not in "iuf":
+        raise ValueError(f"snr_db must be a real number or an array of them; got {brief(snr_db)}")
+    for extreme in levels_db.min(initial=0), levels_db.max(initial=0):
+        real_number("snr_db", extreme.item(), -300, 300)
+    snr = 10 ** (levels_db.astype(float) / 10)
     bits = dsp.constellation(constellation).bits_per_symbol
     axes = min(bits, 2)
     levels = 2 ** (bits // axes)
