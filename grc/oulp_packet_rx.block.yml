@@ -40,6 +40,11 @@ parameters:
     dtype: raw
     default: 'None'
     hide: part
+-   id: estimator
+    label: Estimator
+    dtype: raw
+    default: 'None'
+    hide: part
 
 inputs:
 -   label: in
@@ -68,6 +73,7 @@ asserts:
 - ${ 0 <= max_passes <= 32 }
 - ${ threads is None or threads >= 1 }
 - ${ max_carrier_offset is None or oulp.burst.Receiver(fmt, max_carrier_offset=max_carrier_offset) is not None }
+- ${ estimator is None or callable(estimator) }
 
 templates:
     imports: from gnuradio import oulp
@@ -80,6 +86,7 @@ templates:
             max_passes=${max_passes},
             threads=${threads},
             max_carrier_offset=${max_carrier_offset},
+            estimator=${estimator},
         )
 
 documentation: |-
@@ -98,6 +105,8 @@ documentation: |-
     Threads: how many packets are decoded at once. None is one for each core, up to four.
 
     Carrier Search: the largest carrier offset to search for, as a share of the sample rate. None is 0.1, or 0.05 at an oversampling of 4. It may be raised to 0.29 at an oversampling of 2 and to 0.395 at 4, which costs speed.
+
+    Estimator: None, or a function of your own that estimates each payload's channel, such as one from a Python Module block.
 
     Inputs: the samples of each RX antenna, at any level.
 

@@ -77,6 +77,12 @@ def test_links_lead_somewhere(page):
             assert anchor in anchors(target), link
 
 
+def test_a_newcomer_gets_from_a_function_to_a_figure_in_under_30_lines():
+    first = blocks(ROOT / "docs/ideas.md", "python")[0]
+    assert "sim.plot(" in first
+    assert len(first.splitlines()) < 30
+
+
 def test_the_readme_links_to_every_page():
     readme = (ROOT / "README.md").read_text("utf-8")
     assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []

@@ -67,6 +67,13 @@ class Packet:
     doppler: float = 0.0
     _job: Job | None = field(default=None, repr=False)
 
+    def __repr__(self) -> str:
+        start = f"{self.payload[:16]!r}{'...' * (len(self.payload) > 16)}"
+        return (
+            f"<Packet of {len(self.payload)} bytes, {start}: mcs={self.mcs!r}, start={self.start}, "
+            f"snr_db={self.snr_db:.1f}, evm_db={self.evm_db:.1f}, passes={self.passes}>"
+        )
+
     @property
     def channel(self) -> Complex:
         """Each link's response (rx, tx, M) in mid-burst, in FFT order, with a mean gain near 1."""
