@@ -63,7 +63,7 @@ def test_a_second_call_adds_to_the_legend_in_another_style(mixed, ax, tmp_path):
     sim.plot(mixed[:2], ax=ax)
     sim.plot(measure(replace(BARE, label="again")), tmp_path / "all.svg", ax=ax)
     assert [text.get_text() for text in ax.get_legend().texts] == ["theory", "FBMC/OULP", "again"]
-    assert len({line.get_linestyle() for line in ax.lines if line.get_gid()}) == 2
+    assert len({line.get_color() for line in ax.lines if line.get_gid()}) == 2
     assert "theory" in (tmp_path / "all.svg").read_text()
 
 

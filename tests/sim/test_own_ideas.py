@@ -251,3 +251,22 @@ def test_the_command_names_a_fault(ideas, tmp_path, monkeypatch, capsys, words, 
     status, _, errors = ber(capsys, f"{words} --workers 1")
     assert (status, errors.count("\n")) == (2, 1)
     assert message in errors
+
+
+@pytest.mark.parametrize(("channel", "prefix"), [("paper", 13), ("etu", 24)])
+def test_the_ofdm_modem_takes_the_prefix_that_the_channel_needs(channel, prefix):
+    case = sim.Scenario("packet-ofdm", channel=channel, prototype="phydyas")
+    assert case.burst_format == burst.Format(cyclic_prefix=prefix)
+    assert (case.settings()["prefix"], case.settings()["prototype"]) == (prefix, None)
+    with pytest.raises(ValueError, match="prefix must be a whole number from 1 to 24"):
+        replace(case, prefix=25)
+
+
+def test_the_ofdm_modem_is_swept_with_either_estimator(ideas, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    ideas()
+    words = "--scheme packet,packet-ofdm --prefix 16 --estimator ideas.py:fit --out per.csv"
+    assert ber(capsys, f"{words} --antennas 1x2 --mcs qpsk-1/2 --workers 1")[0] == 0
+    oulp, _, ofdm, _ = points = sim.load("per.csv")
+    assert [point.ber for point in points] == [0] * 4
+    assert ofdm.goodput_bps / oulp.goodput_bps == pytest.approx(64 / 80, abs=0.01)

@@ -60,6 +60,7 @@ QUANTITIES = {"ber": "Bit error rate", "per": "Packet error rate", "goodput": "G
 _TIED = (_MOTIONS, ("snr_db", "ebn0_db"), ("code", "tx_antennas"), ("mobility", "pilot_spacing"))
 _EFFORT = ("frame_slots", "error_draws", "max_draws")
 _OWN_CODE = (*STAGES, "estimator", "prototype")
+_SPARE_COLOURS = ("#000000", "#332288", "#999933", "#882255", "#44aa99", "#8c564b", "#117733")
 _VARIANTS = (("-", "o"), ("--", "s"), (":", "D"), ("-.", "P"))
 
 
@@ -207,7 +208,7 @@ def _draw_panels(panels: dict[Any, Axes], rows: list[tuple[str, Row]], x: str, k
                 curves.setdefault(label, []).append(row)
         for label, curve in curves.items():
             if label not in styles:
-                styles[label] = _next_style(curve[0]["scheme"], [*taken, *styles.values()])
+                styles[label] = _next_style(curve[0], [*taken, *styles.values()])
             lines[label] = _draw_curve(axes, curve, x, kind, styles[label])
             lines[label].set(label=_literal(label), gid=f"oulp {kind} {x}")
         axes.set(xlabel=_axis_label(x), yscale="linear" if kind == "goodput" else "log")
@@ -268,10 +269,12 @@ def _value(row: Row, kind: str) -> tuple[float, float, float]:
     return row["goodput_bps"] / 1e6, sent * (1 - row["ci_high"]), sent * (1 - row["ci_low"])
 
 
-def _next_style(scheme: str, taken: list[tuple[str, str, str]]) -> tuple[str, str, str]:
-    """A scheme's curves share its colour, until they run out of line styles."""
-    colours = COLOURS.get(scheme, "#000000"), *(f"C{index}" for index in range(10))
-    styles = ((colour, *variant) for colour in colours for variant in _VARIANTS)
+def _next_style(row: Row, taken: list[tuple[str, str, str]]) -> tuple[str, str, str]:
+    """A scheme's curves share its colour, while line styles last. A user's idea gets its own."""
+    spare = [(colour, *variant) for variant in _VARIANTS for colour in _SPARE_COLOURS]
+    is_own = any(row.get(name) for name in ("label", *_OWN_CODE[:-1]))
+    colour = None if is_own else COLOURS.get(row["scheme"])
+    styles = [(colour, *variant) for variant in _VARIANTS] + spare if colour else spare
     return next((style for style in styles if style not in taken), ("k", "-", "o"))
 
 

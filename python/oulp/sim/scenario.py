@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from .. import burst, dsp
 from .._checks import one_of, real_number, whole_number
 from ..burst.estimation.custom import Estimator, checked_estimator
+from ..burst.ofdm import longest_prefix
 from ..dsp.custom import StageFunction, called, chosen_stages, name_of
 from ..dsp.space_time import orthogonal_code
 from ..waveform import MAX_ANTENNAS, Waveform
@@ -31,7 +32,7 @@ _BARE: dict[str, type[Scheme]] = {
     "fft-fbmc": FftFbmc,
     "oqam": Oqam,
 }
-MODEMS = ("packet",)
+MODEMS = ("packet", "packet-ofdm")
 RECEIVERS = {name: kind.receivers for name, kind in _BARE.items()}
 RECEIVERS |= dict.fromkeys(MODEMS, ("modem",))
 SCHEMES = tuple(RECEIVERS)
@@ -56,8 +57,8 @@ class Scenario:
     """A link, a channel, an SNR and a rule for when to stop. The defaults are the paper's.
 
     scheme: "oulp"; "ofdm", the paper's rival with L carriers; "ofdm-fair", with L/2 carriers and
-        a prefix that covers the channel; "fft-fbmc"; "oqam"; or "packet", the packet modem, which
-        alone is not told the channel. Or a subclass of `Scheme` of your own.
+        a prefix that covers the channel; "fft-fbmc"; "oqam"; "packet", the packet modem, which is
+        not told the channel; "packet-ofdm", the same with CP-OFDM; or a subclass of `Scheme`.
     receiver: for "oulp" one of `link.RECEIVERS`. For OFDM and FFT-FBMC, "paper" takes the channel
         as static during a code block and "pair" uses each symbol's own.
     snr_db: transmitted power per sample, all antennas, over the noise at one receive antenna.
@@ -226,28 +227,33 @@ class Scenario:
             return whole_number("prefix", self.prefix, 0, 2 * MAX_DELAY_SAMPLES)
         if self.scheme == "ofdm":
             return _PAPERS_PREFIX
+        if self.scheme == "packet-ofdm":
+            return min(max(fair_prefix(self), 1), longest_prefix(self._slot_samples))
         return fair_prefix(self)
 
     @cached_property
     def modem(self) -> burst.Transmitter:
-        """The transmitter of the scheme "packet"."""
+        """The transmitter of the packet modem."""
         return burst.Transmitter(self.burst_format)
 
     @cached_property
     def burst_format(self) -> burst.Format:
-        """The format of the scheme "packet"."""
+        """The format of the packet modem."""
         one_of("code of packet", self.code, ("none", "alamouti", "multiplex2"))
         if self.streams > whole_number("rx_antennas", self.rx_antennas, 1, MAX_ANTENNAS):
             raise ValueError("two streams of packets need 2 to 4 rx_antennas; got 1")
         one_of("mcs", self.mcs, burst.RATES)
         whole_number("payload_bytes", self.payload_bytes, 1, burst.MAX_PAYLOAD_BYTES)
+        waveform: dict[str, Any] = {"prototype": self.prototype, "overlap": self.overlap}
+        if self.scheme == "packet-ofdm":
+            longest = longest_prefix(self._slot_samples)
+            waveform = {"cyclic_prefix": whole_number("prefix", self.prefix_samples, 1, longest)}
         return burst.Format(
             tx_antennas=self.tx_antennas,
             mobility=self.mobility,
             pilot_spacing=self.pilot_spacing,
             subchannels=self.subchannels,
-            prototype=self.prototype,
-            overlap=self.overlap,
+            **waveform,
         )
 
     @property
@@ -348,7 +354,7 @@ class Scenario:
             values["label"] = f"own {type(self.system).__name__}"
         if self.correlation:
             values["correlation"] = "{:.12g} {:.12g}".format(*self.correlation)
-        ofdm, packet = self.scheme in ("ofdm", "ofdm-fair"), self.is_modem
+        ofdm, packet = self.scheme in ("ofdm", "ofdm-fair", "packet-ofdm"), self.is_modem
         own = not isinstance(self.scheme, str)
         for names, used in (
             (["prefix"], ofdm or (own and self.prefix is not None)),
