@@ -107,7 +107,7 @@ def test_load_returns_the_points_that_were_saved(tmp_path, separator, mark, enco
         replace(BARE, scheme="ofdm-fair", channel="tdl-c", delay_spread=2e-7, doppler_hz=50),
         replace(BARE, rx_antennas=2, speed_kmh=90, carrier_frequency_hz=2e9, correlation="high"),
         replace(PACKET, mobility="high"),
-        replace(PACKET, pilot_spacing=3),
+        replace(PACKET, pilot_spacing=3, carrier_offset_hz=0, backoff_db=6.5),
         out=out,
     )
     out.write_text(out.read_text().replace(",", separator).replace(".", mark), encoding)

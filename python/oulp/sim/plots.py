@@ -53,6 +53,13 @@ _AXES = {
     "snr_db": ("SNR (dB)", 1),
     "ebn0_db": ("Eb/N0 (dB)", 1),
     "delay_spread": ("Delay spread (ns)", 1e9),
+    "carrier_offset_hz": ("Carrier offset (Hz)", 1),
+    "timing_offset": ("Timing offset (samples)", 1),
+    "csi_error_db": ("Error in the CSI (dB)", 1),
+    "phase_noise_hz": ("Linewidth (Hz)", 1),
+    "iq_gain_db": ("I/Q gain imbalance (dB)", 1),
+    "iq_phase_deg": ("I/Q phase imbalance (degrees)", 1),
+    "backoff_db": ("Back-off (dB)", 1),
     **_MOTIONS,
 }
 QUANTITIES = {"ber": "Bit error rate", "per": "Packet error rate", "goodput": "Goodput (Mbit/s)"}
