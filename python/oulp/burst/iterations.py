@@ -181,10 +181,10 @@ def _known_share(layout: Layout, variance: Real, noise_var: Real) -> Real:
 
 
 def _noise_power(job: Job, unexplained: float, known: Real) -> float:
-    """Soft symbols take in some of the noise: about half the signal's power that they lack."""
+    """Soft symbols take in some of the noise: about a quarter of the power that they lack."""
     signal = job.frame.sample_power
     if job.layout.streams == 1:
-        return unexplained + signal * (1 - float(known.sum()) / len(known)) / 2
+        return unexplained + signal * (1 - float(known.sum()) / len(known)) / 4
     return max(unexplained, signal / job.snr)
 
 
