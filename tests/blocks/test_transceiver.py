@@ -53,10 +53,11 @@ def alone(top, **options):
     return end
 
 
-@pytest.mark.parametrize("throttled", [True, False])
+@pytest.mark.parametrize(("throttled", "prefix"), [(True, None), (False, None), (True, 8)])
 @pytest.mark.heavy
-def test_pdus_cross_a_fading_channel_both_ways_once_and_in_order(top, throttled):
-    (a, b), _ = wire(top, throttled=throttled, snr_db=15, coherence_time=0.05)
+def test_pdus_cross_a_fading_channel_both_ways_once_and_in_order(top, throttled, prefix):
+    fmt = burst.Format(cyclic_prefix=prefix)
+    (a, b), _ = wire(top, fmt, throttled=throttled, snr_db=15, coherence_time=0.05)
     at_a, at_b = store_from(top, a), store_from(top, b)
     rng = np.random.default_rng(1)
     sent = [rng.bytes(size) for size in (1, 65535, *rng.integers(1, 1500, 30))]

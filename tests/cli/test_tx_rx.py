@@ -37,6 +37,8 @@ def noise(count, level=0.01):
         ("file", "file"),
         ("r.sigmf --antennas 2 --mobility high --type cs16", "r.sigmf"),
         ("r.sigmf --pilot-spacing 2", "r.sigmf"),
+        ("r.sigmf --cyclic-prefix 16 --antennas 2 --peak 1", "r.sigmf"),
+        ("r.cf32 --cyclic-prefix 8", "r.cf32 --cyclic-prefix 8"),
         ("r --subchannels 256 --oversampling 2 --carriers -40:-1,1:30 --gap 0", "r.sigmf-data"),
         ("r.cu8 --mcs qpsk-1/2 --packet-bytes 4096", "r.cu8"),
         ("r.bin --type cs8", "r.bin --type cs8"),

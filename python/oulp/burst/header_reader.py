@@ -15,6 +15,8 @@ from .header import Header
 
 # A preamble fades fast if a curve through its periods leaves this many times less than a line.
 _FADING = 1.5
+# What a line leaves above this SNR is too little to matter.
+_STEADY_SNR = 50.0
 # The other carrier offsets that are then tried, in cycles from one group of pilots to the next.
 _OFF_CENTRE = 0.25
 
@@ -87,7 +89,8 @@ class HeaderReader:
 
     def fades_fast(self, samples: Complex, sync: SyncEstimate) -> bool:
         """Whether the channel changes much within a preamble that was acquired as `dense`."""
-        return sync.snr > _FADING * self.measure(samples, sync.start, sync.cfo).snr
+        line_snr = self.measure(samples, sync.start, sync.cfo).snr
+        return _FADING * line_snr < min(sync.snr, _STEADY_SNR)
 
     def read_off_centre(self, samples: Complex, first: int, sync: SyncEstimate) -> Detection | None:
         """A header with dense pilots at other CFOs, if the preamble shows fast fading.

@@ -121,6 +121,8 @@ def _settings(
 
 
 def _option(name: str, value: object) -> str:
+    if value is None:
+        return f"no --{name.replace('_', '-')}"
     if isinstance(value, float):  # hertz
         scale, prefix = (1e6, "M") if abs(value) >= 1e6 else (1e3, "k")
         value = f"{value / scale:.12g}{prefix}" if value else 0

@@ -56,6 +56,8 @@ def find_fault(samples: Complex, given: Reading, effort: int = 1) -> Fault:
     alone = (Bench(row[None], effort).run(given).packets for row in samples)
     if len(samples) > 1 and sum(packets > first.packets + 1 for packets in alone) > 1:
         return Fault(f"The inputs decode one by one, and so do not share a clock. {ONE_CLOCK}")
+    if not first.packets and (other := bench.other_prefix(given)):
+        return Fault(_difference(given, other), other, True)
     lead = first if first.jobs else bench.run(bench.search(given) or given)
     if not lead.jobs:
         return Fault(_clipping(samples)[1] or _unknown_signal(bench, given))
@@ -84,8 +86,10 @@ def is_newer(stats: Statistics) -> bool:
 
 def format_changes(given: Reading, found: Reading) -> dict[str, Any]:
     """The keywords of `Format` in which the sender's differs."""
-    before, after = given.fmt.to_dict(), found.fmt.to_dict()
-    changes = {name: after[name] for name in ("subchannels", "tx_antennas", "prototype")}
+    before, after = vars(given.fmt), vars(found.fmt)
+    changes = {
+        name: after[name] for name in ("subchannels", "tx_antennas", "prototype", "cyclic_prefix")
+    }
     factor = found.ratio / given.ratio * given.fmt.oversampling
     if round(factor) in (1, 2, 4) and abs(factor / round(factor) - 1) < _SAME_RATE:
         changes["oversampling"] = round(factor)

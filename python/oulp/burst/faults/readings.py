@@ -18,6 +18,7 @@ from ..acquisition import segment, tone
 from ..detector import THRESHOLD, find_preamble
 from ..format import Format, changed_format, frame_for
 from ..job import Job
+from ..ofdm import longest_prefix
 from ..payload_decoder import PayloadDecoder
 from ..preamble import SIGNS
 from ..shaping import SHAPING_DELAY
@@ -97,6 +98,18 @@ class Bench:
                 if jobs_in(piece * tone(-math.tau * nudge, piece.shape[1]), other)[0]:
                     return Reading(other, ratio, shift + nudge / ratio)
         return None
+
+    def other_prefix(self, given: Reading) -> Reading | None:
+        """The reading with another cyclic prefix, or with none, that gives the most packets."""
+        longest = longest_prefix(given.fmt.waveform.slot_samples)
+        prefixes = [None, *(n for n in range(1, longest + 1) if n <= 32 or n % 4 == 0)]
+        counts = {
+            given._replace(fmt=other): self.run(given._replace(fmt=other)).packets
+            for _, _, piece in islice(self._leads(given), 1)
+            for other in variants(given.fmt, cyclic_prefix=prefixes)
+            if other != given.fmt and jobs_in(piece, other)[0]
+        }
+        return max(counts, key=counts.__getitem__) if any(counts.values()) else None
 
     def _guesses(self, given: Reading) -> Iterator[Reading]:
         fmt, ratio, shift = given
