@@ -45,7 +45,6 @@ _ROWS_TO_TELL = 12
 # A decoder clears up interference between carriers of up to this share of the noise more cheaply
 # than the detector would.
 _TOLERATED_ICI = 0.25
-_STEPS_WHEN_KNOWN = 3
 
 
 def within_reach(job: Job, noise_var: Real) -> bool:
@@ -121,10 +120,8 @@ class Iterations:
         slots = frame.modulators[layout.streams].slots(*rows, layout.pilot_starts)
         sent = self.samples_of(slots, job.samples.shape[1])
         channel = self._learner.from_pilots(job.samples, layout, job.snr)
-        for _ in range(_STEPS_WHEN_KNOWN):
-            residual, _ = self._residual(job, sent, significant_motion(channel.taps, 0))
-            channel = self._learner.refine(channel, sent, residual, np.ones(layout.slots, "f4"))
-        return channel
+        residual, _ = self._residual(job, sent, significant_motion(channel.taps, 0))
+        return self._learner.refine(channel, sent, residual, np.ones(layout.slots, np.float32))
 
     def samples_of(self, slots: Complex, count: int) -> Complex:
         """The burst that these slots make, on the same `count` samples as a job's."""
