@@ -110,7 +110,8 @@ def test_load_returns_the_points_that_were_saved(tmp_path, separator, mark, enco
         replace(PACKET, pilot_spacing=3, carrier_offset_hz=0, backoff_db=6.5),
         out=out,
     )
-    out.write_text(out.read_text().replace(",", separator).replace(".", mark), encoding)
+    text = "My sweep,,,\n" + out.read_text()
+    out.write_text(text.replace(",", separator).replace(".", mark), encoding)
     assert [point.row for point in sim.load(out)] == [point.row for point in points]
     assert sim.load(out)[0] == points[0]
 
@@ -137,6 +138,7 @@ def test_load_reads_a_released_file(ax):
         (lambda text: "", "no column"),
         (lambda text: text[:-30], "point 1: the line is cut short"),
         (lambda text: text.replace(",22033,", ",many,"), "errors must be a number"),
+        (lambda text: text.replace(",22033,", ",22.000,"), "not a rate of"),
         (lambda text: text.replace(",1,kb", ",2,kb"), "later gr-oulp"),
     ],
 )
@@ -194,3 +196,9 @@ def test_leaving_out_the_precursors_is_noticed(profile, doppler_hz):
             assert not heard
             link.receive(samples, waveform, taps, 1e-3)
         assert ["precursors" in str(item.message) for item in heard] == [True][: channel.precursors]
+
+
+def test_released_and_new_points_share_a_curve(ax):
+    (new,) = measure(replace(BARE, snr_db=20))
+    old = sim.load(Path(__file__).with_name("sweep_v1_receivers.csv"))
+    assert curves(sim.plot([*old, new], ax=ax))["FBMC/OULP"][:, 0].tolist() == [10, 20]

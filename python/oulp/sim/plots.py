@@ -186,8 +186,8 @@ def _our_lines(ax: Axes) -> list[Any]:
 
 def _swept(rows: list[Row], fields: list[str]) -> str:
     """SNR, unless the fading has more values, or another number is all that was swept."""
-    snrs, dopplers = (len({row.get(name) for row in rows}) for name in ("snr_db", "doppler_hz"))
-    if dopplers > snrs:  # These are drawn the way that they were given.
+    snrs = len({row["snr_db"] for row in rows})
+    if len(set(map(describe_motion, rows))) > snrs:  # These are drawn the way that they were given.
         for name in "coherence_time", "speed_kmh":
             if all(row.get(name) is not None for row in rows):
                 return name
@@ -196,7 +196,7 @@ def _swept(rows: list[Row], fields: list[str]) -> str:
     counts = {
         name: len({row[name] for row in rows if isinstance(row.get(name), int | float)})
         for name in _varying(rows, fields)
-        if name not in ("subchannels", "block_size", "seed", "prefix")
+        if name not in (*_MOTIONS, "subchannels", "block_size", "seed", "prefix")
     }
     most = max(counts, key=counts.__getitem__, default="snr_db")
     return most if snrs == 1 and counts.get(most, 0) > 1 else "snr_db"
@@ -290,7 +290,9 @@ def _varying(rows: list[Row], fields: list[str]) -> list[str]:
     seen: dict[tuple[str, str], set[Any]] = {}
     for row in rows:
         for name in fields:
-            seen.setdefault((row["scheme"], name), set()).add(row.get(name))
+            # The releases' files have a coherence time alone.
+            value = describe_motion(row) if name in _MOTIONS else row.get(name)
+            seen.setdefault((row["scheme"], name), set()).add(value)
     names = (name for (_, name), values in seen.items() if len(values) > 1)
     return [name for name in dict.fromkeys(names) if name not in ("label", *_EFFORT)]
 

@@ -7,7 +7,7 @@ import math
 import os
 from contextlib import suppress
 from dataclasses import fields
-from itertools import combinations
+from itertools import combinations, dropwhile
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -66,9 +66,11 @@ def load(path: str | os.PathLike[str]) -> list[Point]:
     your own, or from a receiver that has since changed, has only the fields' values.
     """
     try:
-        header, *lines = read_table(Path(path)) or [[]]
+        table = read_table(Path(path))
     except csv.Error as error:
         raise ValueError(f"{path} is not a sweep's file: {error}") from None
+    below_title = dropwhile(lambda line: "scheme" not in map(str.lower, line), table)
+    header, *lines = list(below_title) or [[]]
     header = [name.lower() for name in header]
     needed = *RESULT_COLUMNS, *_COUNTS, *_NUMBERS, *_TEXT[:7], "coherence_time"
     if missing := [name for name in needed if name not in header]:
@@ -91,8 +93,12 @@ def _row(header: list[str], line: list[str]) -> dict[str, Any]:
             raise ValueError(f"{name} must be a number; got {cells[name][:40]!r}")
     if row["format_version"] != FORMAT_VERSION:
         raise ValueError(f"its format_version, {row['format_version']}, needs a later gr-oulp")
-    if not (row["bits"] > 0 and 0 <= row["errors"] <= row["bits"]):
-        raise ValueError(f"it has {row['errors']} errors in {row['bits']} bits")
+    errors, bits, ber = row["errors"], row["bits"], row["ber"]
+    # A spreadsheet may have rounded the rate, or grouped a count's digits as in 1.000.
+    if not (
+        0 <= errors <= bits > 0 and math.isclose(errors / bits, ber, rel_tol=0.1, abs_tol=1e-9)
+    ):
+        raise ValueError(f"{errors} errors in {bits} bits are not a rate of {ber}")
     return row
 
 
