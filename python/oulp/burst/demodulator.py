@@ -97,7 +97,7 @@ class Demodulator:
         noise_profile: Real | None = None,
     ) -> Attempt:
         """The field that `layout` describes, from a job's samples, SNR and noise profile."""
-        chain = self._chain(snr_decades(snr), *_pilots_and_streams(layout))
+        chain = self._chain(snr_decades(snr), *layout.pilots_and_streams)
         symbols, predicted, taps, phase_step, change = chain.process(
             samples, layout.pilot_starts, layout.first_group, 1 / snr
         )
@@ -132,7 +132,7 @@ class Demodulator:
         self, samples: Complex, layout: Layout, snr: float, noise_profile: Real | None
     ) -> bytes:
         """The bytes that `read` would find in the header, in one call of a kernel."""
-        samples, profile = samples[:, : self._frame.samples_for(layout.slots)], _NO_PROFILE
+        profile = _NO_PROFILE
         if noise_profile is not None:
             profile = np.broadcast_to(profile_by_row(noise_profile, layout), layout.grid[:2])
         return (
@@ -161,7 +161,7 @@ class Demodulator:
 
     def _make_header_chain(self, decades: int, layout: Layout) -> HeaderChain:
         return (HeaderChain if self._is_fused else definition_of(HeaderChain))(
-            symbol_chain=self._chain(decades, *_pilots_and_streams(layout)),
+            symbol_chain=self._chain(decades, *layout.pilots_and_streams),
             variance_fit=VARIANCE_FIT,
             codec=self._frame.header_codec,
             pilot_starts=layout.pilot_starts,
@@ -169,10 +169,6 @@ class Demodulator:
             margin=CALIBRATION_MARGIN,
             byte_count=HEADER_BYTES,
         )
-
-
-def _pilots_and_streams(layout: Layout) -> tuple[int, int, int]:
-    return layout.pilot_spacing, layout.pilot_period, layout.streams
 
 
 @lru_cache(maxsize=8)

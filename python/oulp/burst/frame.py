@@ -74,6 +74,11 @@ class Layout:
         return slots_between(self.pilot_starts[self.first_group :], self.group_slots)
 
     @cached_property
+    def pilots_and_streams(self) -> tuple[int, int, int]:
+        """What layouts must share to be read by the same filters."""
+        return self.pilot_spacing, self.pilot_period, self.streams
+
+    @cached_property
     def longest_gap(self) -> int:
         """The most slots from one group of pilots to the next."""
         return int(np.diff(self.pilot_starts).max())

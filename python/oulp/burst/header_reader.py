@@ -49,7 +49,8 @@ class HeaderReader:
         )
         self._period, self._level = frame.preamble.period, frame.sample_power**0.5
         self._to_slots = frame.preamble.length - frame.lead_samples
-        self._header_samples = frame.samples_for(frame.dense_header_layout.slots)
+        layouts = frame.header_layout, frame.dense_header_layout
+        self._header_samples = [frame.samples_for(layout.slots) for layout in layouts]
 
     def reach(self, max_cfo: float) -> int:
         """The tones to search on each side for a CFO of up to so many cycles per sample."""
@@ -63,7 +64,7 @@ class HeaderReader:
         dense: allow for the fast fading that a burst with dense pilots is meant for.
         """
         found = (self._fading_acquirer if dense else self._acquirer).acquire(
-            samples, guess, cfo, reach, self._to_slots, self._header_samples, self._level
+            samples, guess, cfo, reach, self._to_slots, self._header_samples[dense], self._level
         )
         return SyncEstimate._make(found[:7]), found[7], found[8]
 

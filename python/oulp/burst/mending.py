@@ -25,6 +25,7 @@ _LOOK_EVERY = 32
 _FIRST_LAPSE = 1 << 19
 # A copy is this much stronger at one input than the original, and as much weaker at another.
 _APART = 10.0
+_REMEMBERED = 32
 
 
 class Mender:
@@ -124,26 +125,26 @@ class Copies:
     """
 
     def __init__(self) -> None:
-        self._recent: deque[Packet] = deque(maxlen=32)
+        self._recent: dict[bytes, Packet] = {}  # by payload, the oldest first
         self._lags: deque[int] = deque(maxlen=3)
         self._lag: int | None = None
 
     def is_copy(self, packet: Packet) -> bool:
         """Whether a packet is an earlier one again, at other inputs."""
-        first = next((one for one in reversed(self._recent) if one.payload == packet.payload), None)
+        first = self._recent.pop(packet.payload, None)
         if first is not None:
             lag = packet.start - first.start
             if lag < 0.9 * first.length or _at_other_inputs(first, packet):
-                self._recent.remove(first)
                 self._lags.append(lag)
                 is_steady = len(self._lags) == 3 and np.ptp([*self._lags]) < 32 + lag / 1000
                 is_copy = bool(is_steady) or lag < 0.9 * first.length
                 self._lag = lag if is_copy else self._lag
                 return is_copy
             self._lags.clear()
-        if len(self._recent) == self._recent.maxlen:  # the oldest has had no copy
+        if len(self._recent) == _REMEMBERED:  # the oldest has had no copy
+            del self._recent[next(iter(self._recent))]
             self._lag = None
-        self._recent.append(packet)
+        self._recent[packet.payload] = packet
         return False
 
     def sentence(self) -> str | None:

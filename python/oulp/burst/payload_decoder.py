@@ -16,6 +16,7 @@ from .estimation.learner import ChannelEstimate, as_learnt
 from .estimation.slow_channel import is_slow
 from .format import Format, frame_for
 from .frame import CRC_BYTES, crc_holds
+from .header import mobility_of
 from .interference import disturbed_late, retries
 from .interference.whitening import unexplained_basis
 from .iterations import Iterations, within_reach
@@ -46,8 +47,14 @@ class PayloadDecoder:
     def __init__(self, fmt: Format, max_passes: int) -> None:
         self._format, self._max_passes = fmt, max_passes
         frame = frame_for(fmt)
-        self._slot_samples, self._bins = fmt.waveform.slot_samples, fmt.waveform.carrier_bins
-        self._demodulator = demodulator_of(frame)
+        self._demodulator, waveform = demodulator_of(frame), fmt.waveform
+        self._input_slot = frame.slot_samples * fmt.oversampling
+        self._tap_meaning = (
+            self._demodulator.estimator.before,
+            waveform.slot_samples,
+            waveform.carrier_bins,
+            fmt.oversampling,
+        )
         self._iterations = Iterations(frame)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -76,7 +83,7 @@ class PayloadDecoder:
         if job.start != as_heard.start:
             as_heard = retimed(as_heard, self._format.oversampling)
         header, layout, data = job.header, job.layout, attempt.decoding.data
-        size, period, symbols = self._slot_samples, job.frame.slot_samples, attempt.symbols
+        symbols = attempt.symbols
         error = mean_distance(symbols, layout.mcs.code.modulate(data, layout.grid))
         return Packet(
             data[:-CRC_BYTES],
@@ -84,22 +91,16 @@ class PayloadDecoder:
             job.start,
             job.length,
             10 * math.log10(job.snr),
-            (job.cfo + attempt.phase_step / period) / (2 * math.pi * self._format.oversampling),
+            (job.cfo * job.frame.slot_samples + attempt.phase_step) / (math.tau * self._input_slot),
             10 * math.log10(error + 1e-20),
             passes,
             symbols.ravel(),
-            Sounding(
-                attempt.some_taps,
-                self._demodulator.estimator.before,
-                size,
-                self._bins,
-                self._format.oversampling,
-            ),
+            Sounding(attempt.some_taps, *self._tap_meaning),
             header.streams,
-            header.mobility,
+            mobility_of(header.pilot_spacing),
             job.interference_db,
             header.pilot_spacing,
-            attempt.doppler / (period * self._format.oversampling),
+            attempt.doppler / self._input_slot,
             as_heard,
         )
 
