@@ -212,7 +212,7 @@ def test_a_sweep_on_replayed_rayleigh_taps_has_the_closed_form_and_a_key_of_its_
     assert key_of(one) != key_of(other)
 
 
-@pytest.mark.parametrize("scheme", ["packet", "oulp", "ofdm-fair"])
+@pytest.mark.parametrize("scheme", ["packet", "packet-ofdm", "oulp", "ofdm-fair"])
 def test_a_drive_serves_every_scheme_in_a_sweep(tmp_path, scheme):
     sound(tmp_path / "drive.npz", burst.Format(1, "high"), 2, 10)
     link = {"channel": tmp_path / "drive.npz", "rx_antennas": 2, "max_draws": 10}
