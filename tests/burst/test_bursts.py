@@ -69,13 +69,13 @@ def test_replace_changes_the_pilots_by_either_name():
     assert replace(burst.Format(pilot_spacing=6), mobility="low") == burst.Format()
 
 
-def test_a_packet_survives_pickling_and_holds_little_but_its_symbols():
+def test_a_packet_survives_pickling_and_holds_little_but_its_symbols_and_samples():
     fmt = burst.Format(2)
     receiver = burst.Receiver(fmt, 2)
     (packet,) = receiver.process(burst.Transmitter(fmt).modulate(bytes(1000)))
     stored = pickle.dumps(packet)
     np.testing.assert_array_equal(pickle.loads(stored).channel, packet.channel)
-    assert len(stored) < packet.symbols.nbytes + 4000
+    assert len(stored) < packet.symbols.nbytes + 2 * 8 * packet.length + 4000
 
 
 def test_a_format_survives_json():

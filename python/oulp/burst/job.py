@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..dsp.arrays import Complex, Real
 from .frame import Frame, Layout
@@ -37,3 +37,12 @@ class Job(NamedTuple):
     interference_db: float | None = None
     whitener: Complex | None = None
     scale: Real | float = 1.0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The layout holds a whole code, and follows from the header."""
+        frame, samples, header, _, *others = self
+        return _with_layout, (frame, samples, header, *others)
+
+
+def _with_layout(frame: Frame, samples: Complex, header: Header, *others: Any) -> Job:
+    return Job(frame, samples, header, frame.layout(header), *others)

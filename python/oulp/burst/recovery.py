@@ -112,16 +112,18 @@ class Recovery:
             if not found or position >= end:
                 return
             start, cfo, sharpness = self._reader.match(even, position, centre + cfo, self._reach)
-            detection = self._read(cleaned, first, start, cfo)
+            detection = self._read(cleaned, first, start, cfo, sharpness > CLEAR_SHARPNESS)
             if detection.valid or sharpness > CLEAR_SHARPNESS:
                 yield detection
             skip = start + preamble.length - preamble.period // 2 if detection.valid else 0
             position = max(position + step, skip)
 
-    def _read(self, cleaned: Cleaned, first: int, start: int, cfo: float) -> Detection:
+    def _read(self, cleaned: Cleaned, first: int, start: int, cfo: float, clear: bool) -> Detection:
+        """Only a `clear` preamble is worth a second try, with dense pilots."""
         samples, sync, _ = self._measure(cleaned.samples, start, cfo)
-        for layout in (self._frame.header_layout, self._frame.dense_header_layout):
-            profile = self._profile(cleaned, sync, layout)
+        layouts = [self._frame.header_layout, self._frame.dense_header_layout][: 1 + clear]
+        profile = self._profile(cleaned, sync, layouts[-1])  # that is the longer
+        for layout in layouts:
             slots = self._reader.slots(samples, sync, layout)
             detection = self._reader.read(slots, layout, first, sync, profile)
             if not detection.valid and len(slots) > 1:  # an interferer may start after the preamble
