@@ -25,11 +25,11 @@ def check(condition: object, what: str) -> None:
         raise RuntimeError(f"the benchmark's check failed: {what}")
 
 
-def seconds(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
-    """How long `work` takes, by default in CPU time over all threads."""
-    start = clock()
+def seconds(work: Callable[[], object]) -> float:
+    """The CPU time that `work` takes, over all threads."""
+    start = time.process_time()
     work()
-    return clock() - start
+    return time.process_time() - start
 
 
 def scaled(count: int, scale: float, least: int = 1) -> int:

@@ -29,10 +29,9 @@ def connect_sources(top: gr.top_block, samples: Complex, repeats: int, block: An
 def packet_rx(
     scale: float,
     traffic: Traffic,
-    clock: Callable[[], float] = time.perf_counter,
     threads: int | None = None,
 ) -> Trial:
-    """Samples per second of `clock` and antenna. A sink keeps every PDU."""
+    """Samples per CPU second and antenna. A sink keeps every PDU."""
     sent, repeats = traffic.loop(scale)
     samples, antennas = traffic.samples(sent), traffic.antennas
 
@@ -41,7 +40,7 @@ def packet_rx(
         receiver = oulp.packet_rx(burst.Format(antennas), antennas, threads=threads)
         connect_sources(top, samples, repeats, receiver)
         top.msg_connect(receiver, "pdus", sink, "store")
-        elapsed = seconds(top.run, clock)
+        elapsed = seconds(top.run)
         pdus = map(sink.get_message, range(sink.num_messages()))
         found = [bytes(pmt.u8vector_elements(pmt.cdr(pdu))) for pdu in pdus]
         check(found == sent * repeats, "packet_rx lost a packet")
@@ -51,7 +50,7 @@ def packet_rx(
 
 
 def loopback(scale: float) -> Trial:
-    """Bytes through `stream_tx`, a 2×2 fading channel at 25 dB and `stream_rx`, by the clock."""
+    """Bytes through `stream_tx`, a 2×2 fading channel at 25 dB and `stream_rx`."""
     data, fmt = payloads(1, scaled(2_000_000, scale, 10_000))[0], burst.Format(2)
 
     def trial() -> float:
@@ -63,7 +62,7 @@ def loopback(scale: float) -> Trial:
             top.connect((transmitter, antenna), (channel, antenna), (receiver, antenna))
         top.connect(channel, air)
         top.connect(receiver, sink)
-        elapsed = seconds(top.run, time.perf_counter)
+        elapsed = seconds(top.run)
         check(bytes(sink.data()) == data, "the loopback lost bytes")
         return air.nitems_read(0) / elapsed
 
@@ -98,7 +97,7 @@ def _chain(
                 top.connect((block, port), (following, port))
         for port, sink in enumerate(sinks):
             top.connect((chain[-1], port), sink)
-        return seconds(top.run, time.perf_counter)
+        return seconds(top.run)
 
     def trial() -> float:
         sinks = [blocks.null_sink(gr.sizeof_gr_complex) for _ in range(outputs)]
@@ -112,7 +111,7 @@ def _chain(
 
 
 def transmit_stages(scale: float) -> Trial:
-    """Encoder, mapper and synthesis, in samples per second and antenna."""
+    """Encoder, mapper and synthesis, in samples per CPU second and antenna."""
     known = KnownLink(128, 2, 2**16)
     waveform = known.waveform
 

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import re
-import time
 from collections import deque
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from common import (
-    CHUNK,
     MIXED,
     KnownLink,
     Traffic,
@@ -46,27 +44,6 @@ def burst_receiver(scale: float, traffic: Traffic = MIXED, may_lose: float = 0) 
         check(found == [data for data in sent if data in arrived], "a packet is wrong or misplaced")
         check(len(found) >= int((1 - may_lose) * count), "burst.Receiver lost too many packets")
         return samples.shape[1] / elapsed
-
-    return trial
-
-
-def threaded_receiver(scale: float, traffic: Traffic, threads: int) -> Trial:
-    """By the wall clock, on the packets and with the calls of `flowgraphs.packet_rx`."""
-    sent, repeats = traffic.loop(scale)
-    samples, antennas = traffic.samples(sent), traffic.antennas
-
-    def trial() -> float:
-        receiver = burst.Receiver(burst.Format(antennas), antennas, threads=threads)
-        found: list[bytes] = []
-
-        def receive() -> None:
-            for chunk in list(chunks(samples, 4 * CHUNK)) * repeats:
-                found.extend(packet.payload for packet in receiver.each_packet(chunk, wait=False))
-            found.extend(packet.payload for packet in receiver.flush())
-
-        elapsed = seconds(receive, time.perf_counter)
-        check(found == sent * repeats, "burst.Receiver lost a packet")
-        return repeats * samples.shape[1] / elapsed
 
     return trial
 

@@ -1,12 +1,11 @@
 """The paper's 2×2 diagram on the air, with every stage a block of its own.
 
-Each figure is samples per second of `clock` and antenna, with bursts back to back.
+Each figure is samples per CPU second and antenna, with bursts back to back.
 """
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -29,7 +28,6 @@ def _join(top: gr.top_block, chain: Sequence[Any]) -> None:
 def receive_chain(
     scale: float,
     traffic: Traffic = FADING,
-    clock: Callable[[], float] = time.perf_counter,
     in_one: bool = False,
 ) -> Trial:
     """From `burst_sync` to `packet_decoder`, through fading. A sink keeps every PDU.
@@ -60,7 +58,7 @@ def receive_chain(
                 top.connect((sync, 2), (block, 2))
         top.connect(stages[-1], decoder)
         top.msg_connect(decoder, "pdus", sink, "store")
-        elapsed = seconds(top.run, clock)
+        elapsed = seconds(top.run)
         pdus = map(sink.get_message, range(sink.num_messages()))
         found = [bytes(pmt.u8vector_elements(pmt.cdr(pdu))) for pdu in pdus]
         check(found == sent * repeats, "the chain of stages lost a packet")
@@ -72,7 +70,6 @@ def receive_chain(
 def transmit_chain(
     scale: float,
     traffic: Traffic = FADING,
-    clock: Callable[[], float] = time.perf_counter,
 ) -> Trial:
     """From `packet_encoder` to `burst_shaper`."""
     sent, waveform = payloads(scaled(3000, scale, 4), traffic.lengths), FORMAT.waveform
@@ -90,7 +87,7 @@ def transmit_chain(
         for payload in some:
             encoder.send(payload)
         encoder.close()
-        elapsed = seconds(top.run, clock)
+        elapsed = seconds(top.run)
         check(shaper.stats.sent == len(some), "the chain of stages lost a burst")
         return elapsed
 

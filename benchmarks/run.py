@@ -13,7 +13,6 @@ import re
 import statistics
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
@@ -78,7 +77,6 @@ PEERS = (
             partial(
                 flowgraphs.packet_rx,
                 traffic=Traffic("qpsk", 500),
-                clock=time.process_time,
                 threads=threads,
             ),
             "`ofdm_rx`",
@@ -97,35 +95,6 @@ PEERS = (
         for size in (128, 512)
     ),
     Comparison("Viterbi decoder, in Mbit/s", library.decoder, "gr-fec (VOLK)", peers.volk_decoder),
-)
-WIDE_BAND = (
-    *(
-        Comparison(
-            f"2×2 `packet_rx`, `{traffic.mcs}`",
-            partial(flowgraphs.packet_rx, traffic=traffic),
-            "liquid-dsp, one antenna, uncoded",
-            _liquid_receiving,
-            one_thread=False,
-        )
-        for traffic in (FADING, _LDPC)
-    ),
-    *(
-        Comparison(
-            f"2×2 `packet_rx`, `{traffic.mcs}`, two threads",
-            partial(flowgraphs.packet_rx, traffic=traffic, threads=2),
-            "one thread",
-            partial(flowgraphs.packet_rx, traffic=traffic, threads=1),
-            one_thread=False,
-        )
-        for traffic in (FADING, _LDPC)
-    ),
-    Comparison(
-        "2×2 `burst.Receiver`, `qam16-1/2`, two threads",
-        partial(library.threaded_receiver, traffic=FADING, threads=2),
-        "one thread",
-        partial(library.threaded_receiver, traffic=FADING, threads=1),
-        one_thread=False,
-    ),
 )
 CHOICES = (
     Comparison(
@@ -148,7 +117,9 @@ CHOICES = (
     ),
 )
 SNR_MCS, SNRS_DB = ("qam16-1/2", "ldpc-qam16-1/2"), (2, 4, 5, 6, 7, 8, 9, 10, 12, 25)
-REAL_TIME: dict[str, Measurement] = {
+FLOWGRAPHS: dict[str, Measurement] = {
+    "`packet_rx`, `qam16-1/2`": partial(flowgraphs.packet_rx, traffic=FADING),
+    "`packet_rx`, `ldpc-qam16-1/2`": partial(flowgraphs.packet_rx, traffic=_LDPC),
     "Loopback: `stream_tx`, fading channel, `stream_rx`": flowgraphs.loopback,
     "Stage blocks: encoder, mapper, synthesis": flowgraphs.transmit_stages,
     "Stage blocks: analysis, eliminator, purifier, combiner": flowgraphs.receive_stages,
@@ -268,7 +239,6 @@ def print_tables(scale: float, rounds: int, wanted: Callable[[str], bool]) -> No
 
     for title, comparisons in (
         ("One antenna, MS per CPU second", PEERS),
-        ("MS/s per antenna, by the wall clock", WIDE_BAND),
         ("`burst.Receiver`, MS per CPU second", CHOICES),
     ):
         print_table(
@@ -280,8 +250,8 @@ def print_tables(scale: float, rounds: int, wanted: Callable[[str], bool]) -> No
         map(at_snr, SNRS_DB if wanted("SNR") else ()),
     )
     print_table(
-        ("2×2 flowgraph, by the wall clock", "MS/s per antenna"),
-        ((label, by_itself(REAL_TIME[label])) for label in filter(wanted, REAL_TIME)),
+        ("2×2 flowgraph", "MS per CPU second and antenna"),
+        ((label, by_itself(FLOWGRAPHS[label])) for label in filter(wanted, FLOWGRAPHS)),
     )
     print_table(
         ("MS per CPU second and antenna", "C++", "NumPy"),

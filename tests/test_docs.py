@@ -83,6 +83,12 @@ def test_a_newcomer_gets_from_a_function_to_a_figure_in_under_30_lines():
     assert len(first.splitlines()) < 30
 
 
+def test_the_tutorial_compares_the_files_that_its_steps_name():
+    page = ROOT / "docs/tutorial.md"
+    (files,) = re.findall(r"^cmp (\S+) (\S+)$", page.read_text("utf-8"), re.MULTILINE)
+    assert all(f"File to `{name}`" in prose(page) for name in files)
+
+
 def test_the_readme_links_to_every_page():
     readme = (ROOT / "README.md").read_text("utf-8")
     assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []

@@ -58,6 +58,12 @@ def test_imports_run_one_way():
     assert wrong == {}
 
 
+def test_we_are_a_guest_in_the_users_process():
+    intrusive = re.compile(r"ctypes|setaffinity|setswitchinterval|serialize_str|Semaphore")
+    hosted = [path for path in SOURCES if path.parent.name != "cli"]  # a command owns its process
+    assert [path.name for path in hosted if intrusive.search(path.read_text("utf-8"))] == []
+
+
 def test_the_guide_to_the_code_names_these_layers_and_files_that_exist():
     root = PACKAGE.parents[1]
     guide = (root / "docs/code.md").read_text("utf-8")

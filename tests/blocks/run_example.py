@@ -70,8 +70,8 @@ def run_until(top, condition):
 def paper(make):
     top = make()
     if meter := getattr(top, "meter", None):
-        run_until(top, lambda: meter.bits > 100_000)
-        assert meter.ber < 0.02
+        run_until(top, lambda: meter.totals.bits > 100_000)
+        assert meter.totals.ber < 0.02
         return
     (errors,) = sinks_on(top, top.error_count, "f")
     run_until(top, errors.data)

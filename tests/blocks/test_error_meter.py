@@ -91,9 +91,9 @@ def test_the_ber_meter_agrees_with_the_closed_form_for_white_noise(top):
     bers, evms = sinks_on(top, meter, "ff")
     run(top)
     expected = oulp.sim.awgn_ber("qam16", 10)
-    assert (meter.bits, meter.ber) == (402_000, pytest.approx(expected, rel=0.03))
+    assert (meter.totals.bits, meter.totals.ber) == (402_000, pytest.approx(expected, rel=0.03))
     assert bers.data() == pytest.approx([expected] * 5, rel=0.06)
-    assert [*evms.data(), meter.evm_db] == pytest.approx([-10] * 6, abs=0.1)
+    assert [*evms.data(), meter.totals.evm_db] == pytest.approx([-10] * 6, abs=0.1)
 
 
 def test_the_ber_meter_notices_another_constellation(top, capfd):

@@ -173,8 +173,8 @@ def test_the_papers_chain_needs_only_its_wires_and_the_channels_settings(platfor
     top.connect(detector, (meter, 1))
     run(top)
     assert eliminator.stage.noise_var == detector.stage.noise_var == channel.noise_var > 0.1
-    assert meter.bits == 4 * 25_600
-    assert 0.02 < meter.ber < 0.2
+    assert meter.totals.bits == 4 * 25_600
+    assert 0.02 < meter.totals.ber < 0.2
     log = "".join(capfd.readouterr())
     assert meter.summary() in log
     assert "warn" not in log

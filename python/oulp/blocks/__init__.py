@@ -5,41 +5,23 @@ from __future__ import annotations
 from importlib import import_module
 from typing import Any
 
-_MODULES = {
-    "space_time_encoder": "stages",
-    "alamouti_encoder": "stages",
-    "mapper": "stages",
-    "synthesis": "stages",
-    "transmitter": "stages",
-    "analysis": "stages",
-    "purifier": "stages",
-    "interference_eliminator": "known_channel",
-    "space_time_detector": "known_channel",
-    "alamouti_combiner": "known_channel",
-    "receiver": "known_channel",
-    "custom_stage": "custom",
-    "fading_channel": "channel",
-    "packet_tx": "packet_transmitter",
-    "packet_rx": "packet_receiver",
-    "csi_recorder": "csi",
-    "stream_tx": "byte_stream",
-    "stream_rx": "byte_stream",
-    "loss_meter": "meter",
-    "packet_encoder": "framing",
-    "burst_shaper": "framing",
-    "burst_sync": "synchronisation",
-    "packet_decoder": "synchronisation",
-    "pattern_source": "error_rate",
-    "error_meter": "error_rate",
-    "symbol_source": "symbol_errors",
-    "ber_meter": "symbol_errors",
-    "transceiver": "packet_transceiver",
-    "constellation": "variables",
-    "format_in": "variables",
-    "waveform_in": "variables",
-    "tap_count_in": "variables",
-    "setting_in": "variables",
+_NAMES = {
+    "stages": "space_time_encoder alamouti_encoder mapper synthesis transmitter analysis purifier",
+    "known_channel": "interference_eliminator space_time_detector alamouti_combiner receiver",
+    "custom": "custom_stage",
+    "channel": "fading_channel",
+    "packet_transmitter": "packet_tx",
+    "packet_receiver": "packet_rx",
+    "csi": "csi_recorder",
+    "byte_stream": "stream_tx stream_rx",
+    "framing": "packet_encoder burst_shaper",
+    "synchronisation": "burst_sync packet_decoder",
+    "error_rate": "pattern_source error_meter loss_meter",
+    "symbol_errors": "symbol_source ber_meter",
+    "packet_transceiver": "transceiver",
+    "variables": "constellation format_in waveform_in tap_count_in setting_in",
 }
+_MODULES = {name: module for module, names in _NAMES.items() for name in names.split()}
 __all__ = list(_MODULES)
 
 

@@ -1,8 +1,9 @@
-"""Bit and packet error rates (BER, PER) over the air: a source of known payloads, and a meter."""
+"""Bit and packet error rates (BER, PER) over the air: a source of known payloads, and meters."""
 
 from __future__ import annotations
 
 import math
+import time
 from collections import deque
 from collections.abc import Sequence
 
@@ -11,7 +12,13 @@ import pmt
 from gnuradio import gr
 
 from .._checks import whole_number
-from ..burst.error_rate import MIN_PAYLOAD_BYTES, ErrorCounter, ErrorCounts, known_payload
+from ..burst.error_rate import (
+    MIN_PAYLOAD_BYTES,
+    ErrorCounter,
+    ErrorCounts,
+    LossCounter,
+    known_payload,
+)
 from ..burst.header import MAX_PAYLOAD_BYTES
 from ._runtime.block import Array, Block
 from ._runtime.messages import PDUS, Pmt, is_pdu, make_pdu, payload_of, to_number
@@ -20,6 +27,7 @@ MAX_WINDOW = 10**5
 MAX_UNREAD = 2**16
 
 _GENERATE, _CRC_OK, _EVM_DB = map(pmt.intern, ("generate", "crc_ok", "evm_db"))
+_SENT, _RECEIVED = pmt.intern("sent"), pmt.intern("received")
 
 
 class pattern_source(Block):
@@ -111,3 +119,39 @@ class error_meter(Block):
             self._rates.append((recent.per, recent.ber, self.evm_db))
         elif not counter.counts.packets:
             self.warn("foreign", "these packets are no test payloads: send them by pattern_source")
+
+
+class loss_meter(Block):
+    """Message ports "sent" and "received" in; the percentage of packets lost out, as floats.
+
+    Each PDU sent gives one value, the mean over the last `window`. It is lost if a later one
+    arrives first, or if nothing arrives for `timeout` seconds. PDUs are told apart by payload.
+    """
+
+    def __init__(self, window: int = 100, timeout: float = 1.0) -> None:
+        super().__init__("oulp_loss_meter", None, [np.float32])
+        self._counter = LossCounter(window, timeout, MAX_UNREAD)
+        self.listen(_SENT, self._on_sent)
+        self.listen(_RECEIVED, self._on_received)
+
+    def serve(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+        # With nothing to write, the scheduler calls again at the next message or in 250 ms,
+        # unless a sender has ended: then it ends this block, so we do the waiting.
+        counter = self._counter
+        counter.expire(time.monotonic())
+        while self.gateway.finished() and counter.under_way and not counter.losses:
+            time.sleep(0.01)
+            self.take_waiting(_RECEIVED, self._on_received)
+            counter.expire(time.monotonic())
+        count = min(len(outputs[0]), len(counter.losses))
+        outputs[0][:count] = [counter.losses.popleft() for _ in range(count)]
+        return count
+
+    def _on_sent(self, message: Pmt) -> None:
+        if is_pdu(message):
+            self._counter.sent(payload_of(message), time.monotonic())
+
+    def _on_received(self, message: Pmt) -> None:
+        self.take_waiting(_SENT, self._on_sent)
+        if is_pdu(message):
+            self._counter.received(payload_of(message), time.monotonic())

@@ -10,10 +10,8 @@ No stream joins the receiver to the transmitter, so two ends may be wired in a l
 from __future__ import annotations
 
 import math
-import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import asdict
 
 import numpy as np
@@ -23,6 +21,7 @@ from .. import burst, mac
 from .._checks import one_of
 from ..mac.modes import control_mode
 from ..mac.queue import MAX_QUEUE_PDUS
+from ..mac.shared import SharedStation
 from ._runtime import workarounds
 from ._runtime.block import Array, Block, Hierarchy
 from ._runtime.messages import PDUS, Pmt, is_pdu, make_pdu, payload_of, text_of
@@ -91,7 +90,7 @@ class transceiver(Hierarchy):
             fmt.tx_antennas, mode="continuous", sample_rate=sample_rate, buffer_time=buffer_time
         )
         super().__init__([_SAMPLE_BYTES] * rx_antennas, [_SAMPLE_BYTES] * fmt.tx_antennas)
-        self._shared = _SharedStation(station, sample_rate)
+        self._shared = SharedStation(station, sample_rate)
         self._input = _PduInput(self._shared)
         self._transmitter = _Transmitter(self._shared, burst.Transmitter(fmt, peak=peak), radio)
         self._receiver = _Receiver(
@@ -164,28 +163,10 @@ class transceiver(Hierarchy):
             station.pin(**pins)
 
 
-class _SharedStation:
-    """The station, its lock and its clock.
-
-    The clock is the slower of the samples sent and the computer's. So nothing expires while a
-    simulation lags behind real time, nor while one with no Throttle races through silence.
-    """
-
-    def __init__(self, station: mac.Station, sample_rate: float) -> None:
-        self.station, self.sample_rate, self.samples_sent = station, sample_rate, 0
-        self._lock, self._made_at = threading.Lock(), time.monotonic()
-
-    @contextmanager
-    def locked(self) -> Iterator[tuple[mac.Station, float]]:
-        with self._lock:
-            elapsed = time.monotonic() - self._made_at
-            yield self.station, min(self.samples_sent / self.sample_rate, elapsed)
-
-
 class _PduInput(Block):
     """Takes messages on a thread of its own, so that a flood cannot starve the transmitter."""
 
-    def __init__(self, shared: _SharedStation) -> None:
+    def __init__(self, shared: SharedStation) -> None:
         super().__init__("oulp_transceiver_input", None, None)
         self._shared = shared
         self.listen(PDUS, self._on_message)
@@ -214,9 +195,7 @@ class _PduInput(Block):
 class _Transmitter(Source):
     """The endless source of samples, which also speaks for the whole block."""
 
-    def __init__(
-        self, shared: _SharedStation, modem: burst.Transmitter, radio: RadioOutbox
-    ) -> None:
+    def __init__(self, shared: SharedStation, modem: burst.Transmitter, radio: RadioOutbox) -> None:
         super().__init__("oulp_transceiver", radio)
         self._shared, self._modem, self._radio = shared, modem, radio
         self._reported_at = self._losses_logged_at = -math.inf
@@ -275,7 +254,7 @@ class _Receiver(Block):
     """
 
     def __init__(
-        self, shared: _SharedStation, transmitter: _Transmitter, modem: burst.Receiver
+        self, shared: SharedStation, transmitter: _Transmitter, modem: burst.Receiver
     ) -> None:
         antennas = modem.rx_antennas
         # A radio's own output buffer holds only 8191 samples, and one burst can take longer.

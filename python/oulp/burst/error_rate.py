@@ -7,11 +7,13 @@ of 64 pseudo-random patterns, which take turns.
 from __future__ import annotations
 
 import hashlib
+import math
+from collections import OrderedDict, deque
 from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import whole_number
+from .._checks import real_number, whole_number
 from .header import MAX_PAYLOAD_BYTES
 
 MIN_PAYLOAD_BYTES = 12
@@ -99,6 +101,38 @@ class ErrorCounter:
         missed = max(gap - self._failed_since, 0) if gap < _NUMBERS // 2 else 0
         self._expected, self._failed_since = number + 1, 0
         return missed
+
+
+class LossCounter:
+    """The share of packets lost, for whoever sees both those sent and those received.
+
+    A packet is lost if a later one arrives first, or if nothing arrives for `timeout` seconds.
+    Each verdict adds the percentage over the last `window` to `losses`.
+    """
+
+    def __init__(self, window: int, timeout: float, most_losses: int) -> None:
+        self._verdicts: deque[bool] = deque(maxlen=whole_number("window", window, 1, 10**4))
+        self._timeout, self._last_arrival = real_number("timeout", timeout, 0, 60), -math.inf
+        self.under_way: OrderedDict[int, float] = OrderedDict()  # payload's hash: when sent
+        self.losses: deque[float] = deque(maxlen=most_losses)
+
+    def sent(self, payload: bytes, now: float) -> None:
+        self.under_way.setdefault(hash(payload), now)
+
+    def received(self, payload: bytes, now: float) -> None:
+        self._last_arrival = now
+        while hash(payload) in self.under_way:
+            self._judge(lost=self.under_way.popitem(last=False)[0] != hash(payload))
+
+    def expire(self, now: float) -> None:
+        due = now - self._timeout
+        while self.under_way and max(next(iter(self.under_way.values())), self._last_arrival) < due:
+            self.under_way.popitem(last=False)
+            self._judge(lost=True)
+
+    def _judge(self, lost: bool) -> None:
+        self._verdicts.append(lost)
+        self.losses.append(100 * sum(self._verdicts) / len(self._verdicts))
 
 
 def _bit_errors(payload: bytes) -> int:
