@@ -14,8 +14,8 @@ from .acquisition import delay_cost, segment
 from .estimation.pilots import pilots_of, snr_decades
 from .job import Job
 
-# The share of the signal's power that must be at stake.
-_LEAST_SHARE = 0.01
+# The shares of the signal's power and of the noise's that must be at stake together.
+_SIGNAL_SHARE, _NOISE_SHARE = 0.01, 0.5
 # Against the Gram matrix's diagonal. It keeps the guard band out of the taps.
 _RIDGE = 0.05
 # What bounds the time that a fit takes.
@@ -27,7 +27,8 @@ def retimed(job: Job, oversampling: int) -> Job:
     frame, pilots = job.frame, pilots_of(job.frame)
     groups = pilots.groups(job.samples, job.layout)[:, :2]
     _, unexplained = pilots.design(snr_decades(job.snr)).unexplained(groups)
-    if unexplained / frame.sample_power < _LEAST_SHARE + 1 / job.snr:
+    at_stake = _SIGNAL_SHARE + _NOISE_SHARE / job.snr
+    if unexplained / frame.sample_power < 1 / job.snr + at_stake:
         return job
     reach = pilots.before + pilots.after
     echoes, heard = known_echoes(job, reach, reach)
@@ -37,7 +38,7 @@ def retimed(job: Job, oversampling: int) -> Job:
     profile = power(taps.reshape(frame.tx_antennas, 2 * reach + 1, -1)).sum(axis=(0, 2))
     shifts = np.arange(-pilots.after, pilots.after + 1)
     costs = delay_cost(frame, np.arange(-reach, reach + 1) - shifts[:, None]) @ profile
-    if costs[pilots.after] - costs.min() < _LEAST_SHARE * profile.sum():
+    if costs[pilots.after] - costs.min() < at_stake * profile.sum():
         return job
     shift = int(shifts[costs.argmin()])
     samples = segment(job.samples, shift, job.samples.shape[1])
