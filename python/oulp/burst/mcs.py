@@ -50,7 +50,7 @@ _ROWS: tuple[tuple[str, str, Code, float], ...] = (
     ("qam64-3/4", "qam64", _THREE_QUARTERS, 17.5),
     ("qpsk", "qpsk", Uncoded(), 11.7),
     ("qam16", "qam16", Uncoded(), 18.6),
-    ("qam64", "qam64", Uncoded(), 25.0),
+    ("qam64", "qam64", Uncoded(), 24.8),
     ("ldpc-qpsk-1/3", "qpsk", Ldpc(1 / 3), -2.3),
     ("ldpc-qpsk-1/2", "qpsk", Ldpc(1 / 2), 0.0),
     ("ldpc-qpsk-2/3", "qpsk", Ldpc(2 / 3), 2.2),
@@ -61,9 +61,9 @@ _ROWS: tuple[tuple[str, str, Code, float], ...] = (
     ("ldpc-qam16-5/6", "qam16", Ldpc(5 / 6), 10.4),
     ("ldpc-qam64-2/3", "qam64", Ldpc(2 / 3), 12.7),
     ("ldpc-qam64-3/4", "qam64", Ldpc(3 / 4), 14.2),
-    ("ldpc-qam64-5/6", "qam64", Ldpc(5 / 6), 16.2),
-    ("ldpc-qam256-3/4", "qam256", Ldpc(3 / 4), 19.5),
-    ("ldpc-qam256-5/6", "qam256", Ldpc(5 / 6), 21.0),
+    ("ldpc-qam64-5/6", "qam64", Ldpc(5 / 6), 16.0),
+    ("ldpc-qam256-3/4", "qam256", Ldpc(3 / 4), 19.2),
+    ("ldpc-qam256-5/6", "qam256", Ldpc(5 / 6), 20.8),
 )
 MCS_TABLE: Mapping[str, Mcs] = MappingProxyType(
     {

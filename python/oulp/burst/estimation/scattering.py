@@ -33,7 +33,9 @@ _BLUR, _GROWTH = 0.15, np.array([0.1, 0.01], np.float32)
 # Bins with less than this share of the mean power mark the spectrum's ends. Failing that, ends are
 # tried so many bins apart.
 _QUIET, _CUT_STEP = 0.2, 3
+# What a flat spectrum adds on each side of a Doppler shift that was measured roughly.
 _SPARE_BINS = 2
+# Both keep the filter within single precision.
 _LOADING, _FLOOR = 1e-5, 1e-9
 
 
