@@ -124,8 +124,14 @@ def test_bursts_through_the_stages_arrive_or_are_counted_and_stay_as_good(top, r
         chain[-2] = everyone[-1]
         join(top, chain[-3:], 2)
 
+    shortest = burst.Transmitter(fmt).modulate(bytes(52)).shape[1]
+
     def counted():
         dropped = sum(block.dropped.bursts_in + block.dropped.bursts_out for block in everyone)
+        # Bursts that the synchronizer had not found yet are only samples to it, and counted so.
+        unsearched = shaper.stats.sent - sync.stats.detections
+        assert (unsearched - PAUSES) * shortest <= sync.dropped.items_in
+        dropped += max(unsearched, 0) + sync.stats.cut_off
         return encoder.stats.dropped + shaper.stats.dropped + decoder.stats.cut_off + dropped
 
     top.start()
@@ -134,6 +140,18 @@ def test_bursts_through_the_stages_arrive_or_are_counted_and_stay_as_good(top, r
     assert traffic.check(store, counted)
     evm_db = [fields["evm_db"] for fields in metadata(store)]
     assert np.median(evm_db[-12:]) == pytest.approx(np.median(evm_db[:12]), abs=1)
+
+
+def test_what_arrived_before_a_stages_first_turn_is_counted(top):
+    encoder, mapper = oulp.packet_encoder(FORMAT), oulp.mapper(FORMAT.waveform)
+    mapper.advance = lambda room: None  # as if its thread got no time before the stop
+    top.connect(encoder, mapper)
+    sinks_on(top, mapper, "c")
+    encoder.send(b"x")
+    top.start()
+    wait_for(lambda: mapper.inbox.rows)
+    stop(top)
+    assert mapper.dropped.bursts_in == 1
 
 
 class Tap(gr.sync_block):

@@ -67,12 +67,7 @@ class Task:
         """Work while there is work, and `room` for its results. Return as `idle` does."""
         outbox, until = self.outbox, time.monotonic() + LONGEST_CALL_S
         if not self._running:
-            self._running = True
-            outbox.begin(len(room), self.warn)
-            if self._has_run:
-                self.reset()
-            self._has_run = True
-            self.begin()
+            self._start_run(len(room))
         while outbox.write(room) and not outbox.ended:
             if time.monotonic() > until:
                 return 0
@@ -85,9 +80,19 @@ class Task:
 
     def finish(self, unread: int, lost: Loss) -> None:
         """End the run. unread: items left in the first output's buffer. lost: on the way in."""
+        if lost.items_in and not self._running:  # stopped before it had its first turn
+            self._start_run(self.outbox.connected)
         if self._running:
             self._running = False
             self.halt(lost + self.outbox.discard(unread))
+
+    def _start_run(self, connected: int) -> None:
+        self._running = True
+        self.outbox.begin(connected, self.warn)
+        if self._has_run:
+            self.reset()
+        self._has_run = True
+        self.begin()
 
 
 class Source(Block, Task):
