@@ -161,7 +161,13 @@ def test_ctrl_c_ends_a_sweep_cleanly_and_keeps_finished_points(tmp_path):
     out = tmp_path / "ber.csv"
     words = "ber --scheme ofdm --channel awgn --snr 0,60 --max-draws 10000000 --workers 2 --out"
     command = [sys.executable, "-m", "gnuradio.oulp", *words.split(), str(out)]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True) as process:
+    with subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        # A test run in the background inherits an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # noqa: PLW1509
+    ) as process:
         try:
             while not out.exists() and process.poll() is None:
                 time.sleep(0.05)
