@@ -62,7 +62,7 @@ documentation: |-
 
     RX Antennas: 1 to 4. The default follows the flowgraph's OULP Fading Channel.
 
-    Sample Rate: needed only to give times and offsets in seconds and hertz, and to count lost samples. An rx_rate tag overrules it.
+    Sample Rate: gives times and offsets in seconds and hertz, and counts lost samples. An rx_rate tag overrules it, with a warning if they differ, as when a driver has rounded the rate.
 
     Carrier Search: the largest carrier offset to search for, as a share of the sample rate. None is 0.1, or 0.05 at an oversampling of 4. It may be raised to 0.29 at an oversampling of 2 and to 0.395 at 4, which costs speed.
 

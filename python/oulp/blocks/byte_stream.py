@@ -45,6 +45,7 @@ class stream_tx(StreamBlock):
     When the input ends, a last packet tells the stream's length. In continuous mode, zeros then
     push it out of the radio. `sent_bytes` counts the data. After a stop or a lock the stream goes
     on, and its offsets skip the bytes that were lost, so that the receiver counts them.
+    Message port "async_msgs" and `sink_stats` are as in `packet_tx`.
     """
 
     def __init__(
@@ -63,6 +64,9 @@ class stream_tx(StreamBlock):
         radio = RadioOutbox(fmt.tx_antennas, **radio_options)
         super().__init__([_BYTES], radio)
         self._transmitter, self._radio, self._splitter = transmitter, radio, splitter
+        self.worker.listen_to_sink(radio.reports)
+        self.expose_input(self.worker, "async_msgs")
+        self.sink_stats = radio.reports.stats
         self._witness = blocks.null_sink(1)  # it reads every byte that the source writes
         self.connect(self, self._witness)
         self.set_mcs(mcs)

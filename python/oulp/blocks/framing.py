@@ -59,6 +59,7 @@ class burst_shaper(BurstBlock):
     A burst starts at a `burst_slots` tag, where a `tx_time` tag may say when it is to leave. No
     other tag reaches the radio. The keywords are those of `RadioOutbox`. `stats` counts the bursts
     that were sent, refused for their time, and dropped for being too short or by a stop.
+    Message port "async_msgs" and `sink_stats` are as in `packet_tx`.
 
     peak: as in `burst.Transmitter`. A burst with no `mcs` tag gets the least power of any MCS.
     """
@@ -94,6 +95,9 @@ class burst_shaper(BurstBlock):
         super().__init__([Ports(fmt.tx_antennas)], radio)
         self.stats, self._radio = TransmitStats(), radio
         self._shaper, self._waveform = shaper, fmt.waveform
+        self.worker.listen_to_sink(radio.reports)
+        self.expose_input(self.worker, "async_msgs")
+        self.sink_stats = radio.reports.stats
 
     def items_for(self, tags: dict[str, Tag]) -> int:
         slots = count_in(tags[BURST_SLOTS])

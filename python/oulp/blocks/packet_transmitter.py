@@ -174,6 +174,8 @@ class packet_tx(PduSource):
     max_queue: PDUs that may wait. Further ones are dropped and counted.
     peak: as in `burst.Transmitter`.
     The other keywords are those of `RadioOutbox`.
+
+    Message port "async_msgs" takes a USRP sink's reports, which `sink_stats` counts.
     """
 
     def __init__(
@@ -210,6 +212,8 @@ class packet_tx(PduSource):
         super().__init__("oulp_packet_tx", radio, mcs, max_queue)
         self._transmitter, self._radio = transmitter, radio
         self._streams = checked_streams(fmt, streams)
+        self.listen_to_sink(radio.reports)
+        self.sink_stats = radio.reports.stats
 
     def encode(self, payload: bytes, mcs: str, metadata: Pmt) -> None:
         timed = pmt.dict_has_key(metadata, _TIME)

@@ -21,6 +21,7 @@ from .tags import Tag
 
 SILENCE_S = 1.0  # with no packet, after which the cause is looked for
 _FINDERS_SHARE = 0.05  # of the time
+RATE_TOLERANCE = 1e-6  # a driver's arithmetic, well below any crystal's error
 
 TROUBLES = {
     "header_failures": "detections had no valid header (another format, or a weak signal)",
@@ -36,6 +37,17 @@ def troubles_in(stats: object, troubles: dict[str, str]) -> list[str]:
     """A phrase for each kind of failure that `stats` has counted."""
     counts = {name: getattr(stats, name) for name in troubles}
     return [f"{counts[name]} {trouble}" for name, trouble in troubles.items() if counts[name]]
+
+
+def rate_warning(told: float | None, tagged: float) -> str | None:
+    """What to say if a source's rx_rate tag is not the sample rate that the block was given."""
+    if told is None or math.isclose(tagged, told, rel_tol=RATE_TOLERANCE):
+        return None
+    return (
+        f"the source runs at {tagged:.9g} S/s, which is {100 * (tagged / told - 1):+.2g}% off the "
+        f"sample_rate of {told:.9g}. A driver rounds a rate that its radio cannot make: give both "
+        "ends one that divides both master clocks, such as 2.5e6 for most USRPs"
+    )
 
 
 class RadioInput(StreamBlock):
@@ -56,7 +68,7 @@ class RadioInput(StreamBlock):
         if sample_rate is not None:
             sample_rate = real_number("sample_rate", sample_rate, 1, 1e12)
         super().__init__([Ports(receiver.rx_antennas)], outputs, required_outputs)
-        self.timeline = ReceiveClock(sample_rate)
+        self.timeline, self._told_rate = ReceiveClock(sample_rate), sample_rate
         self.has_radio_tags = False
         self._position = self.overflows = self.lost_samples = 0
         self._searcher = receiver
@@ -149,6 +161,8 @@ class RadioInput(StreamBlock):
                 rate = to_number(tag.value)
                 if rate is not None and rate >= 1:
                     self.timeline.sample_rate = rate
+                    if warning := rate_warning(self._told_rate, rate):
+                        self.warn("rate", warning)
             elif tag.key == "rx_time":
                 if (seconds := to_seconds(tag.value)) is None:
                     self.warn("time", "ignoring an rx_time tag that is not a time")

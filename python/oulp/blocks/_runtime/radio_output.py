@@ -17,6 +17,7 @@ from ...dsp.arrays import Complex
 from .block import Array
 from .messages import Pmt, from_seconds, to_seconds
 from .queues import Outbox, Ports
+from .sink_reports import SinkReports
 from .tags import SIGNAL_POWER, TX_TIME, Tag
 
 MODES = ("length", "sob-eob", "fixed-length", "continuous")
@@ -26,6 +27,7 @@ BURST_BUFFER_SAMPLES = 2**17
 CONTINUOUS_BUFFER_SAMPLES = 2**15  # where the sample rate is not known
 # A radio drops what it still holds when its stream ends, and a HackRF holds 15 × 2¹⁷ samples.
 TRAILING_SAMPLES, TRAILING_S = 2**21, 2.5
+RADIOS_CLOCK = "clock=lambda: usrp.get_time_now().get_real_secs()"
 
 
 class RadioOutbox(Outbox):
@@ -43,6 +45,8 @@ class RadioOutbox(Outbox):
     buffer_time: in continuous mode, the seconds of zeros that wait in the output buffer, and so
         the delay of a packet. It needs `sample_rate`.
     buffer_samples: the output buffer in samples, which overrules `buffer_time`.
+
+    `reports` counts a USRP sink's late bursts and underflows, with advice that suits these.
     """
 
     def __init__(
@@ -75,8 +79,9 @@ class RadioOutbox(Outbox):
                 raise ValueError("lead_time needs a sample_rate, and a mode other than continuous")
         if not callable(clock):
             raise ValueError(f"clock must be a function that returns seconds; got {clock!r}")
-        self._schedule = TransmitSchedule(sample_rate, lead_time, clock)
+        self.schedule = TransmitSchedule(sample_rate, lead_time, clock)
         self._uses_computers_clock = lead_time is not None and clock is time.time
+        self.reports = SinkReports(*self._advice(lead_time))
         buffer_time = real_number("buffer_time", buffer_time, 0, 10)
         if buffer_samples is None:
             buffer_samples = self._default_buffer(sample_rate, buffer_time)
@@ -87,14 +92,13 @@ class RadioOutbox(Outbox):
 
     def begin(self, connected: int, warn: Callable[[str, str], None]) -> None:
         super().begin(connected, warn)
-        self._schedule.reset()
+        self.schedule.reset()
         self._told_power = 0.0
         if self._uses_computers_clock:
             warn(
                 "clock",
                 "bursts are timed by the computer's clock. A USRP's own starts at 0, so it would "
-                "hold them for decades: set its Sync to PC Clock or, better, pass its clock, as in "
-                "clock=lambda: usrp.get_time_now().get_real_secs()",
+                f"hold them for decades: pass its clock, as in {RADIOS_CLOCK}",
             )
 
     def tell_power(self, transmitter: Transmitter, mcs: str) -> None:
@@ -111,7 +115,7 @@ class RadioOutbox(Outbox):
         if after:
             samples = np.pad(samples, ((0, 0), (self._guard, after)))
         length = samples.shape[1]
-        start = self._schedule.book(length, requested)
+        start = self.schedule.book(length, requested)
         tags = [] if start is None else [Tag(0, TX_TIME, from_seconds(start))]
         if self.mode == "sob-eob":
             tags = [Tag(0, "tx_sob", pmt.PMT_T), *tags, Tag(length - 1, "tx_eob", pmt.PMT_T)]
@@ -133,6 +137,17 @@ class RadioOutbox(Outbox):
     def end(self) -> None:
         self.put([np.zeros(self._trailing_samples, np.complex64)] * len(self.ports))
         super().end()
+
+    def _advice(self, lead_time: float | None) -> tuple[str, str]:
+        """What to change if bursts are late, and if the radio underflows."""
+        if lead_time is None:
+            late = "Give each PDU a later tx_time, by the radio's clock"
+            ahead = "Raise buffer_time" if self.continuous else "Time the bursts with lead_time"
+        else:
+            late = ahead = f"Raise lead_time from {lead_time:g} s"
+        if self._uses_computers_clock:
+            late = f"Its clock is not the computer's: pass {RADIOS_CLOCK}"
+        return late, f"{ahead}, or lower the sample rate"
 
     def _requested(self, tx_time: Pmt) -> Fraction:
         if self.continuous:

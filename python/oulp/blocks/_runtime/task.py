@@ -13,6 +13,7 @@ from . import workarounds
 from .block import WORK_CALLED_PRODUCE, WORK_DONE, Array, Block
 from .messages import Pmt
 from .queues import Loss, Outbox, Ports
+from .sink_reports import ASYNC_MSGS, SinkReports
 
 NAP_S = 0.001  # after a short batch, so that a trickle does not cost a whole core
 LONGEST_CALL_S = 0.02  # the scheduler cannot interrupt a call
@@ -115,6 +116,11 @@ class Source(Block, Task):
         """Have the scheduler call this block again. Any thread may."""
         self.gateway._post(WAKE, pmt.PMT_NIL)
 
+    def listen_to_sink(self, reports: SinkReports) -> None:
+        """Add the message input "async_msgs", for a USRP sink's output of that name."""
+        self._sink_reports = reports
+        self.listen(ASYNC_MSGS, self._on_sink_report)
+
     def start(self) -> bool:
         # A start allocates buffers, and a new detail to hold them. An unlock only empties them.
         self.unlocked, self._detail = self.gateway.detail() is self._detail, self.gateway.detail()
@@ -161,6 +167,10 @@ class Source(Block, Task):
     def fill(self, outputs: Sequence[Array]) -> int:
         """Write what leaves while there is nothing to send, and return the number of items."""
         return self.outbox.fill(outputs)
+
+    def _on_sink_report(self, message: Pmt) -> None:
+        for topic, warning in self._sink_reports.take(message).items():
+            self.warn(topic, warning)
 
     def _on_wake(self, _: Pmt) -> None:
         """Any message makes the scheduler call a source again."""
