@@ -84,7 +84,7 @@ def test_threads_share_more_fft_sizes_than_the_cache_holds(extension):
         np.testing.assert_allclose(spectrum, np.fft.fft(row, norm="ortho"), atol=1e-5)
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="only x86 is slow with denormals")
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "aarch64"), reason="only these flush")
 def test_denormals_are_flushed_inside_a_kernel_only(extension):
     denormals = np.full((1, 1, 4), 1e-40, np.complex64)
     assert not extension.dft(denormals, False).any()

@@ -12,7 +12,8 @@
 
 namespace gr::oulp {
 
-// On x86, denormal numbers can cost a hundred cycles each, and a fading tail is full of them.
+// On x86, denormal numbers can cost a hundred cycles each, and a fading tail is full of them. Arm
+// flushes them too, so that a kernel takes the same branches on both.
 class FlushDenormals {
 #ifdef __SSE2__
 public:
@@ -22,6 +23,20 @@ public:
 private:
     static constexpr unsigned flush_inputs_and_results = 0x8040;
     unsigned saved_ = _mm_getcsr();
+#elif defined(__aarch64__)
+public:
+    FlushDenormals()
+    {
+        asm volatile("mrs %0, fpcr" : "=r"(saved_));
+        set(saved_ | flush_inputs_and_results);
+    }
+    ~FlushDenormals() { set(saved_); }
+
+private:
+    static void set(std::uint64_t mode) { asm volatile("msr fpcr, %0" : : "r"(mode) : "memory"); }
+
+    static constexpr std::uint64_t flush_inputs_and_results = 1U << 24U;
+    std::uint64_t saved_ = 0;
 #endif
 };
 
