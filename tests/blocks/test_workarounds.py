@@ -74,6 +74,17 @@ CHECKS = {
         top.wait()
         assert (block.stats.sent, block.stats.dropped) == (0, 1)
     """,
+    "buffer_size": """
+        block, stalled = oulp.symbol_source(), blocks.add_cc()
+        block.set_min_output_buffer(0, 70_001)
+        top.connect(block, stalled, sink)
+        top.connect(oulp.packet_tx(fmt), (stalled, 1))
+        top.start()
+        block.set_max_output_buffer(0, -1)  # as from GNU Radio 3.10.10
+        signal.alarm(patience)
+        while block.nitems_written(0) + 1 != workarounds.buffer_size(block.gateway):
+            time.sleep(0.01)
+    """,
     "logger_of": """
         if hasattr(gr.gr_python.block_gateway, "logger"):
             del gr.gr_python.block_gateway.logger
@@ -84,6 +95,7 @@ CHECKS = {
 
 # What GNU Radio does by itself, where that is more than nothing.
 STOCK = {
+    "buffer_size": "lambda block: block.max_output_buffer(0)",
     "unread_items": "lambda *_: 0",
     "logger_of": "lambda block: block.logger",
 }

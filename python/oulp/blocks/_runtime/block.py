@@ -45,6 +45,7 @@ class Block(gr.basic_block):
         self.running = self.has_ended = False  # it ends by itself, or else is stopped or locked
         self._logged_at: dict[str, float] = {}
         self._buffer_items, self._input_items = buffer_items, input_items
+        self._is_end = workarounds.watch_for_end(self.gateway)
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
         self._ask_for_buffers()
 
@@ -99,7 +100,7 @@ class Block(gr.basic_block):
         return True
 
     def stop(self) -> bool:
-        self.running, self.has_ended = False, self.gateway.detail().done()
+        self.running, self.has_ended = False, self._is_end()
         self._ask_for_buffers()
         return True
 

@@ -20,6 +20,7 @@ from typing import Any
 
 from gnuradio import blocks
 
+from . import workarounds
 from .block import WORK_DONE, Array, Block, Hierarchy
 from .messages import DONE, SYSTEM
 from .queues import Inbox, Loss, Outbox, Ports, each_port
@@ -167,7 +168,7 @@ class _Worker(Source):
 
     def start(self) -> bool:
         self.discard_waiting(SYSTEM)
-        self.busy, self.has_outputs = True, bool(self.gateway.detail().noutputs())
+        self.busy, self.has_outputs = True, bool(workarounds.connected_outputs(self.gateway))
         return super().start()
 
     def stopped(self, unread: int) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import pmt
 from gnuradio import gr
@@ -105,7 +104,7 @@ class Source(Block, Task):
     def __init__(self, name: str, outbox: Outbox, required: int | None = None) -> None:
         super().__init__(name, None, signature(outbox.ports, required), outbox.buffer_items)
         self.outbox, self.unlocked = outbox, False
-        self._detail: Any = None
+        self._is_unlock, self._buffer_size = workarounds.watch_for_unlock(self.gateway), 0
         self.listen(WAKE, self._on_wake)
 
     @property
@@ -122,19 +121,20 @@ class Source(Block, Task):
         self.listen(ASYNC_MSGS, self._on_sink_report)
 
     def start(self) -> bool:
-        # A start allocates buffers, and a new detail to hold them. An unlock only empties them.
-        self.unlocked, self._detail = self.gateway.detail() is self._detail, self.gateway.detail()
-        if not self.unlocked and self._detail.noutputs():
-            self._buffer_size = self.gateway.max_output_buffer(0)
+        if self._buffer_size and not self.has_ended and not workarounds.HAS_DETAIL:
+            self.warn("restart", "a restart emptied the output, and GNU Radio 3.11 hides the loss")
+        self.unlocked = self._is_unlock()
+        if not self.unlocked and workarounds.connected_outputs(self.gateway):
+            self._buffer_size = workarounds.buffer_size(self.gateway)
         return super().start()
 
     def stop(self) -> bool:
         super().stop()
         unread = 0
-        if self._detail.noutputs() and not self.has_ended:
-            if workarounds.unread_items(self._detail, self._buffer_size):
+        if workarounds.connected_outputs(self.gateway) and not self.has_ended:
+            if workarounds.unread_items(self.gateway, self._buffer_size):
                 time.sleep(SETTLE_S)
-            unread = workarounds.unread_items(self._detail, self._buffer_size)
+            unread = workarounds.unread_items(self.gateway, self._buffer_size)
         with self.catching():
             self.stopped(unread)
         return True

@@ -1,16 +1,24 @@
-"""Every workaround for GNU Radio 3.10, each with its upstream cause.
+"""Every workaround for GNU Radio, each with its upstream cause.
 
 Each prevents a crash, a hang, a leak or lost data. tests/blocks/test_workarounds.py shows which.
 """
 
 from __future__ import annotations
 
+import math
+import mmap
 import sys
 import weakref
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from gnuradio import gr
+import pmt
+from gnuradio import blocks, gr
+
+from .messages import SYSTEM
+
+HAS_DETAIL = hasattr(gr, "block_detail")  # GNU Radio 3.11 keeps it from Python
 
 
 def keep_alive(block: object) -> None:
@@ -96,14 +104,71 @@ def ask_for_input_buffers(sink: Any, items: int) -> None:
     sink.set_output_multiple(max(items // 2 - 1, 1))
 
 
-def unread_items(detail: Any, buffer_size: int) -> int:
-    """The items that wait in the buffer of a block's first output.
+def connected_outputs(block: Any) -> int:
+    """The number of outputs that a block has in this run.
+
+    Cause: without its detail, only the number of its performance counters tells.
+    """
+    return len(block.pc_output_buffers_full())
+
+
+def watch_for_end(block: Any) -> Callable[[], bool]:
+    """Return a function for a block's `stop`, which says whether it has ended by itself.
+
+    Cause: `stop` is called alike for a stop or a lock. Without the detail, the one sign of an end
+    is the message that the block's subscribers get, so it is given one that never runs.
+    """
+    if HAS_DETAIL:
+        return lambda: bool(block.detail().done())
+    witness, port = blocks.null_sink(1), pmt.intern("end")
+    block.message_port_register_out(port)
+    block.message_port_sub(port, pmt.cons(witness.alias_pmt(), SYSTEM))
+    return lambda: witness.delete_head_nowait(SYSTEM) is not None
+
+
+def watch_for_unlock(block: Any) -> Callable[[], bool]:
+    """Return a function for a source's `start`, which says whether an unlock has called it.
+
+    Cause: `start` is called alike for both. A start allocates buffers and a new detail, where an
+    unlock only empties them. The allocation also limits the items of a call, if nothing else has.
+    """
+    last = None
+
+    def is_unlock() -> bool:
+        nonlocal last
+        if HAS_DETAIL:
+            earlier, last = last, block.detail()
+            return earlier is last
+        allocated = block.is_set_max_noutput_items()
+        block.unset_max_noutput_items()
+        return not allocated
+
+    return is_unlock
+
+
+def buffer_size(block: Any) -> int:
+    """The items of the buffer that has just been allocated for a block's first output.
+
+    Cause: from 3.10.10, block::allocate_detail records only the size that it asked for, and not
+    the whole pages that it got.
+    """
+    if (recorded := int(block.max_output_buffer(0))) > 0:
+        return recorded
+    item_bytes = block.output_signature().sizeof_stream_item(0)
+    step = mmap.PAGESIZE // math.gcd(mmap.PAGESIZE, item_bytes)
+    return math.ceil(max(block.max_noutput_items(), block.min_output_buffer(0)) / step) * step
+
+
+def unread_items(block: Any, size: int) -> int:
+    """The items that wait in the buffer of a block's first output. Without the detail, 0.
 
     Cause: a stop or an unlock drops them in silence, and Python is given a buffer's level only as
     a performance counter, which is measured on demand whether or not those are switched on.
     """
-    detail.stop_perf_counters(0, 0)
-    return max(round(float(detail.pc_output_buffers_full(0)) * buffer_size) - 1, 0)
+    if not HAS_DETAIL:
+        return 0
+    block.detail().stop_perf_counters(0, 0)
+    return max(round(float(block.pc_output_buffers_full(0)) * size) - 1, 0)
 
 
 def logger_of(block: Any) -> Any:
