@@ -17,12 +17,13 @@ elseif(NOT Python_EXECUTABLE)
                   OUTPUT_VARIABLE found OUTPUT_STRIP_TRAILING_WHITESPACE)
   if(found)
     set(Python_EXECUTABLE "${found}" CACHE FILEPATH "The interpreter to install for")
-  elseif(DEFINED ENV{CONDA_PREFIX})
-    message(WARNING "No Python here imports GNU Radio 3.10, so the blocks will not work. "
-                    "Run this first:\n conda install -c conda-forge gnuradio")
   else()
-    message(WARNING "No Python here imports GNU Radio 3.10, so the blocks will not work. "
-                    "Install it, or name its interpreter with -DPython_EXECUTABLE=...")
+    set(cure "Install it, or name its interpreter with -DPython_EXECUTABLE=...")
+    if(DEFINED ENV{CONDA_PREFIX})
+      set(cure "Run this first:\n conda install -c conda-forge gnuradio")
+    endif()
+    message(WARNING "No Python here imports GNU Radio 3.10 or 3.11, so the blocks will not work. "
+                    "${cure}")
   endif()
 endif()
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter)

@@ -80,6 +80,15 @@ def test_setup_asks_conda_for_gnu_radio_and_leaves_apt_alone(tmp_path):
     assert "installing" not in log
 
 
+@pytest.mark.parametrize(("api", "status"), [("9", 1), ("10", 0), ("11", 0), ("12", 1)])
+def test_the_interpreter_must_have_gnu_radio_3_10_or_3_11(tmp_path, api, status):
+    (tmp_path / "gnuradio").mkdir()
+    (tmp_path / "gnuradio/__init__.py").touch()
+    versions = f"major_version, api_version = lambda: '3', lambda: '{api}'"
+    (tmp_path / "gnuradio/gr.py").write_text(versions)
+    run(ROOT / "scripts/find-python", cwd=tmp_path, status=status, PYTHONPATH=str(tmp_path))
+
+
 def test_every_file_gives_the_same_version():
     def read(name):
         return yaml.safe_load((ROOT / name).read_text("utf-8"))

@@ -17,6 +17,7 @@ from . import conda
 
 PACKAGE = Path(__file__).parents[1]
 BLOCK_FILES = "oulp_*.block.yml"
+_GLOBAL_PATH = "GR_CONF_GRC_GLOBAL_BLOCKS_PATH"
 
 
 def data_folder(name: str) -> Path:
@@ -32,15 +33,23 @@ def _grc_config() -> Any:
         raise ImportError("GRC needs GNU Radio 3.10; `oulp doctor` says how to get it") from error
     from gnuradio.grc.core.Config import Config
 
-    # Conda's GRC searches its own prefix, where others search the setting global_blocks_path.
+    # In conda and in 3.11, GRC searches its own prefix in place of the setting global_blocks_path.
     if "install_prefix" in inspect.signature(Config).parameters:
         return Config(gr.version(), install_prefix=gr.prefix(), prefs=gr.prefs())
     return Config(gr.version(), prefs=gr.prefs())
 
 
+def _last_searched() -> str | None:
+    """Return the environment variable whose folders win over all others in GRC, if it has one."""
+    config = _grc_config()
+    if not hasattr(config, "install_prefix"):
+        return _GLOBAL_PATH
+    return None if hasattr(config, "hier_block_lib_dir") else "GRC_BLOCKS_PATH_POST"  # 3.11's
+
+
 def can_search_last() -> bool:
     """Say whether GRC can be given a folder that wins over all others."""
-    return not hasattr(_grc_config(), "install_prefix")
+    return _last_searched() is not None
 
 
 def block_folders() -> list[Path]:
@@ -65,15 +74,14 @@ def environment() -> dict[str, str]:
     ours = data_folder("grc")
     if os.pathsep in str(ours):
         raise ValueError(f"GRC cannot search {ours}, because of the {os.pathsep!r} in its name")
-    settings = {"PYTHONPATH": _search_path(PACKAGE.parents[1], os.environ.get("PYTHONPATH"))}
-    if can_search_last():  # so that an older install does not win
+    variable = _last_searched() or "GRC_BLOCKS_PATH"  # last, so that an older install does not win
+    others = os.environ.get(variable)
+    if variable == _GLOBAL_PATH:
         from gnuradio import gr
 
-        system = gr.prefs().get_string("grc", "global_blocks_path", "")
-        settings["GR_CONF_GRC_GLOBAL_BLOCKS_PATH"] = _search_path(system, ours)
-    else:
-        settings["GRC_BLOCKS_PATH"] = _search_path(os.environ.get("GRC_BLOCKS_PATH"), ours)
-    return os.environ | settings
+        others = gr.prefs().get_string("grc", "global_blocks_path", "")
+    packages = _search_path(PACKAGE.parents[1], os.environ.get("PYTHONPATH"))
+    return os.environ | {variable: _search_path(others, ours), "PYTHONPATH": packages}
 
 
 def _search_path(*folders: str | Path | None) -> str:
@@ -90,7 +98,11 @@ def plain_grc_imports_this_copy() -> bool:
 
 def registered_folder() -> Path:
     """Return our folder among the user's hierarchical blocks. Any installed copy wins over it."""
-    return Path(_grc_config().hier_block_lib_dir, "gr-oulp")
+    if folder := getattr(_grc_config(), "hier_block_lib_dir", None):
+        return Path(folder, "gr-oulp")
+    from gnuradio.grc.paths import get_state_directory  # 3.11
+
+    return Path(get_state_directory(), "gr-oulp")
 
 
 def _registered_link() -> Path:
