@@ -1,7 +1,7 @@
 """Lists the public interface, and compares it with the list in released/interface.json.
 
     python tests/interface.py          says what no longer holds
-    python tests/interface.py --add    adds the new names to the list
+    python tests/interface.py --add    adds the new names to the list, if all the old ones hold
 
 The list maps each name to its facts, such as an argument's position and default. A fact must keep
 its value, except that a list may gain members.
@@ -187,6 +187,16 @@ def breaches(released, found):
             yield f"{name} can no longer be given by name"
 
 
+def extended(released, found):
+    """The list with what is new in `found`. A released fact stays, though a list may grow."""
+    entries = {}
+    for name, facts in (found | released).items():
+        new = found.get(name, {})
+        grown = {fact: value for fact, value in new.items() if isinstance(value, list)}
+        entries[name] = new | facts | grown
+    return entries
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--add", action="store_true", help="add the new names to the list")
@@ -196,7 +206,8 @@ def main():
     if broken := list(breaches(released, found)):
         sys.exit("\n".join(broken))
     if add:
-        lines = [f"{json.dumps(name)}: {json.dumps(facts)}" for name, facts in found.items()]
+        entries = extended(released, found).items()
+        lines = [f"{json.dumps(name)}: {json.dumps(facts)}" for name, facts in entries]
         STORED.write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
     print(f"{len(released)} entries hold; {len(found) - len(released)} are new.")
 

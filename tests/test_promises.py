@@ -93,6 +93,17 @@ def test_a_list_may_only_grow(later, holds):
     assert interface.holds("parameters", ["a", "b"], list(later)) == holds
 
 
+def test_adding_to_the_list_keeps_every_released_fact():
+    stored = {"a": {"required": True, "members": ["x"]}, "b": {"default": "1"}, "gone": {}}
+    found = {"a": {"default": "0", "members": ["w", "x"]}, "b": {"default": "2"}, "new": {}}
+    assert interface.extended(stored, found) == {
+        "a": {"required": True, "default": "0", "members": ["w", "x"]},
+        "b": {"default": "1"},
+        "gone": {},
+        "new": {},
+    }
+
+
 @pytest.fixture(scope="module")
 def home(tmp_path_factory):
     """One for all flowgraphs, since GRC takes seconds to fill its cache there."""
