@@ -1,5 +1,5 @@
 title: gr-oulp
-version: 0.2.0
+version: 0.3.0
 brief: An interference-free filter-bank multicarrier modem for MIMO channels
 tags:
   - sdr

@@ -12,7 +12,7 @@ from typing import Any
 
 from .waveform import Waveform
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Waveform"]
 
 _SUBPACKAGES = ("dsp", "link", "burst", "mac", "recording", "sim", "blocks")
