@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -12,7 +13,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from gnuradio.oulp.cli import companion, conda
+from gnuradio.oulp.cli import capacity, companion, conda
 from gnuradio.oulp.cli import doctor as checks
 
 ROOT = Path(__file__).parents[2]
@@ -148,6 +149,65 @@ def test_on_conda_grc_gets_our_blocks_and_a_warning_of_older_ones(conda_like, ou
 
     install_older_copy(conda_like / "blocks")
     assert f"older or changed copy of our blocks in {conda_like}/blocks" in oulp("grc").err
+
+
+@pytest.fixture
+def grc_3_11(tmp_path, monkeypatch):
+    """The settings of 3.11's GRC, which keeps its hierarchical blocks in its state folder."""
+
+    class Config:
+        def __init__(self, version, install_prefix, prefs=None):
+            self.install_prefix, self.block_paths = install_prefix, [tmp_path / "state"]
+
+    paths = SimpleNamespace(get_state_directory=lambda: str(tmp_path / "state"))
+    monkeypatch.setitem(sys.modules, "gnuradio.grc.core.Config", SimpleNamespace(Config=Config))
+    monkeypatch.setitem(sys.modules, "gnuradio.grc.paths", paths)
+    monkeypatch.setattr("gnuradio.gr.api_version", lambda: "11")
+    monkeypatch.setattr(companion, "plain_grc_imports_this_copy", lambda: True)
+    monkeypatch.setattr(companion, "_registered_link", lambda: tmp_path / "link")
+
+
+@pytest.mark.usefixtures("grc_3_11")
+def test_on_3_11_our_blocks_are_registered_and_searched_last(oulp, monkeypatch):
+    assert oulp("grc --register").status == 0
+    done = oulp("doctor")
+    assert done.status == 0
+    assert "sees all" in done.out
+    assert "never been run" in done.out
+
+    monkeypatch.setenv("GRC_BLOCKS_PATH_POST", "mine")
+    assert companion.environment()["GRC_BLOCKS_PATH_POST"] == f"mine:{ROOT.resolve()}/grc"
+
+
+@pytest.mark.parametrize("api", ["9", "12"])
+def test_doctor_refuses_other_series_of_gnu_radio(oulp, monkeypatch, api):
+    monkeypatch.setattr("gnuradio.gr.api_version", lambda: api)
+    done = oulp("doctor --speed")
+    assert "fault GNU Radio" in done.out
+    assert (done.status, "mend GNU Radio" in done.err) == (2, True)
+
+
+def test_doctor_measures_only_on_request(oulp, monkeypatch):
+    monkeypatch.setattr(capacity, "LEAST_CPU_S", 0)
+    assert "MS/s" not in oulp("doctor").out
+    rows = re.findall(r"(\dx\d) +(\d) +[\d.]+ +[\d.]+\n", oulp("doctor --speed").out)
+    assert rows == [("1x1", "1"), ("1x1", "2"), ("2x2", "1"), ("2x2", "2")]
+
+
+def test_doctor_gives_no_speed_for_a_receiver_that_fails(oulp, monkeypatch):
+    monkeypatch.setattr(capacity, "LEAST_CPU_S", 0)
+    monkeypatch.setattr(capacity, "SNR_DB", -10)
+    assert "its speed means nothing" in oulp("doctor --speed").err
+
+
+@pytest.mark.parametrize(("seconds", "advised"), [(0.0201, "24"), (0.2, "2.5"), (5.1, "0.098")])
+def test_the_advised_rate_is_half_of_the_measured_one_rounded_down(monkeypatch, seconds, advised):
+    spent = []
+    monkeypatch.setattr(
+        capacity, "time", SimpleNamespace(process_time=lambda: sum(spent) * seconds)
+    )
+    assert capacity.holdable(1.0001e6 / capacity.cpu_seconds(spent.append)) == advised
+    assert spent[-1] * seconds >= capacity.LEAST_CPU_S
 
 
 def test_doctor_reports_the_back_end(system):

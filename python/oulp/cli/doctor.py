@@ -40,19 +40,23 @@ class Finding(NamedTuple):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """It has no options."""
+    parser.add_argument(
+        "--speed",
+        action="store_true",
+        help="also measure for a few seconds, and say which sample rates this machine holds",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
-    radio = _gnu_radio()
+    radio, back_end = _gnu_radio(), _back_end()
     findings = [
         Finding("ok", "Python", f"{platform.python_version()} at {sys.executable}"),
         _this_copy(),
         radio,
         *_packages(),
-        _back_end(),
+        back_end,
     ]
-    if radio.verdict == "ok":
+    if radio.verdict != "fault":
         findings.append(_grc())
     if conda.has_qt_clash():
         findings.append(Finding("fault", "Qt", conda.QT_CLASH, conda.QT_CLASH_FIX))
@@ -60,6 +64,14 @@ def run(args: argparse.Namespace) -> int:
         print(f"{finding.verdict:<6}{finding.topic:<11}{finding.text}")
         if finding.fix:
             print(f"{'':<17}fix: {finding.fix}")
+    if args.speed:
+        if radio.verdict == "fault" or back_end.verdict == "fault":
+            raise ValueError("--speed runs the blocks, so mend GNU Radio or the back end first")
+        from .capacity import report
+
+        print()
+        for line in report():
+            print(line, flush=True)
     return int(any(finding.verdict == "fault" for finding in findings))
 
 
@@ -91,9 +103,13 @@ def _gnu_radio() -> Finding:
             text = f"it fails to load: {error}"
             fix = "if pip has put another NumPy in this environment, `pip uninstall numpy`"
         return Finding("fault", "GNU Radio", text, fix)
-    if (gr.major_version(), gr.api_version()) != ("3", "10"):
-        return Finding("fault", "GNU Radio", gr.version(), "install GNU Radio 3.10")
-    return Finding("ok", "GNU Radio", f"{gr.version()} in {gr.prefix()}")
+    series, text = f"{gr.major_version()}.{gr.api_version()}", f"{gr.version()} in {gr.prefix()}"
+    if series == "3.11":
+        text += "; gr-oulp follows its source, but has never been run on it"
+        return Finding("note", "GNU Radio", text, "if something fails, try GNU Radio 3.10")
+    if series != "3.10":
+        return Finding("fault", "GNU Radio", text, "install GNU Radio 3.10")
+    return Finding("ok", "GNU Radio", text)
 
 
 def _packages() -> Iterator[Finding]:
