@@ -1,5 +1,6 @@
 import pytest
 from gnuradio import gr
+from radio_bench import Bench
 
 
 @pytest.fixture
@@ -9,3 +10,8 @@ def top():
     yield flowgraph
     flowgraph.stop()
     flowgraph.wait()
+
+
+@pytest.fixture(scope="session")
+def bench(tmp_path_factory):
+    return Bench(tmp_path_factory.mktemp("radio"))

@@ -1,56 +1,18 @@
-"""Runs one compiled example until it has delivered data: run_example.py FOLDER NAME.
-
-The USRP module is replaced before anything is imported, so no device is ever looked for.
-"""
+"""Runs one compiled example until it has delivered data: run_example.py FOLDER NAME."""
 
 import importlib
 import socket
 import sys
 import tempfile
 import time
-import types
 from pathlib import Path
-from unittest import mock
 
-import gnuradio
 import numpy as np
-from flowgraphs import metadata, payloads, run, sinks_on, stop, store_from
-from gnuradio.oulp import burst
-from mock_radios import BurstSink, Ether, Source
+from flowgraphs import run, sinks_on, stop
 from plots import qt_application
 from PyQt5 import Qt
 
-RATE = 2_000_000
 MESSAGE = b"over the air"
-
-
-class Radio:
-    """A mock block that also accepts a driver's settings, and remembers its gain."""
-
-    def __init__(self, block):
-        self.block, self.gains = block, []
-
-    def to_basic_block(self):
-        return self.block.to_basic_block()
-
-    def get_time_now(self):
-        # An hour ahead of the sink's clock, so that a busy machine makes no burst late.
-        return types.SimpleNamespace(get_real_secs=lambda: self.block.ether.clock() + 3600)
-
-    def set_normalized_gain(self, gain, _channel):
-        self.gains.append(gain)
-
-    def __getattr__(self, name):
-        return mock.Mock()
-
-
-def replace_radios(antennas):
-    ether = Ether(RATE, antennas)
-    sent = burst.Transmitter(burst.Format(antennas, oversampling=2)).modulate(MESSAGE)
-    ether.pieces.append((10_000, sent))
-    uhd = sys.modules["gnuradio.uhd"] = gnuradio.uhd = mock.Mock()
-    uhd.usrp_sink = lambda _address, _stream, tag: Radio(BurstSink(Ether(RATE, antennas), tag))
-    uhd.usrp_source = lambda *_: Radio(Source(ether, np.eye(antennas)))
 
 
 def run_until(top, condition):
@@ -131,24 +93,6 @@ def file(make):
         assert copy.read_bytes() == original.read_bytes()
 
 
-def transmitter(make):
-    top = make()
-    radio, sink = top.usrp, top.usrp.block
-    run_until(top, lambda: len(sink.bursts) > 1)
-    assert sink.faults == []
-    assert 0 < max(radio.gains) <= 0.1
-    samples = sink.ether.read(sink.bursts[0].start, sink.bursts[0].length)
-    assert len(burst.Receiver(top.fmt, len(samples)).process(samples)[0].payload) == 500
-
-
-def receiver(make):
-    top = make()
-    store = store_from(top, top.packet_rx)
-    run_until(top, lambda: top.get_counters().startswith("1 packets") and store.num_messages())
-    assert payloads(store) == [MESSAGE]
-    assert "rx_time" in metadata(store)[0]
-
-
 def plots_are_in_view(module, top):
     module.snippets_main_after_init(top)
     top.show()
@@ -159,7 +103,6 @@ def plots_are_in_view(module, top):
 
 
 def main(folder, name):
-    replace_radios(2 if name.endswith("2x2") else 1)
     sys.path.insert(0, folder)
     application = qt_application()
     checks = {
@@ -168,8 +111,6 @@ def main(folder, name):
         "against": against,
         "udp": udp,
         "file": file,
-        "tx": transmitter,
-        "rx": receiver,
     }
     (check,) = [checks[word] for word in name.split("_") if word in checks]
     module = importlib.import_module(name)

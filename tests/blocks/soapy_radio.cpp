@@ -1,103 +1,27 @@
-// A SoapySDR module that stands in for four radios, joined by a cable inside the process.
+// A SoapySDR module that stands in for eight radios. UHD reaches it through its Soapy bridge.
 //
-// Each refuses the settings that its real driver refuses or silently mistreats. Streams are paced
-// at the sample rate. Transmitters' crystals run fast and receivers' slow, by the radio's
-// tolerance, and receivers add noise and DC. A late transmitter makes the receiver wait, so a busy
-// machine loses nothing unless a test asks for it.
+// Each refuses or rounds the settings that its real driver refuses, rounds or silently mistreats.
 //
-// Device arguments: lose_from and lose_count, samples that the receiver drops in an overflow;
-// buffer, how many samples it may fall behind before it overflows by itself. The length of each
-// burst that ends is printed.
+// Device arguments:
+//   ppm      the crystal's error. Without it the transmitter runs fast and the receiver slow, by
+//            the radio's tolerance, so that one device serves as the worst pair of two.
+//   peer_db  the level at which other radios are heard, against the radio's own signal.
+//   lose     overflows, as FIRST:COUNT/FIRST:COUNT, in samples from the first that the radio sends.
+
+#include "soapy_models.h"
+#include "soapy_streams.h"
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <SoapySDR/Version.hpp>
 
-#include <algorithm>
-#include <chrono>
-#include <cmath>
-#include <complex>
-#include <cstdint>
-#include <cstdio>
-#include <map>
-#include <mutex>
-#include <random>
-#include <stdexcept>
-#include <string>
-#include <thread>
-#include <vector>
+#include <sstream>
 
 namespace {
 
-using Sample = std::complex<float>;
-using Clock = std::chrono::steady_clock;
+using SoapySDR::Kwargs;
 using SoapySDR::Range;
 using SoapySDR::RangeList;
-
-struct Side {
-    std::vector<std::string> antennas;
-    std::map<std::string, Range> gains;
-    RangeList bandwidths;
-};
-
-struct Model {
-    double ppm;
-    Range frequencies;
-    RangeList rates;
-    Side tx, rx;
-    bool corrects_frequency, has_clock, balances_iq;
-};
-
-// The figures are from SoapyHackRF, SoapyPlutoSDR, LimeSuite and SoapyRTLSDR. A bandwidth of 0 is
-// listed where it means "automatic". The RTL-SDR has no stated tolerance; 30 ppm is our choice.
-// clang-format off
-const std::map<std::string, Model> models = {
-    {"hackrf", {20, {1e6, 6e9}, {{1e6, 20e6, 1e6}},
-                {{"TX/RX"}, {{"VGA", {0, 47}}, {"AMP", {0, 14}}}, {{0, 0}, {1.75e6, 28e6}}},
-                {{"TX/RX"}, {{"LNA", {0, 40}}, {"VGA", {0, 62}}, {"AMP", {0, 14}}},
-                 {{0, 0}, {1.75e6, 28e6}}},
-                false, false, false}},
-    {"plutosdr", {25, {325e6, 3.8e9}, {{25e6 / 96, 61.44e6}},
-                  {{"A"}, {{"PGA", {0, 89}}}, {{0.2e6, 10e6}}},
-                  {{"A_BALANCED"}, {{"PGA", {0, 73}}}, {{0.2e6, 10e6}}},
-                  false, false, false}},
-    {"lime", {4, {30e6, 3.8e9}, {{0.1e6, 61.44e6}},
-              {{"BAND1", "BAND2"}, {{"PAD", {0, 52}}}, {{0, 0}, {5e6, 130e6}}},
-              {{"LNAH", "LNAL", "LNAW"}, {{"LNA", {0, 49}}}, {{0, 0}, {1.4001e6, 130e6}}},
-              true, true, true}},
-    {"rtlsdr", {30, {24e6, 1764e6}, {{225001, 300e3}, {900001, 3.2e6}},
-                {},
-                {{"RX"}, {{"TUNER", {0, 49.6}}}, {{0, 8e6}}},
-                true, false, false}},
-};
-// clang-format on
-
-// What was sent, by the transmitter's sample count.
-struct Cable {
-    static constexpr int64_t size = 1 << 20;
-    std::mutex mutex;
-    std::vector<Sample> ring = std::vector<Sample>(size);
-    int64_t written = 0;
-    double heard = 0; // where the receiver is
-    bool in_burst = false, has_receiver = false;
-    double carrier_hz = 0, rate_hz = 0;
-
-    Sample at(int64_t index) const
-    {
-        return index >= 0 && index < written ? ring[index % size] : Sample();
-    }
-
-    // Cubic Lagrange interpolation, which is enough for an oversampled signal.
-    Sample between(double position) const
-    {
-        const auto index = static_cast<int64_t>(position);
-        const auto x = static_cast<float>(position - static_cast<double>(index));
-        return at(index - 1) * (-x * (x - 1) * (x - 2) / 6) +
-               at(index) * ((x + 1) * (x - 1) * (x - 2) / 2) +
-               at(index + 1) * (-(x + 1) * x * (x - 2) / 2) +
-               at(index + 2) * ((x + 1) * x * (x - 1) / 6);
-    }
-} cable;
 
 void require(const std::string& what, double value, const RangeList& ranges)
 {
@@ -109,23 +33,37 @@ void require(const std::string& what, double value, const RangeList& ranges)
     }
 }
 
-double argument(const SoapySDR::Kwargs& args, const std::string& key, double otherwise)
+double argument(const Kwargs& args, const std::string& key, double otherwise)
 {
     return args.count(key) != 0 ? std::stod(args.at(key)) : otherwise;
 }
 
 class Radio : public SoapySDR::Device {
 public:
-    explicit Radio(const SoapySDR::Kwargs& args)
-        : model_(models.at(args.at("driver"))), lose_from_(argument(args, "lose_from", INFINITY)),
-          lose_count_(argument(args, "lose_count", 0)), buffer_(argument(args, "buffer", INFINITY))
+    explicit Radio(Kwargs args)
+        : model_(models.at(args.at("driver"))),
+          clock_(1 + 1e-6 * argument(args, "ppm", -model_.ppm)), tx_(clock_, model_.queue),
+          rx_(clock_, tx_, std::pow(10, argument(args, "peer_db", 0) / 20))
     {
+        tx_.pace = 1 + 1e-6 * argument(args, "ppm", model_.ppm);
+        rx_.pace = 1 + 1e-6 * argument(args, "ppm", -model_.ppm);
+        std::istringstream losses(args["lose"]);
+        int64_t first = 0, count = 0;
+        for (char mark = 0; losses >> first >> mark >> count; losses >> mark) {
+            rx_.plan_loss(first, count);
+        }
     }
 
-    size_t getNumChannels(int dir) const override { return side(dir).antennas.empty() ? 0 : 1; }
-    bool hasHardwareTime(const std::string&) const override { return model_.has_clock; }
-    bool hasFrequencyCorrection(int, size_t) const override { return model_.corrects_frequency; }
-    bool hasIQBalance(int, size_t) const override { return model_.balances_iq; }
+    size_t getNumChannels(int dir) const override
+    {
+        return side(dir).antennas.empty() ? 0 : model_.has(two_channels) ? 2 : 1;
+    }
+    std::string getClockSource() const override { return "internal"; }
+    bool hasFrequencyCorrection(int, size_t) const override
+    {
+        return model_.has(corrects_frequency);
+    }
+    bool hasIQBalance(int, size_t) const override { return model_.has(balances_iq); }
     void setIQBalance(int, size_t, const std::complex<double>& balance) override
     {
         require("an I/Q balance that mutes I:", std::abs(balance), {{0.5, 2}});
@@ -135,8 +73,18 @@ public:
     {
         return side(dir).antennas;
     }
-    void setAntenna(int dir, size_t, const std::string& name) override { state_[dir].port = name; }
-    std::string getAntenna(int dir, size_t) const override { return state_[dir].port; }
+    void setAntenna(int dir, size_t channel, const std::string& name) override
+    {
+        const auto& names = side(dir).antennas;
+        if (std::find(names.begin(), names.end(), name) == names.end()) {
+            throw std::invalid_argument("the radio has no antenna " + name);
+        }
+        settings_[dir][channel].antenna = name;
+    }
+    std::string getAntenna(int dir, size_t channel) const override
+    {
+        return settings_[dir][channel].antenna;
+    }
 
     std::vector<std::string> listGains(int dir, size_t) const override
     {
@@ -150,28 +98,71 @@ public:
     {
         return side(dir).gains.at(name);
     }
-    void setGain(int dir, size_t, const std::string& name, double gain) override
+    void setGain(int dir, size_t channel, const std::string& name, double gain) override
     {
         require("gain", gain, {side(dir).gains.at(name)});
-        state_[dir].gains[name] = gain;
+        settings_[dir][channel].gains[name] = gain;
     }
-    double getGain(int dir, size_t, const std::string& name) const override
+    double getGain(int dir, size_t channel, const std::string& name) const override
     {
-        return state_[dir].gains.count(name) != 0 ? state_[dir].gains.at(name) : 0;
+        const auto& gains = settings_[dir][channel].gains;
+        return gains.count(name) != 0 ? gains.at(name) : 0;
     }
 
-    void setFrequency(int dir, size_t, double hertz, const SoapySDR::Kwargs&) override
+    std::vector<std::string> listFrequencies(int, size_t) const override { return {"RF"}; }
+    RangeList getFrequencyRange(int, size_t, const std::string&) const override
+    {
+        return {model_.frequencies};
+    }
+    void setFrequency(int dir, size_t channel, const std::string&, double hertz,
+                      const Kwargs&) override
     {
         require("frequency", hertz, {model_.frequencies});
-        state_[dir].frequency = hertz;
+        stream(dir).frequency = settings_[dir][channel].frequency = hertz;
     }
-    double getFrequency(int dir, size_t) const override { return state_[dir].frequency; }
+    double getFrequency(int dir, size_t channel, const std::string&) const override
+    {
+        return settings_[dir][channel].frequency;
+    }
+
     RangeList getSampleRateRange(int, size_t) const override { return model_.rates; }
-    void setSampleRate(int dir, size_t, double rate) override { state_[dir].rate = rate; }
-    double getSampleRate(int dir, size_t) const override { return state_[dir].rate; }
+    void setSampleRate(int dir, size_t, double rate) override
+    {
+        stream(dir).rate = model_.nearest_rate(rate);
+    }
+    double getSampleRate(int dir, size_t) const override
+    {
+        return dir == SOAPY_SDR_TX ? tx_.rate : rx_.rate;
+    }
     void setBandwidth(int dir, size_t, double hertz) override
     {
         require("bandwidth", hertz, side(dir).bandwidths);
+    }
+
+    bool hasHardwareTime(const std::string&) const override { return model_.has(has_clock); }
+    long long getHardwareTime(const std::string& what) const override
+    {
+        if (what != "PPS") {
+            return clock_.now();
+        }
+        if (!model_.has(has_pps)) {
+            return 0;
+        }
+        // UHD polls for the next pulse, and gives up after 1.1 s of the computer's time.
+        if (clock_.last_pps() == pps_read_) {
+            clock_.wait_for_pps();
+        }
+        return *(pps_read_ = clock_.last_pps());
+    }
+    void setHardwareTime(long long time, const std::string& what) override
+    {
+        if (what == "PPS") {
+            clock_.set_at_next_pps(time);
+            clock_.wait_for_pps(); // in place of UHD's sleep, which may be too short for our time
+        } else if (what.empty()) {
+            clock_.set(time);
+        }
+        set_by_pps_ = what == "PPS";
     }
 
     // Later versions of the RTL-SDR block pass this.
@@ -181,159 +172,111 @@ public:
         info.key = "bufflen";
         return {info};
     }
-    SoapySDR::Stream* setupStream(int dir, const std::string&, const std::vector<size_t>&,
-                                  const SoapySDR::Kwargs&) override
+    SoapySDR::Stream* setupStream(int dir, const std::string&, const std::vector<size_t>& channels,
+                                  const Kwargs&) override
     {
-        const std::lock_guard<std::mutex> lock(cable.mutex);
-        state_[dir].started = Clock::now();
-        cable.has_receiver |= dir == SOAPY_SDR_RX;
-        return reinterpret_cast<SoapySDR::Stream*>(&state_[dir]);
-    }
-    void closeStream(SoapySDR::Stream* stream) override
-    {
-        const std::lock_guard<std::mutex> lock(cable.mutex);
-        if (stream == reinterpret_cast<SoapySDR::Stream*>(&state_[SOAPY_SDR_TX])) {
-            cable.in_burst = false;
-        } else {
-            cable.has_receiver = false;
-            cable.heard = static_cast<double>(cable.written);
+        const std::lock_guard<std::mutex> lock(opening_);
+        const size_t before = std::max(tx_.channels, rx_.channels);
+        stream(dir).channels = std::max<size_t>(channels.size(), 1);
+        for (size_t channel = 1; channel < channels.size(); ++channel) {
+            if (settings_[dir][channel].frequency != settings_[dir][0].frequency) {
+                fault("the channels are on different frequencies");
+            }
         }
+        if (model_.has(automatic_master_clock)) {
+            if (tx_.channels + rx_.channels == 3) {
+                throw std::invalid_argument(
+                    "the radio refuses one channel one way and two the other");
+            }
+            if (before < 2 && channels.size() == 2) {
+                halve_master_clock();
+            }
+        }
+        return reinterpret_cast<SoapySDR::Stream*>(&stream(dir));
     }
-    size_t getStreamMTU(SoapySDR::Stream*) const override { return 8192; }
+    void closeStream(SoapySDR::Stream* handle) override { stream(handle).channels = 0; }
+    size_t getStreamMTU(SoapySDR::Stream*) const override { return 4 * Stream::packet; }
+
+    int activateStream(SoapySDR::Stream* handle, int flags, long long time, size_t) override
+    {
+        if (&stream(handle) == &rx_) {
+            rx_.start((flags & SOAPY_SDR_HAS_TIME) != 0 ? std::optional(time) : std::nullopt);
+        }
+        return 0;
+    }
+    int deactivateStream(SoapySDR::Stream* handle, int, long long) override
+    {
+        &stream(handle) == &rx_ ? rx_.stop() : tx_.stop();
+        return 0;
+    }
 
     int writeStream(SoapySDR::Stream*, const void* const* buffers, size_t count, int& flags,
-                    long long, long) override
+                    long long time, long timeout_us) override
     {
-        State& tx = state_[SOAPY_SDR_TX];
-        tx.wait_for(0);
-        std::unique_lock<std::mutex> lock(cable.mutex);
-        const auto heard = static_cast<int64_t>(cable.heard);
-        const int64_t room = Cable::size - 8 - (cable.has_receiver ? cable.written - heard : 0);
-        const int64_t taken = std::min(static_cast<int64_t>(count), room);
-        if (taken <= 0) {
-            return pause(lock, 0);
-        }
-        if (!cable.in_burst) {
-            for (; cable.written < heard + 4; ++cable.written) {
-                cable.ring[cable.written % Cable::size] = 0;
-            }
-            cable.in_burst = true;
-            tx.started = Clock::now();
-            tx.count = 0;
-        }
-        const auto* samples = static_cast<const Sample*>(buffers[0]);
-        for (int64_t n = 0; n < taken; ++n) {
-            cable.ring[cable.written++ % Cable::size] = samples[n];
-        }
-        tx.count += static_cast<double>(taken);
-        cable.carrier_hz = tx.frequency * (1 + model_.ppm * 1e-6);
-        cable.rate_hz = tx.rate * (1 + model_.ppm * 1e-6);
-        if ((flags & SOAPY_SDR_END_BURST) != 0 && taken == static_cast<int64_t>(count)) {
-            cable.in_burst = false;
-            std::fprintf(stderr, "burst of %.0f\n", tx.count);
-        }
-        return static_cast<int>(taken);
+        return tx_.write(buffers, count, flags, time, 1e-6 * timeout_us);
     }
-
-    // It waits out the time-out, as drivers do. After one, GNU Radio leaves a source alone for
-    // 250 ms, in which a short buffer would overflow, and so again without end.
-    int readStream(SoapySDR::Stream*, void* const* buffers, size_t wanted, int& flags,
-                   long long& time_ns, long timeout_us) override
+    int readStreamStatus(SoapySDR::Stream*, size_t& channels, int& flags, long long& time,
+                         long timeout_us) override
     {
-        const auto deadline = Clock::now() + std::chrono::microseconds(timeout_us);
-        int result = 0;
-        do {
-            result = try_to_read(buffers, wanted, flags, time_ns);
-        } while (result == SOAPY_SDR_TIMEOUT && Clock::now() < deadline);
-        return result;
+        const auto report = tx_.next_report(std::chrono::microseconds(timeout_us));
+        if (!report) {
+            return SOAPY_SDR_TIMEOUT;
+        }
+        channels = 1U << report->channel;
+        flags = SOAPY_SDR_HAS_TIME | (report->error == 0 ? SOAPY_SDR_END_BURST : 0);
+        time = report->time;
+        return report->error;
+    }
+    int readStream(SoapySDR::Stream*, void* const* buffers, size_t wanted, int& flags,
+                   long long& time, long) override
+    {
+        flags = model_.has(has_clock) ? SOAPY_SDR_HAS_TIME : 0;
+        return rx_.read(buffers, wanted, time);
     }
 
 private:
-    int try_to_read(void* const* buffers, size_t wanted, int& flags, long long& time_ns)
-    {
-        State& rx = state_[SOAPY_SDR_RX];
-        rx.wait_for(static_cast<double>(wanted));
-        std::unique_lock<std::mutex> lock(cable.mutex);
-        const double slow = 1 - model_.ppm * 1e-6;
-        const double step = cable.rate_hz > 0 ? cable.rate_hz / (rx.rate * slow) : 1;
-        const double sent =
-            std::floor((static_cast<double>(cable.written) - 3 - cable.heard) / step);
-        const double ready = cable.in_burst ? sent : INFINITY;
-
-        const double behind = std::min(rx.due() - rx.count, ready);
-        double lost = behind > buffer_ ? std::floor(behind) : 0;
-        if (rx.count >= lose_from_) {
-            lost = lose_count_;
-            lose_from_ = INFINITY;
-        }
-        if (lost > 0) {
-            rx.count += lost;
-            cable.heard += lost * step;
-            return SOAPY_SDR_OVERFLOW;
-        }
-
-        const double count = std::min({static_cast<double>(wanted), ready, lose_from_ - rx.count});
-        if (count < 1) {
-            return pause(lock, SOAPY_SDR_TIMEOUT);
-        }
-        const double cycles = (cable.carrier_hz - rx.frequency * slow) / rx.rate;
-        const bool in_band = std::abs(cycles) < 0.5;
-        const auto rotation = std::polar(1.0, 2 * M_PI * cycles);
-        auto* samples = static_cast<Sample*>(buffers[0]);
-        for (int n = 0; n < count; ++n) {
-            samples[n] = Sample(0.01F + noise_(random_), noise_(random_));
-            if (in_band) {
-                samples[n] += cable.between(cable.heard) * Sample(path_);
-            }
-            path_ *= rotation;
-            cable.heard += step;
-        }
-        flags = model_.has_clock ? SOAPY_SDR_HAS_TIME : 0;
-        time_ns = std::llround(rx.count / rx.rate * 1e9);
-        rx.count += count;
-        return static_cast<int>(count);
-    }
-
-    struct State {
-        double frequency = 0, rate = 1e6, count = 0;
-        std::string port;
+    struct Settings {
+        double frequency = 0;
+        std::string antenna;
         std::map<std::string, double> gains;
-        Clock::time_point started;
-
-        double due() const
-        {
-            return std::chrono::duration<double>(Clock::now() - started).count() * rate;
-        }
-        void wait_for(double more) const
-        {
-            std::this_thread::sleep_for(
-                std::chrono::duration<double>((count + more - due()) / rate));
-        }
     };
 
-    const Side& side(int dir) const { return dir == SOAPY_SDR_TX ? model_.tx : model_.rx; }
-
-    static int pause(std::unique_lock<std::mutex>& lock, int result)
+    // A B210 does so for two channels. It keeps its count of ticks, so its time doubles. A time
+    // that was set by PPS is then set again, after the next pulse, for the one that follows.
+    void halve_master_clock()
     {
-        lock.unlock();
-        std::this_thread::sleep_for(std::chrono::milliseconds(2));
-        return result;
+        const long long last_pps = 2 * clock_.last_pps();
+        clock_.set(2 * clock_.now());
+        if (set_by_pps_) {
+            fault("the time will step a second into the stream");
+            clock_.wait_for_pps();
+            clock_.set_at_next_pps(last_pps + 2'000'000'000);
+        }
     }
 
+    const Side& side(int dir) const { return dir == SOAPY_SDR_TX ? model_.tx : model_.rx; }
+    Stream& stream(int dir) { return dir == SOAPY_SDR_TX ? static_cast<Stream&>(tx_) : rx_; }
+    static Stream& stream(SoapySDR::Stream* handle) { return *reinterpret_cast<Stream*>(handle); }
+
     const Model& model_;
-    double lose_from_, lose_count_, buffer_;
-    State state_[2];
-    std::complex<double> path_ = 0.5;
-    std::mt19937 random_{1};
-    std::normal_distribution<float> noise_{0, 0.004F};
+    mutable Clock clock_;
+    mutable std::optional<long long> pps_read_;
+    bool set_by_pps_ = false;
+    Transmitter tx_;
+    Receiver rx_;
+    Settings settings_[2][2];
+    std::mutex opening_;
 };
 
-SoapySDR::KwargsList find(const SoapySDR::Kwargs& args) { return {args}; }
-SoapySDR::Device* make(const SoapySDR::Kwargs& args) { return new Radio(args); }
+SoapySDR::KwargsList find(const Kwargs& args) { return {args}; }
+SoapySDR::Device* make(const Kwargs& args) { return new Radio(args); }
 
-const SoapySDR::Registry hackrf("hackrf", find, make, SOAPY_SDR_ABI_VERSION);
-const SoapySDR::Registry pluto("plutosdr", find, make, SOAPY_SDR_ABI_VERSION);
-const SoapySDR::Registry lime("lime", find, make, SOAPY_SDR_ABI_VERSION);
-const SoapySDR::Registry rtlsdr("rtlsdr", find, make, SOAPY_SDR_ABI_VERSION);
+const auto registries = [] {
+    std::deque<SoapySDR::Registry> all;
+    for (const auto& model : models) {
+        all.emplace_back(model.first, find, make, SOAPY_SDR_ABI_VERSION);
+    }
+    return all;
+}();
 
 } // namespace

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.heavy
 ROOT = Path(__file__).parents[2]
 EXAMPLES = sorted(path.stem for path in ROOT.glob("examples/*.grc"))
 # The others are run beside the tests of their own blocks.
-RUN_HERE = r"(against|paper|live|udp|file|stages|usrp)_\w+"
+RUN_HERE = r"(against|paper|live|udp|file|stages(?!_usrp))_\w+"
 DEFINITIONS = {
     path.name.split(".")[0]: yaml.safe_load(path.read_text()) for path in ROOT.glob("grc/*.yml")
 }

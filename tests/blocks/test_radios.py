@@ -1,38 +1,47 @@
-"""packet_tx and packet_rx against mocks of the radio blocks."""
+"""What packet_tx gives a radio, and what packet_rx makes of one. See also test_uhd.py."""
 
 import numpy as np
 import pmt
 import pytest
-from flowgraphs import metadata, payloads, pdu, post, run, source, stop, store_from, wait_for
+from continuous_sink import ContinuousSink
+from flowgraphs import (
+    metadata,
+    payloads,
+    pdu,
+    post,
+    run,
+    sinks_on,
+    source,
+    stop,
+    store_from,
+    tags_of,
+    wait_for,
+)
 from gnuradio import blocks, gr, oulp
 from gnuradio.oulp import burst
-from mock_radios import BurstSink, ContinuousSink, Ether, Source
 
-RATE = 200_000
-GAINS = [[0.8, 0.3j], [-0.2, 0.9j]]
+RATE, EPOCH = 200_000, 1_700_000_000
 MESSAGES = [np.random.default_rng(n).bytes(600) for n in range(6)]
 
 
-def transmit(transmitter, sink, messages):
+def transmit(transmitter, messages, antennas=1):
+    """A vector sink for each antenna, with all that the messages made."""
     top = gr.top_block()
-    for antenna in range(sink.ether.antennas):
-        top.connect((transmitter, antenna), (sink, antenna))
+    sinks = sinks_on(top, transmitter, "c" * antennas)
     for message in messages:
         post(transmitter, message)
     transmitter.close()
     run(top)
+    return sinks
 
 
-def heard(ether, fmt):
-    end = max(start + piece.shape[1] for start, piece in ether.pieces)
-    found = burst.Receiver(fmt, ether.antennas).process(ether.read(0, end))
-    return [packet.payload for packet in found]
+def start_times(sink):
+    return {at: whole - EPOCH + rest for at, (whole, rest) in tags_of(sink, "tx_time").items()}
 
 
-@pytest.mark.parametrize("antennas", [1, 2])
-@pytest.mark.parametrize(("mode", "tag"), [("length", "burst_size"), ("sob-eob", None)])
-def test_bursts_are_marked_and_scheduled_as_a_usrp_sink_expects(antennas, mode, tag):
-    fmt, ether = burst.Format(antennas), Ether(RATE, antennas)
+@pytest.mark.parametrize("mode", ["length", "sob-eob"])
+def test_both_antennas_get_padded_bursts_with_their_marks_and_times_and_no_other_tag(mode):
+    fmt = burst.Format(2)
     transmitter = oulp.packet_tx(
         fmt,
         mode=mode,
@@ -41,57 +50,46 @@ def test_bursts_are_marked_and_scheduled_as_a_usrp_sink_expects(antennas, mode, 
         pad_multiple=512,
         sample_rate=RATE,
         lead_time=3000,
-        clock=ether.clock,
+        clock=lambda: EPOCH,
         buffer_samples=2**13,
     )
-    sink = BurstSink(ether, tag)
-    transmit(transmitter, sink, [pdu(m, tx_freq=1e9, tx_command="x") for m in MESSAGES])
-    assert sink.faults == []
+    sinks = transmit(transmitter, [pdu(m, tx_freq=1e9, tx_command="x") for m in MESSAGES], 2)
     length = -(-(fmt.burst_samples(600) + 20) // 512) * 512
-    assert [each.length for each in sink.bursts] == [length] * len(MESSAGES)
-    assert all(each.tags == {tag or "tx_sob", "tx_time"} for each in sink.bursts)
-    origin = sink.bursts[0].start
-    assert origin >= 3000 * RATE
-    ether.pieces = [(start - origin, piece) for start, piece in ether.pieces]
-    assert heard(ether, fmt) == MESSAGES
-
-
-def test_the_mock_sink_notices_broken_rules():
-    sink = BurstSink(Ether(RATE, 2), "packet_len", buffer=1024)
-    transmit(oulp.packet_tx(burst.Format(2)), sink, [pdu(b"x")])
-    assert set(sink.faults) == {
-        "antennas not told to start together",
-        "a burst is not the size of the buffer",
-    }
-    sink = BurstSink(Ether(RATE, 1), "packet_len")
-    transmit(oulp.packet_tx(burst.Format(), mode="sob-eob"), sink, [pdu(b"x")])
-    assert set(sink.faults) == {"samples outside a burst"}
+    starts = length * np.arange(len(MESSAGES))
+    marks = {"burst_size": dict.fromkeys(starts, length)}
+    if mode == "sob-eob":
+        marks = {
+            "tx_sob": dict.fromkeys(starts, True),
+            "tx_eob": dict.fromkeys(starts + length - 1, True),
+        }
+    for sink in sinks:
+        assert {str(tag.key) for tag in sink.tags()} == {*marks, "tx_time"}
+        assert {key: tags_of(sink, key) for key in marks} == marks
+        times = {at: 3000 + n * (length / RATE + 50e-6) for n, at in enumerate(starts)}
+        assert start_times(sink) == pytest.approx(times, abs=1e-9)
+    found = burst.Receiver(fmt, 2).process([sink.data() for sink in sinks])
+    assert [packet.payload for packet in found] == MESSAGES
 
 
 def test_fixed_length_tags_suit_an_iio_sink():
-    fmt, ether = burst.Format(), Ether(RATE, 1)
-    sink = BurstSink(ether, "packet_len", buffer=1024)
-    transmit(oulp.packet_tx(fmt, mode="fixed-length", pad_multiple=1024), sink, [pdu(MESSAGES[0])])
-    assert sink.faults == []
-    assert len(sink.bursts) == -(-fmt.burst_samples(600) // 1024) > 1
+    transmitter = oulp.packet_tx(burst.Format(), mode="fixed-length", pad_multiple=1024)
+    (sink,) = transmit(transmitter, [pdu(MESSAGES[0])])
+    buffers = range(0, burst.Format().burst_samples(600), 1024)
+    assert tags_of(sink, "packet_len") == dict.fromkeys(buffers, 1024)
+    assert len(sink.data()) == 1024 * len(buffers) > 1024
 
 
 def test_a_pdus_own_time_is_kept_and_bursts_are_timed_all_or_none():
-    ether = Ether(RATE, 1, held=True)
-    sink, transmitter = (
-        BurstSink(ether, "packet_len"),
-        oulp.packet_tx(burst.Format(), sample_rate=RATE),
-    )
+    transmitter = oulp.packet_tx(burst.Format(), sample_rate=RATE)
     stamps = [
-        (ether.epoch + 100, 0.25),
+        (EPOCH + 100, 0.25),
         None,  # untimed, after a timed one
-        (ether.epoch + 100, 0.2501),  # while the first is still on the air
+        (EPOCH + 100, 0.2501),  # while the first is still on the air
         "soon",
-        float(ether.epoch + 101),
+        float(EPOCH + 101),
     ]
-    transmit(transmitter, sink, [pdu(b"x", tx_time=t) if t else pdu(b"x") for t in stamps])
-    assert sink.faults == []
-    assert [each.start / RATE for each in sink.bursts] == [100.25, 101]
+    (sink,) = transmit(transmitter, [pdu(b"x", tx_time=t) if t else pdu(b"x") for t in stamps])
+    assert start_times(sink) == {0: 100.25, burst.Format().burst_samples(1): 101}
     assert (transmitter.stats.sent, transmitter.stats.refused) == (2, 3)
 
 
@@ -115,38 +113,6 @@ def test_continuous_mode_has_no_gap_inside_a_burst_and_a_bounded_delay(top):
     assert np.array_equal(played[start : start + len(expected)], expected)
     assert np.count_nonzero(played) == np.count_nonzero(expected)
     assert sink.tag_count == 0
-
-
-@pytest.mark.parametrize("oversampling", [1, 2, 4])
-def test_a_2x2_link_through_the_mocks_loses_just_the_packet_that_an_overflow_cuts(
-    top, oversampling
-):
-    fmt, rate = burst.Format(2, oversampling=oversampling), RATE * oversampling
-    ether, length = Ether(rate, 2, held=True), fmt.burst_samples(600)
-    sink, radio = BurstSink(ether, "packet_len"), Source(ether, GAINS)
-    transmitter = oulp.packet_tx(fmt, sample_rate=rate, lead_time=0.05, clock=ether.clock)
-    receiver = oulp.packet_rx(fmt, rx_antennas=2)
-    for antenna in range(2):
-        top.connect((transmitter, antenna), (sink, antenna))
-        top.connect((radio, antenna), (receiver, antenna))
-    store = store_from(top, receiver)
-    top.start()
-    for message in MESSAGES:
-        post(transmitter, pdu(message))
-    wait_for(lambda: sum(each.length for each in sink.bursts) == len(MESSAGES) * length)
-    starts = [each.start for each in sink.bursts]
-    radio.retunes.append(starts[1] + length // 2)
-    radio.overflows.append(range(starts[3] + 2 * length // 5, starts[3] + length - 7))
-    ether.release()
-    wait_for(lambda: MESSAGES[-1] in payloads(store))
-    stop(top)
-
-    assert sink.faults == []
-    assert payloads(store) == MESSAGES[:3] + MESSAGES[4:]
-    assert (receiver.overflows, receiver.lost_samples) == (1, len(radio.overflows[0]))
-    assert (receiver.stats.cut_off, receiver.stats.crc_failures) == (1, 0)
-    stamped = [ether.sample_at(*fields["rx_time"]) for fields in metadata(store)]
-    np.testing.assert_allclose(stamped, starts[:3] + starts[4:], atol=oversampling)
 
 
 def test_a_clock_that_is_set_back_is_no_overflow(top):

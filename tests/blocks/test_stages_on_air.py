@@ -3,6 +3,7 @@
 import numpy as np
 import pmt
 import pytest
+from continuous_sink import ContinuousSink
 from flowgraphs import (
     Dripper,
     metadata,
@@ -20,7 +21,6 @@ from flowgraphs import (
 from gnuradio import blocks, gr, oulp
 from gnuradio.oulp import burst, dsp, link
 from measure_on_air import faded_bursts, gaussian, over_the_air, through_stages, whole, with_noise
-from mock_radios import BurstSink, ContinuousSink, Ether, Source
 from on_air_chains import feed, heard, join, listener, sender, sent_by, tags_of
 
 FORMATS = {
@@ -205,36 +205,6 @@ def test_a_continuous_radio_gets_zeros_between_whole_bursts(top):
     stop(top)
     found = burst.Receiver(fmt).process(np.concatenate(radio.played)[None])
     assert ([packet.payload for packet in found], radio.tag_count) == (SENT[-1:], 0)
-
-
-def test_the_chain_passes_through_a_usrp_that_overflows(top):
-    fmt, ether = burst.Format(2, oversampling=2), Ether(1_000_000, 2, held=True)
-    sink, radio = BurstSink(ether, "packet_len"), Source(ether, [[1, 0.5j], [-0.3, 0.8]])
-    timed = {"sample_rate": 1e6, "lead_time": 0.01, "clock": ether.clock, "guard_samples": 200}
-    encoder, shaper = sender(top, fmt, "ldpc-qam16-1/2", **timed)
-    sync, decoder = listener(top, fmt, 2)
-    join(top, [shaper, sink], 2)
-    join(top, [radio, sync], 2)
-    store, sent = store_from(top, decoder), [bytes([number]) * 700 for number in range(8)]
-    for payload in sent:
-        encoder.send(payload)
-    top.start()
-    length = fmt.burst_samples(700, "ldpc-qam16-1/2") + 400
-    wait_for(lambda: sum(one.length for one in sink.bursts) == 8 * length)
-    starts = [one.start for one in sink.bursts]
-    # One gap takes a burst's second half, and one a burst's preamble.
-    radio.overflows += [
-        range(starts[2] + length // 2, starts[3]),
-        range(starts[5], starts[5] + 2000),
-    ]
-    ether.release()
-    wait_for(lambda: store.num_messages() == 6)
-    stop(top)
-    survivors = [0, 1, 3, 4, 6, 7]
-    assert (sink.faults, payloads(store)) == ([], [sent[number] for number in survivors])
-    assert (sync.overflows, decoder.stats.cut_off, decoder.stats.crc_failures) == (2, 1, 0)
-    heard_at = [ether.sample_at(*fields["rx_time"]) for fields in metadata(store)]
-    assert heard_at == pytest.approx([starts[number] + 200 for number in survivors], abs=4)
 
 
 def test_it_does_not_matter_how_the_samples_are_cut(top):
