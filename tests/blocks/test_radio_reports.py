@@ -6,7 +6,7 @@ import pytest
 from flowgraphs import run, sinks_on, source, tag
 from gnuradio import oulp
 from gnuradio.oulp import burst
-from gnuradio.oulp.blocks._runtime.radio_input import rate_warning
+from gnuradio.oulp.blocks._runtime.radio_input import TROUBLES, rate_warning, troubles_in
 from gnuradio.oulp.blocks._runtime.radio_output import RadioOutbox
 from gnuradio.oulp.blocks._runtime.sink_reports import SinkReports, SinkStats
 
@@ -69,3 +69,12 @@ def test_each_receiver_warns_of_a_rounded_rate_and_follows_it(top, make):
     run(top)
     assert "sample_rate of 2000000" in warnings["rate"]
     assert receiver.timeline.sample_rate == 125e6 / 63
+
+
+def test_one_of_a_kind_is_counted_in_the_singular():
+    stats = burst.Statistics(crc_failures=1, cut_off=1, header_failures=2)
+    assert [phrase.partition(" (")[0] for phrase in troubles_in(stats, TROUBLES)] == [
+        "2 detections had no valid header",
+        "1 packet failed its CRC",
+        "1 burst was cut off",
+    ]

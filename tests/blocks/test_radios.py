@@ -18,7 +18,7 @@ from flowgraphs import (
     wait_for,
 )
 from gnuradio import blocks, gr, oulp
-from gnuradio.oulp import burst
+from gnuradio.oulp import burst, sim
 
 RATE, EPOCH = 200_000, 1_700_000_000
 MESSAGES = [np.random.default_rng(n).bytes(600) for n in range(6)]
@@ -167,3 +167,24 @@ def jammed(samples, rng):
 def test_the_summary_names_what_keeps_every_packet_out(top, spoil, cause):
     store, receiver = receive(top, spoil)
     assert (store.num_messages(), cause in receiver.summary()) == (0, True)
+
+
+def test_the_summary_names_what_loses_some_packets_while_others_arrive(top):
+    fmt, rng = burst.Format(), np.random.default_rng(0)
+    sent = np.pad(burst.Transmitter(fmt).modulate(MESSAGES[0], "qam64-3/4"), ((0, 0), (500, 500)))
+    pieces = [
+        each
+        for seed in range(6)
+        for each in (
+            sent,
+            sim.FadingChannel(None, "flat", doppler_hz=8e3, seed=seed).process(sent)[0],
+        )
+    ]
+    samples = np.hstack(pieces)[0]
+    receiver = oulp.packet_rx(fmt)
+    top.connect(
+        source(samples + rng.normal(0, 1e-3, 2 * len(samples)).view(complex), repeat=True), receiver
+    )
+    top.start()
+    wait_for(lambda: "send with pilot_spacing" in receiver.summary(), timeout=30)
+    assert receiver.stats.packets >= receiver.stats.crc_failures - 1 > 0

@@ -118,9 +118,7 @@ def test_the_alamouti_blocks_refuse_two_streams_aloud_and_go_on(top, capfd):
     assert (encoder.stats.refused, samples.shape[1]) == (1, TWO.burst_samples(3))
     store, _, decoder = heard(TWO, on_air(bursts_of(TWO, messages), 2))
     assert payloads(store) == [b"one"]
-    assert (
-        "1 bursts had too few symbols (two streams need space_time_detector)" in decoder.summary()
-    )
+    assert "1 burst had too few symbols (two streams need space_time_detector)" in decoder.summary()
     assert "multiplex2" in "".join(capfd.readouterr())
 
 

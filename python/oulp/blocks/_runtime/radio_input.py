@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
@@ -33,10 +34,17 @@ TROUBLES = {
 }
 
 
+def counted(count: int, phrase: str) -> str:
+    """A count and a phrase that is written in the plural."""
+    if count == 1:
+        phrase = re.sub(r"^(\w+)s\b", r"\1", phrase).replace("were", "was").replace("their", "its")
+    return f"{count} {phrase}"
+
+
 def troubles_in(stats: object, troubles: dict[str, str]) -> list[str]:
     """A phrase for each kind of failure that `stats` has counted."""
     counts = {name: getattr(stats, name) for name in troubles}
-    return [f"{counts[name]} {trouble}" for name, trouble in troubles.items() if counts[name]]
+    return [counted(counts[name], trouble) for name, trouble in troubles.items() if counts[name]]
 
 
 def rate_warning(told: float | None, tagged: float) -> str | None:
@@ -48,6 +56,10 @@ def rate_warning(told: float | None, tagged: float) -> str | None:
         f"sample_rate of {told:.9g}. A driver rounds a rate that its radio cannot make: give both "
         "ends one that divides both master clocks, such as 2.5e6 for most USRPs"
     )
+
+
+def _next_diagnosis(began: float) -> float:
+    return began + max(SILENCE_S, (time.monotonic() - began) / _FINDERS_SHARE)
 
 
 class RadioInput(StreamBlock):
@@ -73,6 +85,8 @@ class RadioInput(StreamBlock):
         self._position = self.overflows = self.lost_samples = 0
         self._searcher = receiver
         self._fault: str | None = None
+        self._cause: str | None = None
+        self._failures = 0  # at the last review
         self._reported: list[str] = []
 
     @property
@@ -82,7 +96,7 @@ class RadioInput(StreamBlock):
 
     def summary(self) -> str:
         """The counters in one line, for a label or a log, and a likely cause if none arrive."""
-        counters = "; ".join([f"{self.stats.packets} {self.found}", *self.troubles(self.stats)])
+        counters = "; ".join([counted(self.stats.packets, self.found), *self.troubles(self.stats)])
         return f"{counters}. {self._fault}" if self._fault else counters
 
     def receive(self, samples: Array) -> None:
@@ -95,7 +109,7 @@ class RadioInput(StreamBlock):
 
     def troubles(self, stats: burst.Statistics) -> list[str]:
         """A phrase for each kind of failure that has been counted."""
-        return troubles_in(stats, TROUBLES) + [f"{self.overflows} overflows"] * bool(self.overflows)
+        return troubles_in(stats, TROUBLES) + troubles_in(self, {"overflows": "overflows"})
 
     def arrival(
         self, start: int, length: int, carrier_offset: float, *, doppler: float = 0.0, **more: Any
@@ -118,7 +132,7 @@ class RadioInput(StreamBlock):
         return make_dict(fields | more)
 
     def begin(self) -> None:
-        self._diagnose_at = time.monotonic() + SILENCE_S
+        self._diagnose_at = self._review_at = time.monotonic() + SILENCE_S
 
     def flush(self) -> Iterable[Array]:
         if not self.stats.packets:
@@ -141,17 +155,27 @@ class RadioInput(StreamBlock):
         return []
 
     def _report(self, arrived: bool) -> None:
-        """Log the counters when they tell of new trouble, and after a silence its likely cause."""
+        """Log the counters when they tell of new trouble, and its likely cause."""
         now, fault = time.monotonic(), self._fault
-        if arrived or now >= self._diagnose_at:
-            self._fault = self._searcher.mended() if arrived else self._searcher.likely_fault()
-            self._diagnose_at = now + max(SILENCE_S, (time.monotonic() - now) / _FINDERS_SHARE)
+        if arrived:
+            self._fault = self._cause_of_losses(now) or self._searcher.mended()
+            self._diagnose_at = now + SILENCE_S
+        elif now >= self._diagnose_at:
+            self._fault, self._diagnose_at = self._searcher.likely_fault(), _next_diagnosis(now)
         troubles = self.troubles(self.stats)
         if self._fault and not fault:  # a topic of its own, which the counters cannot crowd out
             self.warn("fault", self.summary())
         elif troubles != self._reported:
             self.warn("trouble", self.summary())
         self._reported = troubles
+
+    def _cause_of_losses(self, now: float) -> str | None:
+        """Why packets fail while others arrive. An answer stands for as long as more do."""
+        if now >= self._review_at:
+            losing = self.stats.crc_failures > self._failures
+            self._cause = (self._cause or self._searcher.likely_fault()) if losing else None
+            self._failures, self._review_at = self.stats.crc_failures, _next_diagnosis(now)
+        return self._cause
 
     def _gaps(self, tags: list[Tag]) -> Iterator[int]:
         """Follow the tags, and yield where samples were lost."""
