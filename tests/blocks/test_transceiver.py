@@ -85,7 +85,7 @@ def test_two_antennas_take_two_streams_until_pinned(top):
     a.set_streams(1)
     a.set_mcs("qpsk-1/2")
     a.set_mobility("high")
-    assert a.summary().startswith(("qpsk-1/2, dense pilots", "link down"))
+    assert a.summary().startswith(("qpsk-1/2, dense pilots", "link "))
     a.send(bytes(2000))
     wait_for(lambda: b.counters.delivered == 2)
     a.set_pilot_spacing(2)

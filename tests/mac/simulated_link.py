@@ -5,6 +5,7 @@ import heapq
 import itertools
 import math
 import random
+from collections import Counter
 
 import numpy as np
 from gnuradio.oulp import burst, mac, sim
@@ -12,6 +13,7 @@ from gnuradio.oulp import burst, mac, sim
 RATE = 2e6
 FORMAT = burst.Format()
 TICK_S = 0.001  # how often an idle station is asked for a burst
+FLIGHT_S = 30e-6  # of a timed burst, through both radios and some kilometres
 
 
 class LossyAir:
@@ -23,7 +25,7 @@ class LossyAir:
         self.random = random.Random(seed)
 
     def carry(self, payload, mode, now):
-        """Each copy that arrives: (seconds after the burst's end, payload, SNR[, Doppler])."""
+        """Each copy that arrives: (seconds after the burst's end, payload, SNR[, Doppler, EVM])."""
         draw = self.random.random
         copies = 0 if self.loses(mode, now) else 1 + (draw() < self.doubling)
         return [(self.delay + self.jitter * draw(), payload, self.snr_db) for _ in range(copies)]
@@ -65,7 +67,7 @@ class ModemAir:
     ):
         self.delay, self._sample_rate = delay, sample_rate
         self._transmitter = burst.Transmitter(fmt, peak=peak)
-        self._receiver = burst.Receiver(fmt, rx_antennas, max_passes=2)  # as in the block
+        self._listener = mac.Listener(fmt, sample_rate, rx_antennas)
         self._channel = sim.FadingChannel(
             None,
             tx_antennas=fmt.tx_antennas,
@@ -81,8 +83,12 @@ class ModemAir:
         silence = max(round(now * self._sample_rate) - self._position, 0)
         samples = np.pad(self._transmitter.modulate(payload, *mode), ((0, 0), (silence, 0)))
         self._position += samples.shape[1]
-        packets = self._receiver.process(self._channel.process(samples)[0]) + self._receiver.flush()
-        return [(self.delay, packet.payload, packet.snr_db, packet.doppler) for packet in packets]
+        heard = self._channel.process(self.amplify(samples))[0]
+        arrivals = self._listener.process(heard) + self._listener.stamp(None)
+        return [(self.delay, *arrival[:4]) for arrival in arrivals]
+
+    def amplify(self, samples):
+        return samples
 
 
 class End:
@@ -92,10 +98,29 @@ class End:
         self.station, self.air = station, air
         self.delivered, self.modes = [], []  # (time, PDU), and the mode of each data frame
         self.source = None  # PDUs that keep the station busy
+        self.clock = 0.0, 1.0  # its offset and its rate
+        self.bursts = []  # the true (start, end) of each timed burst
+
+    def time(self, true_time):
+        return self.clock[0] + self.clock[1] * true_time
+
+    def true_time(self, time):
+        return (time - self.clock[0]) / self.clock[1]
+
+    def is_sending(self, start, end):
+        recent = itertools.takewhile(lambda burst: burst[1] > start, reversed(self.bursts))
+        return any(first < end for first, _ in recent)
+
+    def usual_mode(self):
+        return Counter(self.modes).most_common(1)[0][0]
 
 
 class Link:
-    """Ends `a` and `b`. Setting an end's station to None makes it vanish."""
+    """Ends `a` and `b`. Setting an end's station to None makes it vanish.
+
+    With a `duplex`, bursts are timed, and each end may have a clock of its own. In "tdd" an end
+    hears nothing while it sends.
+    """
 
     def __init__(self, forward, backward, fmt=FORMAT, sample_rate=RATE, **options):
         self.format, self.sample_rate, self.options = fmt, sample_rate, options
@@ -108,7 +133,8 @@ class Link:
 
     def restart(self, end):
         addresses = (1, 2) if end is self.a else (2, 1)
-        end.station = mac.Station(
+        kind = mac.TimedStation if "duplex" in self.options else mac.Station
+        end.station = kind(
             self.format, *addresses, self.sample_rate, session=next(self._sessions), **self.options
         )
 
@@ -132,38 +158,61 @@ class Link:
         heapq.heappush(self._events, (time, next(self._order), action, arguments))
 
     def _transmit(self, end, other):
-        duration, station = TICK_S, end.station
+        pause, station = TICK_S, end.station
         if station:
             if end.source and not station.queued:
                 self._refill(end)
             self._collect(end)
-        if station and (sent := station.transmit(self.now)):
-            samples = self.format.burst_samples(len(sent.payload), *sent.mode)
-            duration = samples / self.sample_rate
-            if len(sent.payload) > mac.frame.HEADER_BYTES:
-                end.modes.append(sent.mode)
-            for delay, *arrival in end.air.carry(*sent, self.now):
-                self._at(self.now + duration + delay, self._receive, other, *arrival)
-        self._at(self.now + duration, self._transmit, end, other)
+        if isinstance(station, mac.TimedStation):
+            while booking := station.book(end.time(self.now)):
+                end.bursts.append((end.true_time(booking.start), end.true_time(booking.end)))
+                self._radiate(end, other, *booking[:2], *end.bursts[-1])
+        elif station and (sent := station.transmit(self.now)):
+            pause = self.format.burst_samples(len(sent.payload), *sent.mode) / self.sample_rate
+            self._radiate(end, other, *sent, self.now, self.now + pause)
+        self._at(self.now + pause, self._transmit, end, other)
+
+    def _radiate(self, end, other, payload, mode, start, stop):
+        if len(payload) > mac.frame.HEADER_BYTES:
+            end.modes.append(mode)
+        for delay, *arrival in end.air.carry(payload, mode, start):
+            self._at(
+                stop + delay, self._receive, other, start + FLIGHT_S, stop + FLIGHT_S, *arrival
+            )
 
     def _refill(self, end):
         offered = 0
         while offered < 8 * burst.MAX_PAYLOAD_BYTES and (pdu := next(end.source, None)):
-            end.station.send(pdu, self.now)
+            end.station.send(pdu, end.time(self.now))
             offered += len(pdu) + mac.frame.SEGMENT_HEADER_BYTES
 
-    def _receive(self, end, payload, snr_db, doppler=None):
+    def _receive(self, end, start, stop, payload, snr_db, *reports):
+        if isinstance(end.station, mac.TimedStation):
+            if not (end.station.turns and end.is_sending(start, stop)):
+                now = end.time(self.now)
+                end.station.receive(payload, snr_db, now, *reports, start=end.time(start))
+        elif end.station:
+            end.station.receive(payload, snr_db, self.now, *reports)
         if end.station:
-            end.station.receive(payload, snr_db, self.now, doppler)
             self._collect(end)
 
     def _collect(self, end):
-        end.delivered += [(self.now, pdu) for pdu in end.station.deliver(self.now)]
+        end.delivered += [(self.now, pdu) for pdu in end.station.deliver(end.time(self.now))]
 
 
 def numbered(number, size=4):
     """A PDU whose every byte depends on its number."""
     return number.to_bytes(4, "big") + hashlib.shake_128(b"%d" % number).digest(size - 4)
+
+
+def stream(link, end, first, seconds, interval=0.01, size=100):
+    """Offer numbered PDUs at a steady pace, and return the next number."""
+    count = round(seconds / interval)
+    for number in range(first, first + count):
+        if end.station:
+            end.station.send(numbered(number, size), end.time(link.now))
+        link.run(interval)
+    return first + count
 
 
 def number_of(pdu):

@@ -126,4 +126,4 @@ def test_with_a_peak_the_choice_allows_for_each_modes_power():
         return usual(link.a.modes).mcs, link.a.station.counters.retries
 
     assert run(1) == ("ldpc-qam64-3/4", 0)
-    assert run(None)[1] > 5
+    assert run(None)[1] > 0

@@ -15,6 +15,7 @@ from simulated_link import (
     number_of,
     numbered,
     numbers,
+    stream,
 )
 
 
@@ -22,16 +23,6 @@ def clean_link(**options):
     link = Link(LossyAir(1), LossyAir(2), **options)
     link.run(0.1)
     return link
-
-
-def stream(link, end, first, seconds, interval=0.01, size=100):
-    """Offer numbered PDUs at a steady pace, and return the next number."""
-    count = round(seconds / interval)
-    for number in range(first, first + count):
-        if end.station:
-            end.station.send(numbered(number, size), link.now)
-        link.run(interval)
-    return first + count
 
 
 def test_many_pdus_under_30_percent_loss_each_way():
@@ -124,7 +115,7 @@ def test_an_overload_of_long_pdus_spares_the_short_ones():
 @pytest.mark.parametrize("beside_long_pdus", [False, True])
 def test_pings_that_a_long_fade_holds_in_the_queue_are_not_dropped(beside_long_pdus):
     counters, ping = mac.Counters(), bytes(84)
-    queue = mac.queue.Queue(0.1, 3, counters)
+    queue = mac.queue.Queue(0.1, counters)
     queue.served_since = 0
     for step in range(10):
         for pdu in (ping, *[bytes(1500)] * beside_long_pdus):

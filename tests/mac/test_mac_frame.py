@@ -24,6 +24,9 @@ FRAME = mac.Frame(
     poll=True,
     segments=(mac.Segment(0, 1500, 1496, b"tail"), mac.Segment(1, 5, 0, b"hello")),
 )
+FRAME_V2 = FRAME._replace(
+    version=2, doppler=1 / 8, evm_db=-3.5, lossless=True, turn=mac.frame.Turn(0.8, 0.25)
+)
 
 
 def mutated(data, draw):
@@ -48,9 +51,7 @@ def link():
     return link
 
 
-@pytest.mark.parametrize(
-    ("stored", "frame"), [(STORED, FRAME), (STORED_V2, FRAME._replace(version=2, doppler=1 / 8))]
-)
+@pytest.mark.parametrize(("stored", "frame"), [(STORED, FRAME), (STORED_V2, FRAME_V2)], ids="12")
 def test_the_stored_frame_is_read_and_written_unchanged(stored, frame):
     assert mac.Frame.unpack(stored) == frame
     assert frame.pack() == stored
@@ -77,6 +78,8 @@ def test_the_manual_shows_the_stored_frame():
         (b"\x45" + STORED[1:], "header"),
         (b"\xa3" + STORED[1:], "version is 3"),
         (b"\xa1\x04" + STORED[2:], "reserved"),
+        (STORED_V2[:39], "within its header"),
+        (STORED_V2[:37] + b"\xfc" + STORED_V2[38:], "outside the period"),
         (STORED[:40], "within a segment's header"),
         (STORED[:-1], "within a segment"),
         (FRAME._replace(session=0).pack(), "session"),

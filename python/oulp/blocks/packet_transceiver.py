@@ -2,7 +2,7 @@
 
     "pdus" → _PduInput ↘                        ↗ _Transmitter → samples, "pdus", "status"
                          mac.Station, locked
-    samples → _Receiver ↗
+    samples → LinkReceiver ↗
 
 No stream joins the receiver to the transmitter, so two ends may be wired in a loop.
 """
@@ -10,48 +10,47 @@ No stream joins the receiver to the transmitter, so two ends may be wired in a l
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from fractions import Fraction
+from typing import Any
 
-import numpy as np
 import pmt
 
 from .. import burst, mac
 from .._checks import one_of
 from ..mac.modes import control_mode
 from ..mac.queue import MAX_QUEUE_PDUS
-from ..mac.shared import SharedStation
+from ..mac.shared import RadioClock, SharedStation, StreamClock
+from ..mac.timed import DUPLEXES
 from ._runtime import workarounds
 from ._runtime.block import Array, Block, Hierarchy
-from ._runtime.messages import PDUS, Pmt, is_pdu, make_pdu, payload_of, text_of
+from ._runtime.link_receiver import LinkReceiver
+from ._runtime.messages import PDUS, Pmt, from_seconds, is_pdu, make_pdu, payload_of, text_of
 from ._runtime.queues import Ports
-from ._runtime.radio_output import RadioOutbox
-from ._runtime.task import Source
+from ._runtime.radio_output import RADIOS_CLOCK, RadioOutbox
+from ._runtime.sink_reports import SinkReports
+from ._runtime.task import NAP_S, Source
 
-BATCH_TIME_S = 0.001  # of samples, at least, for each call of the receiver
 STATUS_INTERVAL_S = 0.1
-START_UP_S = 2.0  # a link that has not come up by then is reported as down
 LOSS_LOG_INTERVAL_S = 10.0  # TCP finds its rate by losing some, so this is no news
-# A retransmission beats falling behind, so the receiver iterates only on a few passes, and only
-# while it has been busy for less than this share of the time.
-MAX_PASSES = 2
-BUSY_SHARE = 0.25
-SPARE_LIMITS_S = (-0.05, 0.003)  # how much of a debt and of a saving is remembered
 
 _STATUS = pmt.intern("status")
-_SAMPLE_BYTES, _INPUT_BUFFER = Ports(1).item_bytes, Ports(1).buffer_items
+_SAMPLE_BYTES = Ports(1).item_bytes
 
 
 class transceiver(Hierarchy):
     """Samples per receive antenna and "pdus" in; samples per transmit antenna and "pdus" out.
 
     PDUs of 1 to 65,535 bytes reach the peer once and in order, or are counted; their metadata is
-    not carried. The output never stops: it is zeros between bursts, with no tags, and a radio or
-    a Throttle sets its pace. Port "status" gives the fields of `status` and `counters` as a
-    dictionary, ten times a second.
+    not carried. Port "status" gives the fields of `status` and `counters` as a dictionary, ten
+    times a second. Port "async_msgs" takes a USRP sink's reports, which `sink_stats` counts.
 
-    buffer_time: the seconds of samples that wait at the output. Each round trip includes two.
+    clock: a function that returns the radio's time in seconds. Each burst then has a `length_tag`
+        and a tx_time, `lead_time` or more ahead. With None the output never stops: it is zeros
+        between bursts, with no tags, and a radio or a Throttle sets its pace.
+    duplex: "fdd" for two frequencies. "tdd", for one, needs a clock, and rx_time tags on input 0.
+    buffer_time: with no clock, the seconds of samples that wait at the output.
     The other arguments are those of `mac.Station`.
     """
 
@@ -71,36 +70,45 @@ class transceiver(Hierarchy):
         buffer_time: float = 0.008,
         pilot_spacing: int | None = None,
         peak: float | None = None,
+        duplex: str = "fdd",
+        clock: Callable[[], float] | None = None,
+        lead_time: float = 0.01,
+        length_tag: str = "packet_len",
+        lossless: bool = False,
     ) -> None:
-        station = mac.Station(
-            fmt,
-            address,
-            peer,
-            sample_rate,
-            rx_antennas=rx_antennas,
-            mcs=mcs,
-            streams=streams,
-            mobility=mobility,
-            pilot_spacing=pilot_spacing,
-            queue_time=queue_time,
-            lifetime=lifetime,
-            peak=peak,
-        )
-        radio = RadioOutbox(
-            fmt.tx_antennas, mode="continuous", sample_rate=sample_rate, buffer_time=buffer_time
-        )
+        if one_of("duplex", duplex, DUPLEXES) == "tdd" and clock is None:
+            raise ValueError(f'duplex="tdd" needs the time of the radio, as in {RADIOS_CLOCK}')
+        ends = fmt, address, peer, sample_rate
+        options: dict[str, Any] = {
+            "rx_antennas": rx_antennas,
+            "mcs": mcs,
+            "streams": streams,
+            "mobility": mobility,
+            "pilot_spacing": pilot_spacing,
+            "queue_time": queue_time,
+            "lifetime": lifetime,
+            "peak": peak,
+            "lossless": lossless,
+        }
+        listener = mac.Listener(fmt, sample_rate, rx_antennas)
+        modem = burst.Transmitter(fmt, peak=peak)
+        self._transmitter: _Transmitter
+        if clock is None:
+            station = mac.Station(*ends, **options)
+            self._transmitter = _StreamTransmitter(station, modem, sample_rate, buffer_time)
+        else:
+            timed = mac.TimedStation(*ends, duplex=duplex, lead_time=lead_time, **options)
+            self._transmitter = _TimedTransmitter(timed, modem, listener, clock, length_tag)
         super().__init__([_SAMPLE_BYTES] * rx_antennas, [_SAMPLE_BYTES] * fmt.tx_antennas)
-        self._shared = SharedStation(station, sample_rate)
-        self._input = _PduInput(self._shared)
-        self._transmitter = _Transmitter(self._shared, burst.Transmitter(fmt, peak=peak), radio)
-        self._receiver = _Receiver(
-            self._shared, self._transmitter, burst.Receiver(fmt, rx_antennas, max_passes=MAX_PASSES)
-        )
+        self._shared, self.sink_stats = self._transmitter.shared, self._transmitter.reports.stats
+        self._input = _PduInput(self._shared, lossless)
+        self._receiver = LinkReceiver(self._shared, listener, self._transmitter.deliver)
         for port in range(rx_antennas):
             self.connect((self, port), (self._receiver, port))
         for port in range(fmt.tx_antennas):
             self.connect((self._transmitter, port), (self, port))
         self.expose_input(self._input, "pdus")
+        self.expose_input(self._transmitter, "async_msgs")
         self.expose_output(self._transmitter, "pdus")
         self.expose_output(self._transmitter, "status")
 
@@ -116,11 +124,11 @@ class transceiver(Hierarchy):
     @property
     def stats(self) -> burst.Statistics:
         """The counters of the modem's receiver."""
-        return self._receiver.modem.stats
+        return self._receiver.listener.receiver.stats
 
     @property
     def queued(self) -> int:
-        """PDUs that wait. A sender that keeps this low loses none to the queue."""
+        """PDUs that wait. A sender that keeps this at 16 or less loses none to the queue."""
         return self._shared.station.queued + int(self._input.gateway.nmsgs(PDUS))
 
     @property
@@ -166,9 +174,9 @@ class transceiver(Hierarchy):
 class _PduInput(Block):
     """Takes messages on a thread of its own, so that a flood cannot starve the transmitter."""
 
-    def __init__(self, shared: SharedStation) -> None:
+    def __init__(self, shared: SharedStation, lossless: bool) -> None:
         super().__init__("oulp_transceiver_input", None, None)
-        self._shared = shared
+        self._shared, self._lossless = shared, lossless
         self.listen(PDUS, self._on_message)
 
     def stop(self) -> bool:
@@ -177,7 +185,7 @@ class _PduInput(Block):
 
     def _on_message(self, message: Pmt) -> None:
         self._offer(message)
-        if self.gateway.nmsgs(PDUS) > MAX_QUEUE_PDUS:
+        if not self._lossless and self.gateway.nmsgs(PDUS) > MAX_QUEUE_PDUS:
             count = self.discard_waiting(PDUS)
             with self._shared.locked() as (station, _):
                 station.counters.offered += count
@@ -193,50 +201,49 @@ class _PduInput(Block):
 
 
 class _Transmitter(Source):
-    """The endless source of samples, which also speaks for the whole block."""
+    """The source of samples, which also speaks for the whole block."""
 
-    def __init__(self, shared: SharedStation, modem: burst.Transmitter, radio: RadioOutbox) -> None:
+    def __init__(
+        self,
+        shared: SharedStation,
+        modem: burst.Transmitter,
+        radio: RadioOutbox,
+        reports: SinkReports,
+    ) -> None:
         super().__init__("oulp_transceiver", radio)
-        self._shared, self._modem, self._radio = shared, modem, radio
+        self.shared, self.reports, self._modem, self._radio = shared, reports, modem, radio
+        self.listen_to_sink(reports)
         self._reported_at = self._losses_logged_at = -math.inf
-        self._up: bool | None = None  # as last logged
-        self._losses = self._on_air = 0
-
-    def fill(self, outputs: Sequence[Array]) -> int:
-        zeros = super().fill(outputs)
-        self._shared.samples_sent += zeros
-        return zeros
+        self._news = ""  # as last logged
+        self._losses = 0
 
     def deliver(self, station: mac.Station, now: float) -> None:
         """Publish the peer's PDUs. The caller holds the lock, which keeps them in order."""
         for pdu in station.deliver(now):
             self.gateway.message_port_pub(PDUS, make_pdu(pdu))
 
-    def step(self) -> bool:
-        self._shared.samples_sent += self._on_air  # a step waits until the last burst is written
-        self._on_air = 0
-        with self._shared.locked() as (station, now):
-            transmission = station.transmit(now)
-            if now - self._reported_at >= STATUS_INTERVAL_S:
-                self._reported_at = now
-                self.deliver(station, now)
-                self._log(station, now)
-                if not pmt.is_null(self.gateway.message_subscribers(_STATUS)):
-                    fields = asdict(station.status(now)) | asdict(station.counters)
-                    self.gateway.message_port_pub(_STATUS, pmt.to_pmt(fields))
-        if transmission:
-            samples = self._modem.modulate(transmission.payload, *transmission.mode)
-            self._radio.tell_power(self._modem, control_mode().mcs)
-            self._radio.send(samples)
-            self._on_air = samples.shape[1]
-        return bool(transmission)
+    def _send(self, payload: bytes, mode: mac.Mode, tx_time: Pmt | None = None) -> int:
+        samples = self._modem.modulate(payload, *mode)
+        self._radio.tell_power(self._modem, control_mode().mcs)
+        self._radio.send(samples, tx_time)
+        return int(samples.shape[1])
 
-    def _log(self, station: mac.Station, now: float) -> None:
+    def _report(self, station: mac.Station, now: float) -> None:
+        if now - self._reported_at >= STATUS_INTERVAL_S:
+            self._reported_at, status = now, station.status(now)
+            self.deliver(station, now)
+            self._log(station, status, now)
+            if not pmt.is_null(self.gateway.message_subscribers(_STATUS)):
+                fields = asdict(status) | asdict(station.counters)
+                self.gateway.message_port_pub(_STATUS, pmt.to_pmt(fields))
+
+    def _log(self, station: mac.Station, status: mac.Status, now: float) -> None:
         link, counters = f"the link from {station.address} to {station.peer}", station.counters
         logger = workarounds.logger_of(self.gateway)
-        if (up := station.is_up(now)) != self._up and (up or self._up or now > START_UP_S):
-            self._up = up
-            (logger.info if up else logger.warn)(f"{link} is {'up' if up else 'down'}")
+        news = "up" if status.up else f"down; {status.cause}" if status.cause else "down"
+        if not status.starting and _gist(news) != _gist(self._news):
+            self._news = news
+            (logger.info if status.up else logger.warn)(f"{link} is {news}")
         losses = counters.dropped + counters.given_up
         if losses > self._losses and now - self._losses_logged_at >= LOSS_LOG_INTERVAL_S:
             self._losses, self._losses_logged_at = losses, now
@@ -246,53 +253,77 @@ class _Transmitter(Source):
             )
 
 
-class _Receiver(Block):
-    """The sink that hands the station each burst that it can decode.
-
-    It is no `StreamBlock`, whose naps would add to every round trip. Samples that a radio
-    loses need no care here: they spoil one burst, which is sent again.
-    """
+class _StreamTransmitter(_Transmitter):
+    """Bursts amid endless zeros."""
 
     def __init__(
-        self, shared: SharedStation, transmitter: _Transmitter, modem: burst.Receiver
+        self, station: mac.Station, modem: burst.Transmitter, sample_rate: float, buffer_time: float
     ) -> None:
-        antennas = modem.rx_antennas
-        # A radio's own output buffer holds only 8191 samples, and one burst can take longer.
-        inputs = [np.complex64] * antennas
-        super().__init__("oulp_transceiver_receiver", inputs, None, input_items=_INPUT_BUFFER)
-        self._shared, self._transmitter, self.modem = shared, transmitter, modem
-        modem.prepare()
-        self._spare_s = 0.0
-        self._least = min(math.ceil(BATCH_TIME_S * shared.sample_rate), _INPUT_BUFFER // 8)
+        antennas = modem.format.tx_antennas
+        radio = RadioOutbox(
+            antennas, mode="continuous", sample_rate=sample_rate, buffer_time=buffer_time
+        )
+        clock = StreamClock(sample_rate)
+        super().__init__(SharedStation(station, clock), modem, radio, radio.reports)
+        self._clock, self._on_air = clock, 0
 
-    def forecast(self, _: int, port_count: int) -> list[int]:
-        return [self._least] * port_count
+    def fill(self, outputs: Sequence[Array]) -> int:
+        zeros = super().fill(outputs)
+        self._clock.samples_sent += zeros
+        return zeros
 
-    def serve(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        count, started = min(map(len, inputs)), time.monotonic()
-        packets = self.modem.process([stream[:count] for stream in inputs], self._spare_s)
-        saved = BUSY_SHARE * count / self._shared.sample_rate - (time.monotonic() - started)
-        least, most = SPARE_LIMITS_S
-        self._spare_s = min(max(self._spare_s + saved, least), most)
-        self.gateway.consume_each(count)
-        self._hand_over(packets)
-        return 0
+    def step(self) -> bool:
+        self._clock.samples_sent += self._on_air  # a step waits until the last burst is written
+        with self.shared.locked() as (station, now):
+            transmission = station.transmit(now)
+            self._report(station, now)
+        self._on_air = self._send(*transmission) if transmission else 0
+        return bool(transmission)
 
-    def _hand_over(self, packets: Sequence[burst.Packet]) -> None:
-        for packet in packets:
-            with self._shared.locked() as (station, now):
-                counters = station.counters
-                malformed, foreign = counters.malformed, counters.foreign
-                station.receive(packet.payload, packet.snr_db, now, packet.doppler)
-                self._transmitter.deliver(station, now)
-                if counters.malformed > malformed:
-                    self.warn("malformed", f"dropped a frame: {station.last_fault}")
-                elif counters.foreign > foreign and not station.is_up(now):
-                    self.warn(
-                        "foreign",
-                        f"hearing frames that are not from {station.peer} to {station.address}. "
-                        "The other end needs address and peer exchanged, and the two frequencies",
-                    )
+
+class _TimedTransmitter(_Transmitter):
+    """Bursts with a tx_time, and nothing between them."""
+
+    def __init__(
+        self,
+        station: mac.TimedStation,
+        modem: burst.Transmitter,
+        listener: mac.Listener,
+        clock: Callable[[], float],
+        length_tag: str,
+    ) -> None:
+        rate = listener.sample_rate
+        radio = RadioOutbox(modem.format.tx_antennas, length_tag=length_tag, sample_rate=rate)
+        advice = f"Raise lead_time from {station.lead_time:g} s"
+        reports = SinkReports(advice, f"{advice}, or lower the sample rate")
+        steady = RadioClock(clock)
+        super().__init__(SharedStation(station, steady), modem, radio, reports)
+        self._station, self._listener, self._clock = station, listener, steady
+        self._rate = Fraction(rate)
+
+    def step(self) -> bool:
+        if self._clock.read():
+            self._radio.schedule.reset()
+            self._listener.unmute()
+            self.warn("clock", "the radio's time has jumped; set it before the flowgraph starts")
+        with self.shared.locked() as (station, now):
+            self._report(station, now)
+            if not (booking := self._station.book(now)):
+                return False
+        start, end = (time + self._clock.offset for time in (booking.start, booking.end))
+        if turns := self._station.turns:
+            self._listener.mute(start, end, turns.guard)
+        on_a_sample = math.ceil(Fraction(start) * self._rate) / self._rate
+        self._send(booking.payload, booking.mode, from_seconds(on_a_sample))
+        return True
+
+    def idle(self) -> float:
+        return NAP_S
+
+
+def _gist(text: str) -> str:
+    """Without the figures, whose every change is no news."""
+    return "".join(filter(str.isalpha, text))
 
 
 def _bytes_of(message: Pmt) -> bytes:

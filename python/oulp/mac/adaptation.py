@@ -1,14 +1,15 @@
 """Link adaptation: the mode with the highest expected goodput, for each burst.
 
-The peer reports the SNR of the newest frame that it has heard, and the Doppler shift. From those
-reports comes a forecast of the next burst's SNR, of what each pilot spacing would lose of it, and
-so of each mode's chance. Losses then correct the chances, for whatever the reports do not show:
-correlated antennas, a radio's own distortion, or a Doppler shift that the peer does not measure.
+The peer reports the SNR and the EVM of the newest frame that it has heard, and the Doppler shift.
+From those reports comes a forecast of the next burst's SNR, of what distortion and each pilot
+spacing would leave of it, and so of each mode's chance. Losses then correct the chances, for
+whatever the reports do not show, such as correlated antennas or interference.
 """
 
 from __future__ import annotations
 
 import math
+from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +38,12 @@ FALSE_NOISE = 0.32, 8  # what the preamble, and so the SNR report, takes for noi
 MOST_FALSE_NOISE = 0.8  # of all the noise in a report
 BEARABLE_CYCLES = 0.43  # in a period of the pilots
 
+# Distortion is the part of the EVM that the noise does not explain, nor the receiver's own error at
+# its first attempt, which the thresholds include. A fade only adds to it, so the least is believed.
+OWN_EVM_DB = -24.0
+NOISE_IN_EVM = 1.5  # where carriers fade apart
+EVM_REPORTS = 8
+
 # The outer loop moves the thresholds until the chances are right on average.
 OFFSET_STEP_DB = 0.15
 OFFSET_LIMITS_DB = (-3.0, 8.0)
@@ -59,6 +66,8 @@ class Choice(NamedTuple):
     chance: float  # by the SNR alone
     mean_db: float
     deviation_db: float  # of the last report from that mean
+    needed_db: float  # the SNR that the mode should need
+    full_rate: float  # the bytes per sample that a long queue would get
 
 
 class SnrForecast:
@@ -108,6 +117,7 @@ class LinkAdaptation:
         self.doppler: float | None = None  # as the peer last reported it
         self._most_doppler = 0.0  # since the records began
         self._suspected_doppler = 0.0  # stands in for reports, from the pilots that proved needed
+        self._distortions: deque[float] = deque(maxlen=EVM_REPORTS)  # as shares of the signal
         self.configure(pins, peer_antennas=1, peer_version=1)
 
     def configure(self, pins: Pins, peer_antennas: int, peer_version: int) -> None:
@@ -126,7 +136,9 @@ class LinkAdaptation:
         self._threshold_db = np.array([_threshold_db(mode, peer_antennas) for mode in self._modes])
         self._threshold_db += COST_DB if self._modem.peak else 0
         self._level_db = np.array([self.level_db(mode) for mode in self._modes])
+        self._needed_db = self._threshold_db - self._level_db
         self._group = np.array([mode.streams - 1 for mode in self._modes])
+        self._array_gain = peer_antennas - self._group
         self._arrived, self._expected = np.zeros((2, len(self._modes)))
 
     def level_db(self, mode: Mode) -> float:
@@ -134,21 +146,43 @@ class LinkAdaptation:
         power = self._modem.mean_power
         return 10 * math.log10(power(mode.mcs) / power(control_mode().mcs))
 
-    def choose(self, backlog: int = burst.MAX_PAYLOAD_BYTES) -> Choice:
-        """The mode for the next burst, when `backlog` bytes wait."""
+    def choose(
+        self, backlog: int = burst.MAX_PAYLOAD_BYTES, least_margin_db: float = -math.inf
+    ) -> Choice:
+        """The mode for the next burst, when `backlog` bytes wait.
+
+        least_margin_db: of the SNR over what the mode needs, or else the most robust is taken.
+        """
         forecast = self._forecast
         snr_db, spread_db = forecast.predict()
         margin_db = self._sinr_db(snr_db) - self._threshold_db - self._offset_db[self._group]
         fades = np.maximum(self._likely_doppler * self._units, 1)  # a long burst averages over them
         chance = _chance(margin_db, np.maximum(spread_db / np.sqrt(fades), MIN_SPREAD_DB))
         success = chance * self._records()
+        full_rate = float(self._rate[np.argmax(success * self._rate)])
+        allowed = self._needed_db <= max(snr_db - least_margin_db, self._needed_db.min())
+        success = np.where(allowed, success, -1)
         best = np.argmax(success * self._rate)
         if backlog < self._room[best]:  # there is air to spare, so spend it on arriving at once
-            success *= self._room >= backlog
+            success[self._room < backlog] = -1
             best = np.argmax(self._rate * (success >= RELIABLE_ENOUGH * success.max()))
-        mean_db = forecast.mean.mean if self._reported else math.nan
-        room = int(self._room[best])
-        return Choice(self._modes[best], room, float(chance[best]), mean_db, forecast.deviation_db)
+        return Choice(
+            self._modes[best],
+            int(self._room[best]),
+            float(chance[best]),
+            forecast.mean.mean if self._reported else math.nan,
+            forecast.deviation_db,
+            float(self._needed_db[best]),
+            full_rate,
+        )
+
+    def report_evm(self, evm_db: float | None, snr_db: float) -> None:
+        """The peer heard some frame with this EVM and SNR."""
+        if evm_db is None or self._modem.peak:  # which distorts on purpose, each MCS as it bears
+            self._distortions.clear()
+            return
+        noise = NOISE_IN_EVM * 10 ** (-snr_db / 10) / self.peer_antennas
+        self._distortions.append(max(10 ** (evm_db / 10) - noise - 10 ** (OWN_EVM_DB / 10), 0))
 
     def report(self, snr_db: float, doppler: float | None, choice: Choice, now: float) -> None:
         """The peer heard the frame that was sent with `choice` at this SNR and Doppler shift."""
@@ -188,10 +222,12 @@ class LinkAdaptation:
         return self._suspected_doppler if self.doppler is None else self.doppler
 
     def _sinr_db(self, snr_db: float) -> NDArray[np.float64]:
-        """What is left of an SNR in each mode, after fast fading."""
+        """What is left of an SNR in each mode, after fast fading and distortion."""
         doppler, reported = self._likely_doppler, 10 ** (-(snr_db + self._level_db) / 10)
         noise = reported - np.minimum(_share(doppler, *FALSE_NOISE), MOST_FALSE_NOISE * reported)
-        noise += _share(doppler, *INTERFERENCE)
+        # More antennas do not lessen the distortion, and its measure includes the interference.
+        distortion = min(self._distortions, default=0) * self._array_gain
+        noise += np.maximum(_share(doppler, *INTERFERENCE), distortion)
         # A suspicion does not count against sparser pilots, or it would never be put to the test.
         cycles = (self.doppler or 0.0) * self._period
         return -10 * np.log10(noise + _share(cycles, *ESTIMATE_ERROR))

@@ -6,6 +6,7 @@ A lost range is cut afresh to fit the next frame, so a retransmission can use a 
 from __future__ import annotations
 
 import heapq
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,13 +19,23 @@ from .status import Average, Counters
 WINDOW_PDUS = 2**13
 WINDOW_BYTES = 2**20
 
+# After each loss of a range, its next mode must have this much more margin than the last had in
+# hindsight. That steps down where the SNR does not explain the loss, but not once a fade is over.
+STEP_DOWN_DB = (1.0, 2.0, 4.0)
+LOAD_TIME_S = 0.1
+
 
 class ByteRange(NamedTuple):
-    """Bytes `start` to `stop` of the PDU with that number."""
+    """Bytes `start` to `stop` of the PDU with that number.
+
+    losses: so far. margin_db: the least SNR that they must next have over what their mode needs.
+    """
 
     pdu: int
     start: int
     stop: int
+    losses: int = 0
+    margin_db: float = -math.inf
 
 
 @dataclass(slots=True)
@@ -37,8 +48,8 @@ class _Outgoing:
 class Sender:
     """Cuts the queue's PDUs into segments, and keeps them until acknowledged or given up."""
 
-    def __init__(self, queue: Queue, lifetime: float, first: int, counters: Counters) -> None:
-        self._queue, self._lifetime, self._counters = queue, lifetime, counters
+    def __init__(self, queue: Queue, first: int, counters: Counters) -> None:
+        self._queue, self._counters = queue, counters
         self.base = self._next = first
         self._window: dict[int, _Outgoing] = {}
         self._window_bytes = 0
@@ -46,6 +57,12 @@ class Sender:
         self._rest: ByteRange | None = None  # of the newest PDU, if a frame ended within it
         self.unresolved = 0
         self.acknowledged_bits, self.delay, self.retry_ratio = Average(), Average(), Average()
+        self.sent_bytes = Average(LOAD_TIME_S)
+
+    @property
+    def margin_db(self) -> float:
+        """That of the range which is to be sent next."""
+        return self._lost[0].margin_db if self._lost else -math.inf
 
     def backlog(self, limit: int) -> int:
         """The bytes of a frame that could be filled now, counted no further than about `limit`."""
@@ -62,10 +79,10 @@ class Sender:
             lost = self._next_lost()
             if not (part := lost or self._next_new()):
                 break
-            number, start, stop = part
+            number, start, stop = part[:3]
             cut = min(stop, start + room - SEGMENT_HEADER_BYTES)
             if cut < stop:
-                part, rest = ByteRange(number, start, cut), ByteRange(number, cut, stop)
+                part, rest = part._replace(stop=cut), part._replace(start=cut)
                 if lost:
                     heapq.heappush(self._lost, rest)
                 else:
@@ -78,10 +95,11 @@ class Sender:
         if parts:
             self._counters.retries += retry
             self.retry_ratio.add(retry, now)
+            self.sent_bytes.add(sum(part.stop - part.start for part in parts), now)
         return parts, tuple(segments)
 
     def acknowledge(self, parts: Iterable[ByteRange], now: float) -> None:
-        for number, start, stop in parts:
+        for number, start, stop, *_ in parts:
             if pdu := self._window.get(number):
                 pdu.unacknowledged -= stop - start
                 if not pdu.unacknowledged:
@@ -90,15 +108,18 @@ class Sender:
                     self.acknowledged_bits.add(8 * len(pdu.data), now)
                     self.delay.add(now - pdu.offered_at, now)
 
-    def repeat(self, parts: Iterable[ByteRange]) -> None:
+    def repeat(self, parts: Iterable[ByteRange], margin_db: float = -math.inf) -> None:
+        """These were lost, in a mode that had this margin if it may be to blame."""
         for part in filter(self._is_pending, parts):
-            heapq.heappush(self._lost, part)
+            step_db = STEP_DOWN_DB[min(part.losses, len(STEP_DOWN_DB) - 1)]
+            lost = part._replace(losses=part.losses + 1, margin_db=margin_db + step_db)
+            heapq.heappush(self._lost, lost)
 
-    def advance(self, now: float) -> None:
-        """Move the base past what is acknowledged, and give up what has outlived its time."""
+    def advance(self, offered_by: float = -math.inf) -> None:
+        """Move the base past what is acknowledged, and give up what was offered by that time."""
         while pdu := self._window.get(self.base):
             if pdu.unacknowledged:
-                if now - pdu.offered_at < self._lifetime:
+                if pdu.offered_at > offered_by:
                     break
                 self.unresolved -= 1
                 self._counters.given_up += 1

@@ -21,6 +21,7 @@ from .frame import HEADER_BYTES, SEGMENT_HEADER_BYTES
 
 # The densest pilots that a peer of version 1 can read.
 VERSION_1_SPACING = SPACING_OF_MOBILITY["high"]
+LEAST_ROOM = 2 * SEGMENT_HEADER_BYTES  # of a frame with data
 
 
 class Mode(NamedTuple):
@@ -103,6 +104,6 @@ def full_burst(fmt: burst.Format, mode: Mode, max_samples: int) -> tuple[int, fl
         except ValueError:  # with few carriers, longer than any burst may be
             return math.inf
 
-    rooms = range(2 * SEGMENT_HEADER_BYTES, burst.MAX_PAYLOAD_BYTES - HEADER_BYTES + 1)
+    rooms = range(LEAST_ROOM, burst.MAX_PAYLOAD_BYTES - HEADER_BYTES + 1)
     room = rooms[max(bisect_right(rooms, float(max_samples), key=samples) - 1, 0)]
     return room, samples(room)

@@ -16,6 +16,8 @@ class Peer:
         self.session, self._counters = session, counters
         self.newest = self.bitmap = 0  # as in `Frame.ack`; an empty bitmap acknowledges nothing
         self.snr_db = 0.0
+        self.evm_db: float | None = None
+        self.lossless = False
         self.version = 0  # the latest that it knows, once it has been heard
         self.doppler = Average(DOPPLER_TIME_S)  # of its bursts, as in `Frame`
         self._base = 0
@@ -30,7 +32,9 @@ class Peer:
         age = self.age_of(frame)
         return age >= ACK_BITS or (age >= 0 and bool(self.bitmap >> age & 1))
 
-    def take(self, frame: Frame, snr_db: float, delivered: list[bytes]) -> None:
+    def take(
+        self, frame: Frame, snr_db: float, evm_db: float | None, delivered: list[bytes]
+    ) -> None:
         """Add to `delivered` the PDUs that a frame releases, even if it then proves malformed."""
         age, base = self.age_of(frame), unwrap(frame.base, self._base)
         # A base never moves back, so the frame that moved ours ahead was not the peer's.
@@ -42,7 +46,8 @@ class Peer:
         delivered += self._reassembler.release(self._base)
         if age < 0:
             self.bitmap = (self.bitmap << min(-age, ACK_BITS) | 1) % 2**ACK_BITS
-            self.newest, self.snr_db = frame.number, snr_db
+            self.newest, self.snr_db, self.evm_db = frame.number, snr_db, evm_db
+            self.lossless = frame.lossless
         else:
             self.bitmap |= 1 << age
 

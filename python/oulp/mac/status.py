@@ -42,6 +42,9 @@ class Status:
     retry_ratio: the share of data frames that held a retransmission.
     delay: seconds from a PDU's being offered to its acknowledgement.
     doppler_hz, peer_doppler_hz: of the peer's bursts here, and of ours there; NaN if not known.
+    round_trip: seconds from making a frame to its acknowledgement; NaN before the first.
+    starting: the link is not up, but it is too early to call it down.
+    cause: why the link is likely to be down, if it is and anything shows.
     """
 
     up: bool
@@ -57,11 +60,14 @@ class Status:
     pilot_spacing: int = 16
     doppler_hz: float = math.nan
     peer_doppler_hz: float = math.nan
+    round_trip: float = math.nan
+    starting: bool = False
+    cause: str = ""
 
     def __str__(self) -> str:
         if not self.up:
-            heard = f"; the peer is heard at {self.snr_db:.0f} dB, but does not hear this end"
-            return "link down" + ("" if math.isnan(self.snr_db) else heard)
+            state = "link starting" if self.starting else "link down"
+            return f"{state}; {self.cause}" if self.cause else state
         return (
             f"{self.mcs}{' on 2 streams' * (self.streams == 2)}"
             f"{f', dense pilots (spacing {self.pilot_spacing})' * (self.mobility == 'high')}; "

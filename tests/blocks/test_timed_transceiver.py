@@ -1,0 +1,172 @@
+"""Two transceivers with timed bursts, on air whose time moves only as fast as they keep up."""
+
+import time
+from collections import deque
+
+import numpy as np
+import pmt
+import pytest
+from flowgraphs import payloads, stop, store_from, wait_for
+from gnuradio import gr, oulp
+from gnuradio.oulp import burst
+
+RATE, TICK = 2e6, 4000  # samples that the air moves on at a time
+
+
+class Air:
+    """On one frequency, each radio hears itself 60 dB above the other."""
+
+    def __init__(self, top, duplex, formats=(None, None), tags=True, **options):
+        self.samples, self.own_gain, self.tags = 0, 1000 * (duplex == "tdd"), tags
+        self.radios = [Radio(self, start, seed) for seed, start in enumerate((1.7e9, 0.0123))]
+        self.ends = []
+        for side, (radio, fmt) in enumerate(zip(self.radios, formats, strict=True)):
+            ends = fmt or burst.Format(), 1 + side, 2 - side, RATE
+            end = oulp.transceiver(*ends, duplex=duplex, clock=radio.clock, **options)
+            top.connect(radio, end, radio.sink)
+            self.ends.append(end)
+
+    def move_on(self):
+        """Once each transmitter has had two turns, and each receiver has taken its samples."""
+        taken = min(end._receiver.nitems_read(0) + radio.lost for end, radio in self.each())
+        if min(radio.readings for radio in self.radios) > 1 and taken >= self.samples - TICK:
+            for radio in self.radios:
+                radio.readings = 0
+            self.samples += TICK
+
+    def each(self):
+        return zip(self.ends, self.radios, strict=True)
+
+    def run(self, seconds):
+        until = self.samples + seconds * RATE
+        wait_for(lambda: self.samples >= until)
+
+
+class Radio(gr.sync_block):
+    """A source that tags rx_time as a USRP's does, with its `sink` and its `clock`."""
+
+    def __init__(self, air, start, seed):
+        super().__init__("radio", None, [np.complex64])
+        self.air, self.start_time, self.sink = air, start, Sink(self)
+        self.rng = np.random.default_rng(seed)
+        self.readings = self.position = self.lost = self.to_lose = 0
+        self.set_output_multiple(TICK)
+
+    def clock(self):
+        self.readings += 1
+        return self.start_time + self.air.samples / RATE
+
+    def work(self, _, outputs):
+        air, first = self.air, self.position
+        for _ in range(100):  # the scheduler lets a source that gives nothing sleep for long
+            if self is air.radios[0]:
+                air.move_on()
+            if first < air.samples:
+                break
+            time.sleep(0.0005)
+        else:
+            return 0
+        self.position += TICK
+        lost, self.to_lose = self.to_lose, 0
+        if air.tags and (lost or not first):
+            whole, part = divmod(self.start_time + (first + lost) / RATE, 1)
+            stamp = pmt.make_tuple(pmt.from_uint64(int(whole)), pmt.from_double(part))
+            self.add_item_tag(0, self.nitems_written(0), pmt.intern("rx_time"), stamp)
+        heard = 0.005 * self.rng.standard_normal(2 * TICK).view(complex) + sum(
+            radio.sink.on_air(first) * (air.own_gain if radio is self else 1)
+            for radio in air.radios
+        )
+        outputs[0][: TICK - lost] = heard[lost:]
+        self.lost += lost
+        return TICK - lost
+
+
+class Sink(gr.sync_block):
+    def __init__(self, radio):
+        super().__init__("sink", [np.complex64], None)
+        self.radio, self.bursts, self.late = radio, deque(), 0
+        self.filled = 0
+
+    def work(self, inputs, _):
+        samples, read = inputs[0], self.nitems_read(0)
+        tags = {
+            (tag.offset - read, str(tag.key)): pmt.to_python(tag.value)
+            for tag in self.get_tags_in_window(0, 0, len(samples))
+        }
+        if (0, "tx_time") in tags:
+            whole, part = tags[0, "tx_time"]
+            first = round((whole - self.radio.start_time + part) * RATE)
+            self.late += first < self.radio.air.samples
+            self.bursts.append((first, np.zeros(tags[0, "packet_len"], np.complex64)))
+            self.filled = 0
+        room = self.bursts[-1][1][self.filled :][: len(samples)]
+        room[:] = samples[: len(room)]
+        self.filled += len(room)
+        return len(room)
+
+    def on_air(self, first):
+        total = np.zeros(TICK, np.complex64)
+        for start, samples in list(self.bursts)[-30:]:
+            part = samples[max(first - start, 0) : max(first + TICK - start, 0)]
+            total[max(start - first, 0) :][: len(part)] += part
+        return total
+
+
+@pytest.mark.parametrize("duplex", ["tdd", "fdd"])
+def test_pdus_cross_both_ways_in_timed_bursts_through_overflows(top, duplex):
+    air = Air(top, duplex)
+    stores = [store_from(top, end) for end in air.ends]
+    sent = [np.random.default_rng(seed).bytes(6000) for seed in range(10)]
+    top.start()
+    for payload in sent:
+        for end, radio in air.each():
+            end.send(payload)
+            radio.to_lose = 1777  # almost three guards
+        air.run(0.03)
+    wait_for(lambda: all(store.num_messages() == len(sent) for store in stores))
+    stop(top)
+    assert [payloads(store) for store in stores] == [sent, sent]
+    for end, radio in air.each():
+        assert (end.error, end.counters.foreign, radio.sink.late) == (None, 0, 0)
+    spans = sorted((at, at + len(each)) for radio in air.radios for at, each in radio.sink.bursts)
+    starts, ends = np.transpose(spans)
+    assert (starts[1:] > ends[:-1]).all() == (duplex == "tdd")
+
+
+def test_timed_bursts_go_on_after_the_radios_time_is_set(top):
+    air = Air(top, "fdd")
+    top.start()
+    for step in (-1e9, 1e6):
+        air.run(0.05)
+        air.radios[0].start_time += step
+        air.ends[0].send(bytes(100))
+    wait_for(lambda: air.ends[0].counters.acknowledged == 2)
+    assert air.ends[0].error is None
+
+
+def test_a_link_that_is_down_gives_the_receivers_cause(top):
+    air = Air(top, "tdd", (burst.Format(subchannels=256), None))
+    top.start()
+    wait_for(lambda: "another format, with subchannels=256" in air.ends[1].summary())
+    assert "waits until it hears us" in air.ends[0].summary()
+
+
+def test_a_source_with_no_rx_time_is_named_as_the_cause(top):
+    air = Air(top, "tdd", tags=False)
+    top.start()
+    wait_for(lambda: "no rx_time tag" in air.ends[1].summary())
+    assert not air.radios[1].sink.bursts
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"duplex": "tdd"}, "needs the time of the radio"),
+        ({"duplex": "half"}, "duplex must be one of"),
+        ({"clock": 0.0}, "clock must be a function"),
+        ({"clock": time.time, "lead_time": -1}, "lead_time must be"),
+    ],
+)
+def test_a_bad_setting_is_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        oulp.transceiver(burst.Format(), **options)
