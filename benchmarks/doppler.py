@@ -21,8 +21,8 @@ from statistics import median
 import numpy as np
 from gnuradio.oulp import burst
 from gnuradio.oulp.sim import plots
+from gnuradio.oulp.sim.csv_files import write_csv
 from gnuradio.oulp.sim.paper.modes import Air, Mode
-from gnuradio.oulp.sim.points import write_csv
 
 DOPPLERS = (100, 2700, 5400, 9000, 13000, 26000)
 # Each curve's transmit antennas, the pilot spacings that it may choose from, and its points.

@@ -5,6 +5,7 @@ import pytest
 from gnuradio.oulp import Waveform, sim
 from gnuradio.oulp.sim.channel import SlotGrid
 from gnuradio.oulp.sim.fading import JakesFading
+from gnuradio.oulp.sim.multipath import polynomials
 from scipy import special, stats
 
 
@@ -18,6 +19,10 @@ def gains(count, **settings):
     return sim.FadingChannel(None, "flat", **settings).apply(np.ones((1, count)))[0]
 
 
+def first_gains(fading, count):
+    return np.hstack([polynomials(*segment) for segment in fading.segments(count)])
+
+
 @pytest.mark.parametrize("doppler", [1e-7, 5e-4, 0.05])
 def test_fading_equals_the_literal_sum_of_sinusoids(doppler):
     rng = np.random.default_rng(1)
@@ -25,7 +30,7 @@ def test_fading_equals_the_literal_sum_of_sinusoids(doppler):
     phases = rng.uniform(0, 2 * np.pi, (2, 64))
     turns = 2 * np.pi * doppler * np.cos(angles)[..., None] * np.arange(5000)
     literal = np.exp(1j * (turns + phases[..., None])).sum(axis=1) / 8
-    found = JakesFading(2, doppler, np.random.default_rng(1)).take(5000)
+    found = first_gains(JakesFading(2, doppler, np.random.default_rng(1)), 5000)
     assert abs(found - literal).max() < 1e-4
 
 
@@ -41,7 +46,7 @@ def test_autocorrelation_is_the_bessel_function():
 
 
 def test_power_is_exponential_across_draws_and_along_one():
-    across = abs(JakesFading(50_000, 0, np.random.default_rng(0)).take(1).ravel()) ** 2
+    across = abs(first_gains(JakesFading(50_000, 0, np.random.default_rng(0)), 1).ravel()) ** 2
     along = abs(gains(400_000, sample_rate=1, doppler_hz=0.05)[0, ::8]) ** 2
     for power in across, along:
         assert power.mean() == pytest.approx(1, abs=0.03)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.oulp import sim
-from gnuradio.oulp.sim import points, sweeps
+from gnuradio.oulp.sim import csv_files, sweeps
 from gnuradio.oulp.sim.intervals import ber_interval, expected_clump, loss_interval
 from gnuradio.oulp.sim.trial import count_errors
 from gnuradio.oulp.sim.workers import open_pool
@@ -182,7 +182,7 @@ def test_no_copy_replaces_an_earlier_one(tmp_path):
 @pytest.mark.parametrize("heading", [",note", ""])
 def test_a_column_added_by_hand_is_kept(expected, tmp_path, measured, heading):
     out = tmp_path / "ber.csv"
-    points.write_csv(out, [point.row for point in expected])
+    csv_files.write_csv(out, [point.row for point in expected])
     header, rows = out.read_text().split("\n", 1)
     edited = f"{header}{heading}\n{rows.rstrip()},check this\n"
     out.write_text(edited)
@@ -199,7 +199,7 @@ def test_a_file_saved_by_a_spreadsheet_resumes(
     expected, tmp_path, measured, separator, mark, encoding
 ):
     out = tmp_path / "ber.csv"
-    points.write_csv(out, [point.row for point in expected])
+    csv_files.write_csv(out, [point.row for point in expected])
     text = (out.read_text() + ",,,\n").replace(",", separator).replace(".", mark)
     out.write_text(text, encoding, newline="\r\n")
     assert sim.sweep(CASES, out=out, workers=1) == expected
@@ -209,7 +209,7 @@ def test_a_file_saved_by_a_spreadsheet_resumes(
 @pytest.mark.parametrize("damage", [lambda text: text[:-30], lambda text: '\0"' + text[::-1]])
 def test_damaged_lines_are_measured_again(expected, tmp_path, damage):
     out = tmp_path / "ber.csv"
-    points.write_csv(out, [point.row for point in expected])
+    csv_files.write_csv(out, [point.row for point in expected])
     out.write_text(damage(out.read_text()))
     with pytest.warns(UserWarning, match="old"):
         assert sim.sweep(CASES, out=out, workers=1) == expected

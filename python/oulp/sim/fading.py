@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..dsp.arrays import Complex, Real
-from .multipath import polynomials
 from .profiles import DelayProfile
 
 _RAYS = 64  # deep fades then come within 1% as often as in a true Gaussian process
@@ -80,11 +79,6 @@ class JakesFading:
             self._used += len(turns)
             samples -= len(turns)
             yield self._terms, turns
-
-    def take(self, samples: int) -> Complex:
-        """Return the next gains, (count, samples)."""
-        nothing = np.zeros((len(self._phases), 0), np.complex64)
-        return np.hstack([nothing, *starmap(polynomials, self.segments(samples))])
 
     def _advance(self) -> None:
         self._phases += self._speed * self._used * self._cosines

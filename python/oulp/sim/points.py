@@ -1,30 +1,22 @@
-"""A measured point, and the CSV file that holds a sweep's points and lets it resume."""
+"""A measured point, and the key by which a sweep knows that it has measured it before."""
 
 from __future__ import annotations
 
-import csv
 import hashlib
-import io
 import math
-import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import zip_longest
-from pathlib import Path
 from typing import Any
 
-from .._files import replacing
 from .channel import DOPPLER_TIMES_COHERENCE, antenna_correlation
 from .fingerprint import fingerprint
 from .intervals import ber_interval, expected_clump, loss_interval
 from .scenario import Scenario
-from .text import decode
 from .trial import first_result
 
 FORMAT_VERSION = 1
 MAX_POINTS = 10_000
-MAX_FILE_BYTES = 1000 * MAX_POINTS
 # The release that last changed a receiver's error rates. Its earlier points are measured anew.
 _FIRST_RELEASE = "0.1.0"
 _LAST_CHANGED = {"iterative": "0.2.0", "modem": "0.3.0"}
@@ -152,66 +144,3 @@ def _own_code(scenario: Scenario) -> str | None:
         return None
     system = None if scenario.is_modem else (type(scenario).system, type(scenario.system))
     return fingerprint([type(scenario), scenario.scheme, system, functions, first_result(scenario)])
-
-
-def write_csv(path: str | os.PathLike[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    """Replace `path` with rows that share their keys. No cell can pass for a formula."""
-    with (
-        replacing(path) as draft,
-        draft.open("w", encoding="utf-8", errors="replace", newline="") as file,
-    ):
-        writer = csv.writer(file, lineterminator="\n")
-        for index, row in enumerate(rows):
-            if not index:
-                writer.writerow(row)
-            writer.writerow(map(_as_text, row.values()))
-
-
-def _as_text(value: object) -> object:
-    if not isinstance(value, str):
-        return value
-    # A spreadsheet set to another separator would start a new cell at these.
-    text = value.translate(str.maketrans(";\t\r\n", "    "))
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
-def read_finished(path: Path, scenarios: Iterable[Scenario]) -> tuple[dict[Scenario, Point], bool]:
-    """Return the points of `scenarios` that the file holds, and whether it holds anything else."""
-    if not path.is_file():
-        return {}, False
-    try:
-        header, *lines = read_table(path) or [[]]
-    except csv.Error:
-        return {}, True
-    rows = (dict(zip(header, line, strict=False)) for line in lines)
-    by_key = {row.get("key"): row for row in rows}
-    found = {}
-    for scenario in scenarios:
-        if (row := by_key.get(key_of(scenario))) and (point := _parsed(scenario, row)):
-            found[scenario] = point
-    ours = next(iter(found.values())).row if found else {}
-    columns = zip_longest(header, *lines, fillvalue="")
-    return found, len(lines) > len(found) or any(any(c) and c[0] not in ours for c in columns)
-
-
-def read_table(path: Path) -> list[list[str]]:
-    """Return the rows that are not blank. A spreadsheet may have changed the separator."""
-    with path.open("rb") as file:
-        data = file.read(MAX_FILE_BYTES + 1)
-    if len(data) > MAX_FILE_BYTES:
-        raise ValueError(f"{path} is too large to be a sweep's file; remove it or name another")
-    text = decode(data)
-    separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
-    return [[cell.strip() for cell in line] for line in reader if "".join(line).strip()]
-
-
-def _parsed(scenario: Scenario, row: Mapping[str, str]) -> Point | None:
-    try:
-        low, high = (float(row[name].replace(",", ".")) for name in ("ci_low", "ci_high"))
-        point = Point(scenario, int(row["draws"]), int(row["errors"]), low, high)
-        readable = int(row["format_version"]) == FORMAT_VERSION
-    except (KeyError, ValueError):
-        return None
-    sound = 0 < point.draws <= scenario.max_draws and 0 <= point.errors <= point.bits
-    return point if readable and sound and 0 <= low <= point.ber <= high <= 1 else None

@@ -1,21 +1,24 @@
-"""Reads a sweep's file back into points, without the code that measured them."""
+"""Reads a sweep's file back into points: to resume it, or without the code that measured them."""
 
 from __future__ import annotations
 
 import csv
 import math
 import os
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import fields
-from itertools import combinations, dropwhile
+from itertools import combinations, dropwhile, zip_longest
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from .points import FORMAT_VERSION, RESULT_COLUMNS, Point, key_of, read_table
+from .csv_files import rows_in, unguarded
+from .points import FORMAT_VERSION, MAX_POINTS, RESULT_COLUMNS, Point, key_of
 from .profiles import PROFILES
 from .scenario import Scenario
 
+MAX_FILE_BYTES = 1000 * MAX_POINTS
 _FIELDS = tuple(field.name for field in fields(Scenario))
 _TEXT = (
     *("scheme", "receiver", "code", "constellation", "prototype", "channel", "mcs", "mobility"),
@@ -66,7 +69,7 @@ def load(path: str | os.PathLike[str]) -> list[Point]:
     your own, or from a receiver that has since changed, has only the fields' values.
     """
     try:
-        table = read_table(Path(path))
+        table = _read_table(Path(path))
     except csv.Error as error:
         raise ValueError(f"{path} is not a sweep's file: {error}") from None
     below_title = dropwhile(lambda line: "scheme" not in map(str.lower, line), table)
@@ -81,6 +84,44 @@ def load(path: str | os.PathLike[str]) -> list[Point]:
     except ValueError as error:
         raise ValueError(f"{path}, point {len(points) + 1}: {error}") from None
     return points
+
+
+def read_finished(path: Path, scenarios: Iterable[Scenario]) -> tuple[dict[Scenario, Point], bool]:
+    """Return the points of `scenarios` that the file holds, and whether it holds anything else."""
+    if not path.is_file():
+        return {}, False
+    try:
+        header, *lines = _read_table(path) or [[]]
+    except csv.Error:
+        return {}, True
+    rows = (dict(zip(header, line, strict=False)) for line in lines)
+    by_key = {row.get("key"): row for row in rows}
+    found = {}
+    for scenario in scenarios:
+        if (row := by_key.get(key_of(scenario))) and (point := _resumed(scenario, row)):
+            found[scenario] = point
+    ours = next(iter(found.values())).row if found else {}
+    columns = zip_longest(header, *lines, fillvalue="")
+    return found, len(lines) > len(found) or any(any(c) and c[0] not in ours for c in columns)
+
+
+def _read_table(path: Path) -> list[list[str]]:
+    with path.open("rb") as file:
+        data = file.read(MAX_FILE_BYTES + 1)
+    if len(data) > MAX_FILE_BYTES:
+        raise ValueError(f"{path} is too large to be a sweep's file; remove it or name another")
+    return rows_in(data)
+
+
+def _resumed(scenario: Scenario, row: Mapping[str, str]) -> Point | None:
+    try:
+        low, high = (float(row[name].replace(",", ".")) for name in ("ci_low", "ci_high"))
+        point = Point(scenario, int(row["draws"]), int(row["errors"]), low, high)
+        readable = int(row["format_version"]) == FORMAT_VERSION
+    except (KeyError, ValueError):
+        return None
+    sound = 0 < point.draws <= scenario.max_draws and 0 <= point.errors <= point.bits
+    return point if readable and sound and 0 <= low <= point.ber <= high <= 1 else None
 
 
 def _row(header: list[str], line: list[str]) -> dict[str, Any]:
@@ -109,8 +150,7 @@ def _value(name: str, cell: str) -> Any:
         with suppress(ValueError):
             if math.isfinite(number := float(cell.replace(",", "."))):
                 return int(number) if name in _COUNTS and number.is_integer() else number
-    is_guarded = cell.startswith("'") and cell[1:].lstrip().startswith(("=", "+", "-", "@"))
-    return cell[is_guarded:] or None
+    return unguarded(cell) or None
 
 
 def _point(row: dict[str, Any]) -> Point:

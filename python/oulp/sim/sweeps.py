@@ -13,8 +13,10 @@ from itertools import islice
 from pathlib import Path
 
 from .._files import check_writable, replacing
-from .points import MAX_POINTS, Point, read_finished, write_csv
+from .csv_files import write_csv
+from .points import MAX_POINTS, Point
 from .scenario import Scenario
+from .stored import read_finished
 from .trial import count_errors
 from .workers import Pool, open_pool
 

@@ -12,8 +12,8 @@ from ... import dsp
 from ...dsp.arrays import power
 from ...waveform import Waveform
 from ..channel import FadingChannel
+from ..csv_files import write_csv
 from ..plots import COLOURS, NAMES, picture
-from ..points import write_csv
 from ..scenario import Scenario
 from .curves import BLOCK_SIZES, SIZES
 from .effort import Effort

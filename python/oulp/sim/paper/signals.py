@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ...dsp.arrays import Complex, power
+from ..csv_files import write_csv
 from ..multiuser import two_users
 from ..plots import COLOURS, NAMES, picture
-from ..points import write_csv
 from ..scenario import Scenario
 from ..schemes import FftFbmc
 from ..trial import send_frame

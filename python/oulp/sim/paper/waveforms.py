@@ -11,8 +11,8 @@ import numpy as np
 
 from ... import burst
 from ...burst.ofdm import longest_prefix
+from ..csv_files import write_csv
 from ..plots import COLOURS, picture
-from ..points import write_csv
 from .effort import Effort
 from .modes import Air
 
