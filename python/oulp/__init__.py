@@ -15,7 +15,7 @@ from .waveform import Waveform
 __version__ = "0.3.0"
 __all__ = ["Waveform"]
 
-_SUBPACKAGES = ("dsp", "link", "burst", "mac", "recording", "sim", "blocks")
+_SUBPACKAGES = ("dsp", "link", "fec", "burst", "mac", "recording", "sim", "blocks")
 
 
 def __getattr__(name: str) -> Any:

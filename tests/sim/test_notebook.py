@@ -1,5 +1,7 @@
 """What a notebook needs: axes in and out, stored points, short texts and arrays."""
 
+import subprocess
+import sys
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -202,3 +204,9 @@ def test_released_and_new_points_share_a_curve(ax):
     (new,) = measure(replace(BARE, snr_db=20))
     old = sim.load(Path(__file__).with_name("sweep_v1_receivers.csv"))
     assert curves(sim.plot([*old, new], ax=ax))["FBMC/OULP"][:, 0].tolist() == [10, 20]
+
+
+def test_completion_offers_every_public_name_and_each_loads_by_itself():
+    code = "from gnuradio import oulp; oulp.fec; print(*dir(oulp), *dir(oulp.sim))"
+    offered = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert {"fec", "packet_tx", *sim.__all__} <= set(offered)
