@@ -10,7 +10,7 @@ from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from .. import burst, dsp, link, sim
+from .. import burst, dsp, link
 from .._checks import real_number
 from ..recording import transfer
 from . import console, files, options
@@ -149,10 +149,7 @@ def _bit_errors(file: IO[bytes], copy: IO[bytes], outcome: Outcome) -> int:
 
 def _summary(args: argparse.Namespace, outcome: Outcome, errors: int) -> dict[str, str]:
     arrived = outcome.arrived
-    time_varying = sim.FadingChannel(
-        None, sample_rate=args.sample_rate, **options.fading_settings(args)
-    )
-    fading = "static" if not time_varying.doppler_hz else f"Doppler {time_varying.doppler_hz:g} Hz"
+    fading = f"Doppler {outcome.doppler_hz:g} Hz" if outcome.doppler_hz else "static"
     if args.coherence_time:
         fading = f"coherence time {args.coherence_time * 1e6:g} us"
     rows = {

@@ -49,6 +49,7 @@ class Outcome:
     lost: int = 0
     error_power: float = 0.0  # mean square of the symbols' errors
     seconds: float = 0.0
+    doppler_hz: float = 0.0
     symbols: Excerpt = field(default_factory=lambda: Excerpt(20_000))
     sent: Excerpt = field(default_factory=lambda: Excerpt(2**18))
     received: Excerpt = field(default_factory=lambda: Excerpt(2**18))
@@ -229,6 +230,7 @@ def _connect(
         top.connect((transmitter, antenna), (channel, antenna))
     for antenna in range(channel.rx_antennas):
         top.connect((channel, antenna), (receiver, antenna))
+    outcome.doppler_hz = channel.doppler_hz
     probes = [harness.FunctionSink(outcome.sent.add), harness.FunctionSink(outcome.received.add)]
     top.connect(transmitter, probes[0])
     top.connect(channel, probes[1])

@@ -16,13 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import names
+from .dataset import CHUNK_SAMPLES
 from .metadata import MAX_HERTZ, Description
 from .sample_types import SampleType
 
 MAX_LOADED_BYTES = 2**31
 _NPY, _MAT, _OCTAVE = b"\x93NUMPY", b"MATLAB ", b"# Created by Octave"
 _RATE_NAMES = ("fs", "sample_rate", "samplerate", "samp_rate")
-_CHUNK_SAMPLES = 1 << 16
 
 Opened = tuple[Description, io.BufferedIOBase, int]
 
@@ -139,8 +139,8 @@ def _opened(name: str, array: Callable[[], NDArray[Any]], rate: float | None) ->
         )
     stored_as = SampleType(first.real.dtype)
     chunks = (
-        rows()[start : start + _CHUNK_SAMPLES].tobytes()
-        for start in range(0, shape[0], _CHUNK_SAMPLES)
+        rows()[start : start + CHUNK_SAMPLES].tobytes()
+        for start in range(0, shape[0], CHUNK_SAMPLES)
     )
     size = shape[0] * channels * stored_as.size
     return Description(stored_as, channels, rate), _Chunks(chunks), size

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import PurePath
 
+from ..waveform import MAX_ANTENNAS
 from .sample_types import CF32, SampleType
 
 PIPE = "-"
@@ -21,7 +22,7 @@ PACKED_BY_HAND = (".tar", ".tar.gz", ".tar.xz", ".tgz", ".zip")
 _RAW_OF_ANY_TYPE = (".bin", ".cfile", ".dat", ".iq", ".raw")
 
 Name = str | os.PathLike[str]
-MAX_CHANNELS = 4
+MAX_CHANNELS = MAX_ANTENNAS
 
 
 def listed(names: Name | Sequence[Name]) -> list[str]:
