@@ -22,6 +22,7 @@ from gnuradio import blocks, channels, gr, oulp
 from gnuradio import filter as filters
 from gnuradio import pdu as pdu_blocks
 from gnuradio.oulp import burst, dsp, sim
+from on_air_chains import sender
 
 FORMAT = burst.Format()
 POWER = burst.Transmitter.sample_power
@@ -394,3 +395,17 @@ def test_packet_rx_names_a_bad_parameter():
         oulp.packet_rx(FORMAT, 5)
     with pytest.raises(ValueError, match="Format"):
         oulp.packet_rx(oulp.Waveform())
+
+
+@pytest.mark.parametrize("kind", ["packet_tx", "burst_shaper"])
+def test_zeros_follow_the_last_packet_of_a_continuous_stream(top, kind):
+    radio = {"mode": "continuous", "sample_rate": 32e3}
+    if kind == "packet_tx":
+        first = last = oulp.packet_tx(FORMAT, **radio)
+    else:
+        first, last = sender(top, FORMAT, **radio)
+    (sink,) = sinks_on(top, last, "c")
+    first.send(b"last")
+    first.close()
+    run(top)
+    assert len(sink.data()) - np.flatnonzero(sink.data())[-1] > 80_000

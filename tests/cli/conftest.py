@@ -1,7 +1,9 @@
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from gnuradio.oulp.cli.main import main
+from sending import DATA
 
 
 @pytest.fixture
@@ -18,3 +20,8 @@ def oulp(tmp_path, monkeypatch, capsys):
         return SimpleNamespace(status=status, out=out, err=err)
 
     return run
+
+
+@pytest.fixture
+def file_to_send(oulp):
+    Path("file").write_bytes(DATA)
