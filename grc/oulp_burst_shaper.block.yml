@@ -67,7 +67,6 @@ inputs:
     dtype: complex
     multiplicity: ${ fmt.tx_antennas }
 -   id: async_msgs
-    label: usrp
     domain: message
     optional: true
 
@@ -133,7 +132,7 @@ documentation: |-
 
     Peak: a level, such as 1 for full scale, that no sample's magnitude passes. Each burst then gets as much mean power as its MCS bears, and a signal_power tag tells a simulated channel how much. None sends 14 dB below full scale.
 
-    Inputs: the samples of each TX antenna, from OULP Synthesis or OULP Transmitter. Samples that lie in no burst are dropped and logged. usrp takes a USRP sink's async_msgs. Late bursts and underflows are then counted and logged, with what to change.
+    Inputs: the samples of each TX antenna, from OULP Synthesis or OULP Transmitter. Samples that lie in no burst are dropped and logged. async_msgs takes a USRP sink's output of that name. Late bursts and underflows are then counted and logged, with what to change.
 
     Outputs: the samples of each TX antenna, with I and Q within -1 to 1, or within Peak.
 

@@ -91,7 +91,6 @@ inputs:
     domain: message
     optional: true
 -   id: async_msgs
-    label: usrp
     domain: message
     optional: true
 
@@ -171,7 +170,7 @@ documentation: |-
 
     Peak: a level, such as 1 for full scale, that no sample's magnitude passes. Each burst then gets as much mean power as its MCS bears, and a signal_power tag tells a simulated channel how much. None sends 14 dB below full scale.
 
-    Inputs: pdus takes PDUs of 1 to 4096 bytes, or text, which is sent as UTF-8. A PDU's metadata may set its own mcs, streams and tx_time, and a pilot_spacing below the format's. Other messages are refused, counted and logged. usrp takes a USRP sink's async_msgs. Late bursts and underflows are then counted and logged, with what to change.
+    Inputs: pdus takes PDUs of 1 to 4096 bytes, or text, which is sent as UTF-8. A PDU's metadata may set its own mcs, streams and tx_time, and a pilot_spacing below the format's. Other messages are refused, counted and logged. async_msgs takes a USRP sink's output of that name. Late bursts and underflows are then counted and logged, with what to change.
 
     Outputs: the samples of each TX antenna, with I and Q within -1 to 1, or within Peak.
 

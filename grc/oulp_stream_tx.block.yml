@@ -100,7 +100,6 @@ inputs:
     domain: stream
     dtype: byte
 -   id: async_msgs
-    label: usrp
     domain: message
     optional: true
 
@@ -188,7 +187,7 @@ documentation: |-
 
     Peak: a level, such as 1 for full scale, that no sample's magnitude passes. Each burst then gets as much mean power as its MCS bears, and a signal_power tag tells a simulated channel how much. None sends 14 dB below full scale.
 
-    Inputs: bytes. When they end, a last packet tells the receiver the stream's length. In continuous mode, zeros then push it out of the radio's own queue: 2,097,152 samples, or 2.5 s of them if that is less. usrp takes a USRP sink's async_msgs. Late bursts and underflows are then counted and logged, with what to change.
+    Inputs: bytes. When they end, a last packet tells the receiver the stream's length. In continuous mode, zeros then push it out of the radio's own queue: 2,097,152 samples, or 2.5 s of them if that is less. async_msgs takes a USRP sink's output of that name. Late bursts and underflows are then counted and logged, with what to change.
 
     Outputs: the samples of each TX antenna, with I and Q within -1 to 1, or within Peak.
 

@@ -108,7 +108,6 @@ inputs:
     domain: message
     optional: true
 -   id: async_msgs
-    label: usrp
     domain: message
     optional: true
 
@@ -211,7 +210,7 @@ documentation: |-
 
     Peak: a level, such as 1 for full scale, that no sample's magnitude passes. Each burst then gets as much mean power as its MCS bears, and a signal_power tag tells a simulated channel how much. None sends 14 dB below full scale.
 
-    Inputs: the samples of each RX antenna. pdus takes PDUs of 1 to 65,535 bytes, or text, which is sent as UTF-8. Metadata is not carried. Other messages are refused, counted and logged. usrp takes the async_msgs of a USRP sink. Late bursts and underflows are then counted and logged.
+    Inputs: the samples of each RX antenna. pdus takes PDUs of 1 to 65,535 bytes, or text, which is sent as UTF-8. Metadata is not carried. Other messages are refused, counted and logged. async_msgs takes a USRP sink's output of that name. Late bursts and underflows are then counted and logged.
 
     Outputs: the samples of each TX antenna. With no Clock they never stop: they are zeros between bursts and have no tags, so connect them to a radio sink with no length tag or, in a simulation, to a Throttle ahead of the channel. pdus gives the peer's PDUs, with no metadata. status gives a dictionary ten times a second.
 
