@@ -55,6 +55,7 @@ parameters:
     default: 'None'
     options: ['None', '4', '8', '16', '24']
     option_labels: [FBMC/OULP, 'OFDM, prefix 4', 'OFDM, prefix 8', 'OFDM, prefix 16', 'OFDM, prefix 24']
+    hide: ${ 'part' if cyclic_prefix is None else 'none' }
 
 value: ${ oulp.burst.Format(tx_antennas=tx_antennas, mobility=mobility, subchannels=subchannels, carriers=carriers, prototype=prototype, overlap=overlap, oversampling=oversampling, pilot_spacing=pilot_spacing, cyclic_prefix=cyclic_prefix) }
 

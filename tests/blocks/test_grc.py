@@ -24,12 +24,12 @@ DEFINITIONS = {
 }
 
 
-def call(arguments, home):
+def call(arguments, home, *wrapper):
     settings = {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "QT_QPA_PLATFORM": "offscreen"}
     # GRC's cache and the measurements of FFTW and VOLK lie under HOME, so runs share one.
     environment = os.environ | settings | {"HOME": str(home)}
     return subprocess.run(
-        [sys.executable, *map(str, arguments)],
+        [*wrapper, sys.executable, *map(str, arguments)],
         env=environment,
         capture_output=True,
         text=True,
@@ -124,14 +124,12 @@ def test_every_example_compiles_and_has_a_note(compiled):
         assert ("may transmit" in text) == bool(re.search(r"id: (uhd|soapy)_\w+_sink", text))
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
-def test_the_canvas_fits_a_laptops_screen(name):
-    """On 1600×900, with room for the last block itself and for GRC's toolbar."""
-    canvas = yaml.safe_load((ROOT / "examples" / f"{name}.grc").read_text())
-    for block in canvas["blocks"]:
-        x, y = block["states"]["coordinate"]
-        assert x <= 1400, block["name"]
-        assert y <= 740, block["name"]
+def test_each_canvas_fits_a_laptops_screen_and_no_block_covers_another(compiled):
+    piled = (ROOT / "examples/file_transfer.grc").read_text().replace("[256, 184]", "[8, 184]")
+    (compiled / "piled.grc").write_text(piled)
+    files = [*(ROOT / "examples" / f"{name}.grc" for name in EXAMPLES), compiled / "piled.grc"]
+    done = call([Path(__file__).with_name("canvases.py"), *files], compiled, "xvfb-run", "-a")
+    assert done.stdout.splitlines() == ["piled.grc: reader overlaps stream_tx"], done.stderr
 
 
 @pytest.mark.parametrize("name", [name for name in EXAMPLES if re.fullmatch(RUN_HERE, name)])
