@@ -55,6 +55,12 @@ def test_ping_and_tcp_cross_the_fading_link():
 
 
 @pytest.mark.usefixtures("namespaces")
+def test_ping_crosses_as_ofdm_with_a_peak():
+    done = link("--cyclic-prefix=8", "--peak=1", "--pings=3", "--seconds=0", "--sample-rate=250k")
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.usefixtures("namespaces")
 def test_ping_resumes_after_one_end_is_replaced():
     done = python("-c", RESTART)
     assert {"lost 0", "restarts 1"} <= set(done.stdout.splitlines()), done.stdout + done.stderr
@@ -65,6 +71,8 @@ def test_ping_resumes_after_one_end_is_replaced():
     [
         ("--pings", "0", "--pings must be"),
         ("--channel", "moon", "moon"),
+        ("--cyclic-prefix", "999", "cyclic_prefix"),
+        ("--peak", "0", "peak must be"),
         ("--antennas", "4x4", "transmit antennas"),
     ],
 )

@@ -3,24 +3,27 @@
 measure_link.py adaptation [SNR...]    goodput against each fixed MCS, with the real modem
 measure_link.py modes                  the same against pinned streams
 measure_link.py doppler [HZ...]        the same against every pinned MCS and pilot spacing
+measure_link.py turns                  goodput and round trips on one frequency, against two
+measure_link.py amplifier              a hot amplifier, adaptive against pinned
 measure_link.py million                a million PDUs under 30% loss each way
 measure_link.py interruptions [cubic]  ping and TCP across blackouts and restarts; needs root
 """
 
 import re
 import signal
+import statistics
 import sys
 import time
-from collections import Counter
 
 from gnuradio.oulp import burst, mac
 from gnuradio.oulp.cli import link as command
-from simulated_link import Link, ModemAir, cross_hostile_air
+from simulated_link import Link, ModemAir, cross_hostile_air, round_trips, tdd
 
 SECONDS = 10
 TRIALS = 3
 RESUMED_BYTES = 1, 15_000  # any new data, and ten segments
 DELAY_S = 0.011  # each way: the block's buffer, and its neighbours' batches
+RECEIVE_DELAY_S = 0.003  # of timed bursts, which have a lead time of 10 ms as well
 CHANNEL = {"profile": "paper", "coherence_time": 0.05}
 
 
@@ -79,7 +82,7 @@ def doppler(*dopplers_hz):
     def link_bits(settle, **pins):
         link = Link(air(1), air(2), sample_rate=rate, rx_antennas=2, **pins)
         bits = link.goodput(1, settle) / rate
-        usual = Counter(link.a.modes).most_common(1)[0][0]
+        usual = link.a.usual_mode()
         return bits, f"{usual.mcs}, spacing {usual.spacing}"
 
     for doppler_hz in map(float, dopplers_hz or (100, 2700, 5400, 9000, 13_000, 26_000)):
@@ -96,6 +99,30 @@ def doppler(*dopplers_hz):
             f"{own[0] / best[0]:.0%} of {best[0]:.2f} ({best[1]})",
             flush=True,
         )
+
+
+def turns():
+    def airs(delay, snr_db):
+        return [ModemAir(seed, snr_db, delay=delay, **CHANNEL) for seed in (1, 2)]
+
+    for snr_db in (5, 15, 30):
+        two = Link(*airs(DELAY_S, snr_db)).goodput(SECONDS) / 1e6
+        one = tdd(*airs(RECEIVE_DELAY_S, snr_db)).goodput(SECONDS) / 1e6
+        print(f"{snr_db} dB: {one:.2f} Mbit/s, {one / two:.0%} of {two:.2f}", flush=True)
+    for duplex in ("fdd", "tdd"):
+        link = tdd(duplex=duplex)
+        link.run(0.3)
+        times = round_trips(link, link.a, link.b, 100) + round_trips(link, link.b, link.a, 100)
+        print(f"{duplex}: median {statistics.median(times):.3f} s, longest {max(times):.3f} s")
+
+
+def amplifier():
+    def goodput(**pins):
+        airs = (ModemAir(seed, 30, delay=DELAY_S, backoff_db=3, **CHANNEL) for seed in (1, 2))
+        return Link(*airs, **pins).goodput(3) / 1e6
+
+    fixed = {mcs: goodput(mcs=mcs, mobility="low") for mcs in mac.modes.adaptive_mcss()[7:11]}
+    print(f"adaptive {goodput():.2f} Mbit/s;", *(f"{mcs} {fixed[mcs]:.2f}" for mcs in fixed))
 
 
 def million():
@@ -143,7 +170,8 @@ def tcp_bytes(host):
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (adaptation, modes, doppler, million, interruptions)}
+    each = adaptation, modes, doppler, turns, amplifier, million, interruptions
+    jobs = {job.__name__: job for job in each}
     if len(sys.argv) < 2 or sys.argv[1] not in jobs:
         sys.exit(__doc__)
     jobs[sys.argv[1]](*sys.argv[2:])

@@ -52,7 +52,7 @@ class ThresholdAir(LossyAir):
 
 
 class ModemAir:
-    """The real transmitter, fading channel and receiver."""
+    """The real transmitter, fading channel and receiver, and an amplifier if it has a back-off."""
 
     def __init__(
         self,
@@ -63,9 +63,11 @@ class ModemAir:
         delay=0.005,
         sample_rate=RATE,
         peak=None,
+        backoff_db=None,
         **channel,
     ):
         self.delay, self._sample_rate = delay, sample_rate
+        self._saturation = backoff_db and burst.Transmitter.sample_power * 10 ** (backoff_db / 10)
         self._transmitter = burst.Transmitter(fmt, peak=peak)
         self._listener = mac.Listener(fmt, sample_rate, rx_antennas)
         self._channel = sim.FadingChannel(
@@ -83,12 +85,11 @@ class ModemAir:
         silence = max(round(now * self._sample_rate) - self._position, 0)
         samples = np.pad(self._transmitter.modulate(payload, *mode), ((0, 0), (silence, 0)))
         self._position += samples.shape[1]
-        heard = self._channel.process(self.amplify(samples))[0]
+        if self._saturation:  # Rapp's amplifier
+            samples = samples / (1 + (abs(samples) ** 2 / self._saturation) ** 2) ** 0.25
+        heard = self._channel.process(samples)[0]
         arrivals = self._listener.process(heard) + self._listener.stamp(None)
         return [(self.delay, *arrival[:4]) for arrival in arrivals]
-
-    def amplify(self, samples):
-        return samples
 
 
 class End:
@@ -198,6 +199,37 @@ class Link:
 
     def _collect(self, end):
         end.delivered += [(self.now, pdu) for pdu in end.station.deliver(end.time(self.now))]
+
+
+def tdd(*airs, ppm=20, **options):
+    """A link on one frequency, whose clocks were started at different times and run apart."""
+    airs = airs or [LossyAir(seed, delay=0.003) for seed in (1, 2)]
+    link = Link(*airs, **{"duplex": "tdd"} | options)
+    link.a.clock, link.b.clock = (1234.5678, 1), (0.0173, 1 + ppm * 1e-6)
+    return link
+
+
+def least_gap(link, since=0.0):
+    """The shortest time from a timed burst of one end to the next of the other. None overlap."""
+    bursts = sorted((*each, end is link.a) for end in (link.a, link.b) for each in end.bursts)
+    pairs = [pair for pair in itertools.pairwise(bursts) if pair[0][0] > since]
+    assert all(after[0] > before[1] for before, after in pairs)
+    return min(after[0] - before[1] for before, after in pairs if before[2] != after[2])
+
+
+def round_trips(link, asker, answerer, count):
+    """Of pings on an idle link, at times that fall all over the period."""
+    times = []
+    for number in range(count):
+        link.run(0.05 + 0.024 * number / count)
+        start = link.now
+        for sender, receiver in (asker, answerer), (answerer, asker):
+            receiver.delivered.clear()
+            sender.station.send(numbered(number, 84), sender.time(link.now))
+            while not receiver.delivered and link.now < start + 1:
+                link.run(0.0005)
+        times.append(link.now - start)
+    return times
 
 
 def numbered(number, size=4):

@@ -1,7 +1,5 @@
 """Link adaptation against the best fixed mode, over the same air and with the same ARQ."""
 
-from collections import Counter
-
 import pytest
 from gnuradio.oulp import burst, mac
 from simulated_link import Link, LossyAir, ModemAir, ThresholdAir
@@ -12,10 +10,6 @@ TWO_ANTENNAS = burst.Format(tx_antennas=2)
 
 def threshold(mcs):
     return burst.MCS_TABLE[mcs].threshold_db
-
-
-def usual(modes):
-    return Counter(modes).most_common(1)[0][0]
 
 
 def worse_by_4_db(mode):
@@ -82,7 +76,7 @@ def test_two_streams_are_used_where_they_work(rx_antennas, second_stream_costs_d
     airs = (ThresholdAir(seed, 30, needs=needs) for seed in (1, 2))
     link = Link(*airs, TWO_ANTENNAS, rx_antennas=rx_antennas)
     link.goodput(1, settle=1)
-    assert usual(link.a.modes).streams == streams
+    assert link.a.usual_mode().streams == streams
     assert max(mode.streams for mode in link.a.modes) <= rx_antennas
 
 
@@ -113,7 +107,7 @@ def test_light_traffic_takes_a_robust_mode():
     for _ in range(100):
         link.run(0.05)
         link.a.station.send(bytes(84), link.now)
-    assert threshold(usual(link.a.modes).mcs) < 2
+    assert threshold(link.a.usual_mode().mcs) < 2
 
 
 @pytest.mark.statistical
@@ -123,7 +117,7 @@ def test_with_a_peak_the_choice_allows_for_each_modes_power():
     def run(told):
         link = Link(*(ModemAir(seed, 8, peak=1, profile="awgn") for seed in (1, 2)), peak=told)
         link.goodput(0.3, settle=0.1)
-        return usual(link.a.modes).mcs, link.a.station.counters.retries
+        return link.a.usual_mode().mcs, link.a.station.counters.retries
 
     assert run(1) == ("ldpc-qam64-3/4", 0)
     assert run(None)[1] > 0

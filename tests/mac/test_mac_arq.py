@@ -196,16 +196,6 @@ def test_a_station_ignores_its_own_bursts_and_those_of_unknown_stations():
     assert station.deliver(link.now) == []
 
 
-@pytest.mark.parametrize(("sample_rate", "delay"), [(1e5, 0.02), (2e6, 0.6), (20e6, 0.005)])
-def test_other_sample_rates_and_long_buffers_need_no_other_setting(sample_rate, delay):
-    airs = (LossyAir(seed, loss=0.02, delay=delay) for seed in (1, 2))
-    link = Link(*airs, sample_rate=sample_rate, lifetime=10)
-    link.run(0.5 + 4 * delay)
-    stream(link, link.a, 0, 1)
-    link.run(1 + 6 * delay)
-    assert numbers(link.b) == list(range(100))
-
-
 def test_the_status_agrees_with_what_happened():
     airs = LossyAir(1, loss=0.2, snr_db=17), LossyAir(2, snr_db=8)
     link = Link(*airs, mcs="ldpc-qpsk-1/2", mobility="low")

@@ -1,11 +1,10 @@
-"""The link's choice of pilots in fast fading, and its talk with stations of version 1."""
+"""The link's choice of pilots in fast fading."""
 
-import math
 from collections import Counter
 
 import pytest
-from gnuradio.oulp import burst, mac
-from simulated_link import Link, LossyAir, ModemAir, number_of, numbered
+from gnuradio.oulp import burst
+from simulated_link import Link, LossyAir, ModemAir
 
 RATE = 7.68e6
 
@@ -59,60 +58,6 @@ def test_the_status_gives_the_doppler_shift_each_way():
     assert status.peer_doppler_hz == pytest.approx(9000, rel=0.1)
     assert (status.pilot_spacing, status.mobility) == (2, "high")
     assert "dense pilots (spacing 2)" in str(status)
-
-
-class Version1(mac.Station):
-    """What a station of version 1 shows: no greeting, no dense pilots, and no other version."""
-
-    def transmit(self, now):
-        if sent := super().transmit(now):
-            mode = sent.mode._replace(pilot_spacing=None)
-            return mac.Transmission(self._ungreeting(sent.payload), mode)
-        return None
-
-    def receive(self, payload, snr_db, now, doppler=None):
-        if payload[0] != 0xA1 or payload[1] & 0x7C:
-            self.counters.malformed += 1
-        else:
-            super().receive(self._ungreeting(payload), snr_db, now)
-
-    @staticmethod
-    def _ungreeting(payload):
-        return payload if any(payload[26:34]) else payload[:34] + bytes(2) + payload[36:]
-
-
-class TowardsVersion1(FastAir):
-    def loses(self, mode, now):
-        return mode.spacing < 6 or super().loses(mode, now)
-
-
-@pytest.mark.parametrize("pins", [{}, {"pilot_spacing": 1}])
-def test_a_station_of_version_1_talks_with_a_new_one_until_it_is_upgraded(pins):
-    link = Link(TowardsVersion1(1, 5400), FastAir(2, 5400), sample_rate=RATE, **pins)
-    link.b.station = old = Version1(link.format, 2, 1, RATE, session=5)
-    for end in link.a, link.b:
-        end.source = (numbered(number, 1000) for number in range(200))
-    link.run(2)
-    for end in link.a, link.b:
-        assert [number_of(pdu) for _, pdu in end.delivered] == list(range(200))
-    assert old.counters.malformed == link.a.station.counters.malformed == 0
-    assert math.isnan(link.a.station.status(link.now).peer_doppler_hz)
-
-    link.a.air, link.b.air = FastAir(1, 26e3), FastAir(2, 26e3)
-    link.restart(link.b)
-    assert link.goodput(0.2, settle=0.5) > 5e6
-
-
-def test_a_new_station_comes_down_to_a_peer_that_restarts_as_version_1():
-    link = fast_link(5400, pilot_spacing=2)
-    link.run(0.2)
-    link.a.air, link.b.station = TowardsVersion1(1, 5400), Version1(link.format, 2, 1, RATE)
-    assert link.goodput(0.2, settle=0.7) > 5e6
-
-
-def test_a_format_with_few_carriers_leaves_out_the_bursts_that_are_too_long():
-    station = mac.Station(burst.Format(subchannels=1024, carriers=range(1, 9)))
-    assert station.transmit(0)
 
 
 @pytest.mark.statistical

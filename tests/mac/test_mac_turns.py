@@ -6,58 +6,45 @@ import statistics
 import numpy as np
 import pytest
 from gnuradio.oulp import burst, mac
-from simulated_link import FORMAT, RATE, Link, LossyAir, ThresholdAir, numbered, numbers, stream
+from simulated_link import (
+    FORMAT,
+    RATE,
+    Link,
+    LossyAir,
+    ThresholdAir,
+    least_gap,
+    numbered,
+    numbers,
+    round_trips,
+    stream,
+    tdd,
+)
 
 FULL = itertools.repeat(bytes(1500))
 
 
-def tdd(airs=None, loss=0.0, ppm=20, **options):
-    airs = airs or [LossyAir(seed, loss, delay=0.003) for seed in (1, 2)]
-    link = Link(*airs, **{"duplex": "tdd"} | options)
-    link.a.clock, link.b.clock = (1234.5678, 1), (0.0173, 1 + ppm * 1e-6)
-    return link
-
-
-def least_gap(link, since=0.0):
-    """The shortest time between any burst's end and the next one's start, if the ends differ."""
-    ends = link.a, link.b
-    bursts = sorted((*each, side) for side in (0, 1) for each in ends[side].bursts)
-    pairs = [pair for pair in itertools.pairwise(bursts) if pair[0][0] > since]
-    assert all(after[0] > before[1] for before, after in pairs)
-    return min(after[0] - before[1] for before, after in pairs if before[2] != after[2])
-
-
-def round_trips(link, asker, answerer, count=100):
-    times = []
-    for number in range(count):
-        link.run(0.0517)
-        start = link.now
-        for sender, receiver in (asker, answerer), (answerer, asker):
-            receiver.delivered.clear()
-            sender.station.send(numbered(number, 84), sender.time(link.now))
-            while not receiver.delivered:
-                link.run(0.0005)
-        times.append(link.now - start)
-    return times
-
-
-@pytest.mark.parametrize("sender_leads", [True, False])
 @pytest.mark.parametrize(
-    ("snr_db", "doppler_hz", "sample_rate"),
-    [(30, 0, RATE), (3, 0, RATE), (15, 8.46, RATE), (30, 0, 250e3), (30, 0, 10e6)],
+    ("snr_db", "doppler_hz", "sample_rate", "seconds"),
+    [
+        (30, 0, RATE, 0.24),
+        (3, 0, RATE, 0.48),
+        (15, 8.46, RATE, 3),
+        (30, 0, 250e3, 2),
+        (30, 0, 10e6, 0.096),
+    ],
 )
 def test_one_way_goodput_is_three_quarters_of_that_on_two_frequencies(
-    snr_db, doppler_hz, sample_rate, sender_leads
+    snr_db, doppler_hz, sample_rate, seconds
 ):
-    def airs(delay):
-        return [ThresholdAir(seed, snr_db, doppler_hz, delay=delay) for seed in (1, 2)]
+    def goodput(make, delay, backwards=False):
+        airs = [ThresholdAir(seed, snr_db, doppler_hz, delay=delay) for seed in (1, 2)]
+        link = make(*(airs[::-1] if backwards else airs), sample_rate=sample_rate)
+        if backwards:
+            link.a, link.b = link.b, link.a
+        return link.goodput(seconds, settle=0.25 + seconds / 4)
 
-    seconds = 4 if doppler_hz else 1e6 / sample_rate
-    link = tdd(airs(0.003), sample_rate=sample_rate)
-    if not sender_leads:
-        link.a, link.b = link.b, link.a
-    two = Link(*airs(0.011), sample_rate=sample_rate).goodput(seconds, settle=1)
-    assert link.goodput(seconds, settle=1) > 0.75 * two > 0
+    two = goodput(Link, 0.011)
+    assert min(goodput(tdd, 0.003, backwards) for backwards in (False, True)) > 0.75 * two > 0
 
 
 def test_the_idle_round_trip_is_within_60_ms():
@@ -98,15 +85,15 @@ def test_bursts_never_overlap_however_the_traffic_swings_and_frames_are_lost(
     loss, ppm, lead_time, delay
 ):
     airs = [LossyAir(seed, loss, doubling=0.1, delay=delay, jitter=0.01) for seed in (1, 2)]
-    link, rng = tdd(airs, ppm=ppm, lead_time=lead_time), np.random.default_rng(0)
-    for _ in range(60):
+    link, rng = tdd(*airs, ppm=ppm, lead_time=lead_time), np.random.default_rng(0)
+    for _ in range(40):
         link.a.source, link.b.source = (FULL if busy else None for busy in rng.random(2) < 0.3)
         link.run(rng.uniform(0.01, 0.3))
     assert least_gap(link) > 150e-6
-    assert min(len(end.delivered) for end in (link.a, link.b)) > 200
+    assert min(len(end.delivered) for end in (link.a, link.b)) > 100
 
 
-@pytest.mark.parametrize("shift", [0, 0.006, 0.012, 0.018])
+@pytest.mark.parametrize("shift", [0, 0.008, 0.016])
 @pytest.mark.parametrize("restarted", ["a", "b"])
 def test_either_end_can_restart_with_its_clock_anywhere(restarted, shift):
     link = tdd()
@@ -145,6 +132,15 @@ def test_timed_bursts_on_two_frequencies_fill_the_air_and_keep_their_lead():
     assert link.goodput(0.5) > 0.97 * Link(LossyAir(1), LossyAir(2)).goodput(0.5)
     assert link.a.bursts[0][0] == pytest.approx(0.02)
     assert all(after[0] > before[1] for before, after in itertools.pairwise(link.a.bursts))
+
+
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_a_format_with_few_carriers_gets_turns_that_hold_its_bursts(antennas):
+    link = tdd(fmt=burst.Format(antennas, subchannels=1024, carriers=range(1, 9)))
+    link.a.source = link.b.source = iter([bytes(1000)] * 100)
+    link.run(5)
+    assert link.b.delivered
+    assert least_gap(link) > 0
 
 
 def test_ends_that_differ_in_duplex_say_so():

@@ -57,6 +57,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seconds", type=int, default=10, metavar="N", help="of TCP; 0 for none (%(default)s)")
     add("--congestion", metavar="NAME", help="TCP's algorithm, such as cubic (the system's)")
     add("--antennas", type=options.antennas, default="1x1", metavar="TxR", help="(%(default)s)")
+    options.add_cyclic_prefix_argument(parser)
+    options.add_peak_argument(parser)
 
     group = parser.add_argument_group("pinned, instead of adapted")
     add = group.add_argument
@@ -82,11 +84,14 @@ def run(args: argparse.Namespace) -> int:
         **options.fading_settings(args),
         "seed": whole_number("--seed", args.seed, 0, 2**62),
     }
-    pins = {name: getattr(args, name) for name in ("mcs", "streams", "mobility", "pilot_spacing")}
-    with SimulatedLink(args.sample_rate, args.antennas, channel, **pins) as link:
+    names = "mcs", "streams", "mobility", "pilot_spacing", "cyclic_prefix", "peak"
+    settings = {name: getattr(args, name) for name in names}
+    with SimulatedLink(args.sample_rate, args.antennas, channel, **settings) as link:
         started = time.monotonic()
         if not wait_until_up(link):
-            summarise({"link": f"still down after {PATIENCE_S} s"}, [])
+            summarise(
+                {"link": f"still down after {PATIENCE_S} s", "status": link.ends[0].summary()}, []
+            )
             return 1
         idle = Pings.between(*link.hosts, count)
         summarise({"ping": str(idle)}, [])

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .. import blocks, burst
+from ..mac.modes import control_mode
 
 INTERFACE = "oulp0"
 MTU = 1500
@@ -111,9 +112,15 @@ class SimulatedLink:
     """
 
     def __init__(
-        self, sample_rate: float, antennas: tuple[int, int], channel: dict[str, Any], **options: Any
+        self,
+        sample_rate: float,
+        antennas: tuple[int, int],
+        channel: dict[str, Any],
+        cyclic_prefix: int | None = None,
+        **options: Any,
     ) -> None:
-        self._format, self._sample_rate = burst.Format(antennas[0]), sample_rate
+        self._format = burst.Format(antennas[0], cyclic_prefix=cyclic_prefix)
+        self._sample_rate = sample_rate
         self._options = options | {"rx_antennas": antennas[1]}
         self.ends = [self._transceiver(side) for side in range(2)]
 
@@ -121,7 +128,9 @@ class SimulatedLink:
 
         from .paced_channel import PacedChannel
 
-        self.channel = PacedChannel(sample_rate, antennas, **channel)
+        modem = burst.Transmitter(self._format, peak=options.get("peak"))
+        power = modem.mean_power(control_mode().mcs)  # as a transceiver tags it for a channel
+        self.channel = PacedChannel(sample_rate, antennas, power, **channel)
         with _only_errors_logged():  # the TUN block would tell the user to run ifconfig
             self.hosts = Host("10.7.0.1"), Host("10.7.0.2")
         top = self._flowgraph = gr.top_block()

@@ -135,10 +135,24 @@ def add_format_arguments(parser: argparse.ArgumentParser, *, with_antennas: bool
     group.add_argument("--overlap", type=int, metavar="K", help="filter length over L (4)")
     group.add_argument("--mobility", metavar="NAME", help="low, or high for more pilots (low)")
     add_pilot_spacing_argument(group)
-    group.add_argument(
+    add_cyclic_prefix_argument(group)
+    group.add_argument("--oversampling", type=int, metavar="N", help="1, 2 or 4 (1)")
+
+
+def add_cyclic_prefix_argument(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
         "--cyclic-prefix", type=int, metavar="N", help="send OFDM with this prefix, and not OULP"
     )
-    group.add_argument("--oversampling", type=int, metavar="N", help="1, 2 or 4 (1)")
+
+
+def add_peak_argument(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--peak",
+        type=float,
+        metavar="LEVEL",
+        help="send with as much power as the MCS bears, and no sample above this; 1 is full scale "
+        "(a mean power 14 dB below that)",
+    )
 
 
 def add_pilot_spacing_argument(parser: argparse._ActionsContainer) -> None:
@@ -179,13 +193,7 @@ def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="2 doubles the bit rate, and takes two antennas at each end (1)",
     )
-    parser.add_argument(
-        "--peak",
-        type=float,
-        metavar="LEVEL",
-        help="send with as much power as the MCS bears, and no sample above this; 1 is full scale "
-        "(a mean power 14 dB below that)",
-    )
+    add_peak_argument(parser)
     parser.add_argument(
         "--packet-bytes",
         type=int,

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import burst, sim
+from .. import sim
 from ..blocks._runtime.block import Array, Block
 
 BATCH_TIME_S = 0.003
@@ -29,6 +29,7 @@ class PacedChannel(Block):
         self,
         sample_rate: float,
         antennas: tuple[int, int],
+        signal_power: float,
         snr_db: float,
         seed: int = 0,
         **channel: Any,
@@ -39,7 +40,7 @@ class PacedChannel(Block):
         self._channels = [sim.FadingChannel(None, seed=2 * seed + n, **channel) for n in range(2)]
         inputs, outputs = [np.complex64] * 2 * tx, [np.complex64] * 2 * rx
         super().__init__("oulp_paced_channel", inputs, outputs, [8 * MAX_BATCH_SAMPLES] * 2 * rx)
-        self._tx, self._sample_rate = tx, sample_rate
+        self._tx, self._sample_rate, self._signal_power = tx, sample_rate, signal_power
         self._least = min(math.ceil(BATCH_TIME_S * sample_rate), MAX_BATCH_SAMPLES)
         self._due = -math.inf
         self.samples_passed = 0
@@ -47,7 +48,7 @@ class PacedChannel(Block):
 
     def set_snr(self, snr_db: float) -> None:
         for channel in self._channels:
-            channel.set_noise_var(burst.Transmitter.sample_power / 10 ** (snr_db / 10))
+            channel.set_noise_var(self._signal_power / 10 ** (snr_db / 10))
 
     def forecast(self, _: int, port_count: int) -> list[int]:
         return [self._least] * port_count

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 from .. import burst
 from .._checks import one_of, real_number
 from ..burst.clocks import TIMED_GAP_S
+from .arq import LOAD_TIME_S
 from .frame import HEADER_BYTES, Frame
 from .modes import LEAST_ROOM, Mode, control_mode
 from .station import Station
-from .turns import Follower, Leader, Turns, period_for
+from .turns import Follower, Leader, Turns
 
 DUPLEXES = ("fdd", "tdd")
 # In periods. Acknowledgements come once in each, so only a longer silence is worth a poll.
@@ -49,14 +50,14 @@ class TimedStation(Station):
     ) -> None:
         super().__init__(fmt, address, peer, sample_rate, **options)
         self.lead_time = real_number("lead_time", lead_time, 0, 10)
-        self._free_from = -math.inf
+        self._free_from, self._peak_load = -math.inf, (0.0, -math.inf)
         self.turns: Turns | None = None
         if one_of("duplex", duplex, DUPLEXES) == "tdd":
-            period = period_for(self._burst_time, self._sample_rate / fmt.oversampling)
-            self.turns = Leader(period) if address < peer else Follower(period)
-            self._timers.poll_interval = POLL_PERIODS * period
+            least = self._seconds(HEADER_BYTES + LEAST_ROOM, control_mode(1))
+            role = Leader if address < peer else Follower
+            self.turns = role(self._burst_time, least, self._sample_rate / fmt.oversampling)
+            self._timers.poll_interval = POLL_PERIODS * self.turns.period
             self._takes_turns = True
-        self._least = self._seconds(HEADER_BYTES + LEAST_ROOM, control_mode(1))
 
     def book(self, now: float) -> Booking | None:
         """The next burst, if it is time to hand one to the radio."""
@@ -64,7 +65,7 @@ class TimedStation(Station):
         start, seconds, turn = max(now + self.lead_time, self._free_from), math.inf, None
         if self.turns:
             load = self._load(self.turns.period, now)
-            if not (offer := self.turns.offer(start, self._least, load, now)):
+            if not (offer := self.turns.offer(start, load, now)):
                 return None
             start, seconds, turn = offer
         # A burst ahead, so that a caller who is held up leaves no hole in the air.
@@ -84,9 +85,13 @@ class TimedStation(Station):
 
     def _load(self, period: float, now: float) -> float:
         """The share of the air that would carry the traffic, and clear the backlog in a period."""
-        sender = self._sender
+        sender, (peak, peak_at) = self._sender, self._peak_load
         wanted = sender.sent_bytes.per_second(now) + sender.backlog(2**16) / period
-        return min(wanted / (self._full_rate * self._sample_rate), 1)
+        load = min(wanted / (self._full_rate * self._sample_rate), 1)
+        # A turn empties the queue and is slow to win back, so a high load is remembered.
+        load = max(load, peak * math.exp(min(peak_at - now, 0) / LOAD_TIME_S))
+        self._peak_load = load, now
+        return load
 
     def _follow(self, frame: Frame, start: float | None, ack: int | None, now: float) -> None:
         if self.turns and frame.turn:

@@ -20,30 +20,29 @@ PERIOD_IN_BURSTS = 4
 # At high sample rates, a turn must not hold more frames than one acknowledgement covers.
 MOST_PERIOD_SAMPLES, LEAST_PERIOD_S = 160_000, 0.008
 GUARD_SHARE, LEAST_GUARD_S = 1 / 80, 300e-6
-LEAST_SHARE = 0.1  # room for two frames with no data
+LEAST_SHARE = 0.1
 HEADROOM = 1.25  # on the share that a station's traffic needs
 # The follower falls silent this many periods after it last heard the leader. Clocks that are
 # 100 ppm apart have then drifted by a sixth of the guard, and a restarted leader gets a hearing.
 HOLD_PERIODS = 20
 
 
-def period_for(burst_time: float, waveform_rate: float) -> float:
-    """The period in seconds, which both ends find from their format and sample rate."""
-    longest = max(MOST_PERIOD_SAMPLES / waveform_rate, LEAST_PERIOD_S)
-    return min(PERIOD_IN_BURSTS * burst_time, longest)
-
-
 class Turns:
-    """One station's turns, on its own clock. A `load` is the share of the air that it could use."""
+    """One station's turns, on its own clock. A `load` is the share of the air that it could use.
 
-    def __init__(self, period: float) -> None:
-        self.period, self.guard = period, max(GUARD_SHARE * period, LEAST_GUARD_S)
+    Both ends find the period from the seconds of a full burst, the `least` seconds that are of any
+    use, and the waveform's sample rate.
+    """
+
+    def __init__(self, burst_time: float, least: float, waveform_rate: float) -> None:
+        longest = max(MOST_PERIOD_SAMPLES / waveform_rate, LEAST_PERIOD_S)
+        shortest = (least + LEAST_GUARD_S) / (LEAST_SHARE - GUARD_SHARE)
+        self.period = max(min(PERIOD_IN_BURSTS * burst_time, longest), shortest)
+        self.guard, self._least = max(GUARD_SHARE * self.period, LEAST_GUARD_S), least
         self._origin = 0.0  # the start of some period
 
-    def offer(
-        self, earliest: float, least: float, load: float, now: float
-    ) -> tuple[float, float, Turn] | None:
-        """The next `least` seconds or more of a turn: (start, seconds, what a frame is to tell)."""
+    def offer(self, earliest: float, load: float, now: float) -> tuple[float, float, Turn] | None:
+        """What is next left of a turn: its start, its seconds, and what a frame there must tell."""
         raise NotImplementedError
 
     def sent(self, number: int, turn: Turn) -> None:
@@ -53,30 +52,26 @@ class Turns:
         """The peer's newest frame began at `start`, and acknowledges frame `ack`."""
         raise NotImplementedError
 
-    def _window(
-        self, first: float, last: float, earliest: float, least: float
-    ) -> tuple[float, float]:
+    def _window(self, first: float, last: float, earliest: float) -> tuple[float, float]:
         """Within the turn that lies between these shares of each period."""
         length = (last - first) * self.period - self.guard
         into = (earliest - self._origin - first * self.period) % self.period
-        if into + least <= length:
+        if into + self._least <= length:
             return earliest, length - into
         return earliest - into + self.period, length
 
 
 class Leader(Turns):
-    def __init__(self, period: float) -> None:
-        super().__init__(period)
+    def __init__(self, burst_time: float, least: float, waveform_rate: float) -> None:
+        super().__init__(burst_time, least, waveform_rate)
         self._peer_load = 0.0
         # The splits that the follower may still go by, rising, each with the last frame to tell it.
         self._offers: deque[tuple[float, int]] = deque()
 
-    def offer(
-        self, earliest: float, least: float, load: float, now: float
-    ) -> tuple[float, float, Turn]:
+    def offer(self, earliest: float, load: float, now: float) -> tuple[float, float, Turn]:
         split = fair_split(load, self._peer_load)
         safe = min(split, self._offers[0][0]) if self._offers else split
-        start, seconds = self._window(0, safe, earliest, least)
+        start, seconds = self._window(0, safe, earliest)
         return start, seconds, Turn(split, start / self.period % 1)
 
     def sent(self, number: int, turn: Turn) -> None:
@@ -91,16 +86,14 @@ class Leader(Turns):
 
 
 class Follower(Turns):
-    def __init__(self, period: float) -> None:
-        super().__init__(period)
+    def __init__(self, burst_time: float, least: float, waveform_rate: float) -> None:
+        super().__init__(burst_time, least, waveform_rate)
         self._split, self._heard_at = 0.5, -math.inf
 
-    def offer(
-        self, earliest: float, least: float, load: float, now: float
-    ) -> tuple[float, float, Turn] | None:
+    def offer(self, earliest: float, load: float, now: float) -> tuple[float, float, Turn] | None:
         if now - self._heard_at > HOLD_PERIODS * self.period:
             return None
-        return *self._window(self._split, 1, earliest, least), Turn(load)
+        return *self._window(self._split, 1, earliest), Turn(load)
 
     def heard(self, turn: Turn, start: float | None, ack: int | None, now: float) -> None:
         # The leader takes our acknowledgement to mean that we go by this split, so always do.
