@@ -23,6 +23,13 @@ parameters:
     dtype: raw
     default: 'None'
     hide: part
+-   id: live
+    label: Live Stream
+    dtype: raw
+    default: 'None'
+    options: ['None', 'True', 'False']
+    option_labels: [From a radio's tags, 'Yes', 'No']
+    hide: part
 
 inputs:
 -   label: in
@@ -49,7 +56,7 @@ asserts:
 
 templates:
     imports: from gnuradio import oulp
-    make: oulp.burst_sync(${fmt}, ${rx_antennas}, sample_rate=${sample_rate}, max_carrier_offset=${max_carrier_offset})
+    make: oulp.burst_sync(${fmt}, ${rx_antennas}, sample_rate=${sample_rate}, max_carrier_offset=${max_carrier_offset}, live=${live})
 
 documentation: |-
     The first part of OULP Packet RX. It finds each burst, reads its header and estimates its channel, so that the paper's stages work behind a radio.
@@ -65,6 +72,8 @@ documentation: |-
     Sample Rate: gives times and offsets in seconds and hertz, and counts lost samples. An rx_rate tag overrules it, with a warning if they differ, as when a driver has rounded the rate.
 
     Carrier Search: the largest carrier offset to search for, as a share of the sample rate. None is 0.1, or 0.05 at an oversampling of 4. It may be raised to 0.29 at an oversampling of 2 and to 0.395 at 4, which costs speed.
+
+    Live Stream: whether to ration the search under interference, further tries at a header and overlapping bursts, rather than fall behind. By default that holds for a source with rx_time or rx_rate tags, such as a USRP. Choose Yes for other radios.
 
     Inputs: the samples of each RX antenna, at any level.
 

@@ -98,7 +98,7 @@ documentation: |-
 
     Sample Rate: gives times and offsets in seconds and hertz, and counts lost samples. An rx_rate tag overrules it, with a warning if they differ, as when a driver has rounded the rate.
 
-    Live Stream: whether to give up iterative passes rather than fall behind the radio. By default it does so if the input has a radio's rx_rate or rx_time tag, and comes no faster than its sample rate. Choose Yes for a radio that gives no tags.
+    Live Stream: whether to skip optional work, such as iterative passes, rather than fall behind the radio. By default it does so if the input has a radio's rx_rate or rx_time tag, and comes no faster than its sample rate. Choose Yes for a radio that gives no tags.
 
     Iterative Passes: the most that are spent on a packet whose CRC fails, from 0 to 32.
 

@@ -26,8 +26,6 @@ Array<float, 1> over_neighbours(View<float, 1> values, Index reach, Combine comb
     return result;
 }
 
-} // namespace
-
 Array<Bin, 1> find_impulses(View<Complex, 2> samples, Index step, Index reach, float trigger,
                             float limit)
 {
@@ -58,7 +56,7 @@ Array<Bin, 1> find_impulses(View<Complex, 2> samples, Index step, Index reach, f
     const auto levels =
         over_neighbours(least, reach + 1, [](Floats a, Floats b) { return max(a, b); });
 
-    const Array<Bin, 1> found(count);
+    Array<Bin, 1> found(count);
     Index kept = 0;
     bool triggered = false;
     for (Index first = 0, s = 0; first < count; first += step, ++s) {
@@ -75,9 +73,44 @@ Array<Bin, 1> find_impulses(View<Complex, 2> samples, Index step, Index reach, f
             }
         }
     }
-    Array<Bin, 1> impulses(triggered ? kept : 0);
-    std::copy_n(found.data, impulses.size(), impulses.data);
-    return impulses;
+    found.shape = {triggered ? kept : 0};
+    return found;
+}
+
+// How alike the samples at these places are to those before them, from 0 to about 1.
+double likeness(View<Complex, 2> samples, View<Bin, 1> places)
+{
+    std::complex<double> product;
+    double energy = 0;
+    for (Index antenna = 0; antenna < samples.size(0); ++antenna) {
+        const Complex* row = samples.row(antenna);
+        for (Index i = 0; i < places.size(); ++i) {
+            const std::complex<double> value = row[places[i]];
+            product += value * std::conj<double>(row[std::max(places[i] - 1, 0)]);
+            energy += std::norm(value);
+        }
+    }
+    return std::abs(product) / (energy + 1e-300);
+}
+
+} // namespace
+
+std::tuple<Array<Complex, 2>, Array<Bin, 1>, Array<float, 1>>
+blank_impulses(View<Complex, 2> samples, Index step, Index reach, float trigger, float limit,
+               double narrowband)
+{
+    const Array<Bin, 1> found = find_impulses(samples, step, reach, trigger, limit);
+    const Index count = likeness(samples, found) < narrowband ? found.size() : 0;
+    Array<Complex, 2> blanked = copy_of(samples);
+    Array<float, 1> powers(count);
+    powers.clear();
+    for (Index antenna = 0; antenna < samples.size(0); ++antenna) {
+        for (Index i = 0; i < count; ++i) {
+            const Complex value = std::exchange(blanked.row(antenna)[found[i]], 0);
+            powers[i] += std::norm(value) / static_cast<float>(samples.size(0));
+        }
+    }
+    return {std::move(blanked), copy_of<Bin, 1>(found.slice(0, 0, count)), std::move(powers)};
 }
 
 } // namespace gr::oulp

@@ -124,4 +124,23 @@ Index find_interference(View<Complex, 2> samples, double time, double frequency,
     return start;
 }
 
+Index find_activity(View<Complex, 2> samples, Index block, double share)
+{
+    require(block >= 1 && block <= max_length, "block must be positive");
+    Index start = 0;
+    for (; start + block <= samples.size(1); start += block) {
+        for (Index antenna = 0; antenna < samples.size(0); ++antenna) {
+            const float* values = floats(samples.row(antenna) + start);
+            int changes = 0;
+            for (Index i = 2; i < 2 * block; ++i) {
+                changes += values[i] != values[i - 2] ? 1 : 0;
+            }
+            if (changes > share * static_cast<double>(2 * block)) {
+                return start;
+            }
+        }
+    }
+    return start;
+}
+
 } // namespace gr::oulp

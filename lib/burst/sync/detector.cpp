@@ -35,7 +35,7 @@ public:
         }
         for (Index i = history; i < history + batch; i += lanes) {
             const Floats norms = load(&norms_[i]) * load(&norms_[i - steps_per_period]);
-            const Floats scale = Floats(1.F / scored_steps) / (norms + 1e-30F);
+            const Floats scale = Floats(1.F / scored_steps) / (norms + 1e-35F);
             store(&re_[i], load(&re_[i]) * scale);
             store(&im_[i], load(&im_[i]) * scale);
         }
@@ -88,7 +88,7 @@ private:
             res[lane] = product.real_parts();
             ims[lane] = product.imaginary_parts();
         }
-        store(&norms_[at], sqrt(sums(energies)));
+        store(&norms_[at], sqrt(sums(energies) + 1e-35F));
         store(&re_[at], sums(res));
         store(&im_[at], sums(ims));
     }

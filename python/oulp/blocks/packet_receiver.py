@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -13,19 +12,19 @@ import pmt
 from .. import burst
 from ._runtime.block import Array
 from ._runtime.messages import PDUS, Pmt, make_dict, make_pdu
+from ._runtime.pace import Pace
 from ._runtime.queues import Loss, Ports
 from ._runtime.radio_input import RadioInput
 from ._runtime.tags import Tag
 
-ASSUMED_RATE = 10e6  # of a live stream that tells none
 PACKET_INFO = "packet_info"
 
 
 class PacketInput(RadioInput):
     """A `burst.Receiver` as a block. Its subclass writes `deliver`.
 
-    live: whether to give up the iterative receiver's passes rather than fall behind. None does so
-        if the samples have a radio's tags, and come no faster than its sample rate.
+    live: whether to skip optional work, such as the iterative receiver, rather than fall behind.
+        None does so if the samples have a radio's tags, and come no faster than its sample rate.
     `stats` holds the receiver's counters.
     """
 
@@ -37,11 +36,10 @@ class PacketInput(RadioInput):
         sample_rate: float | None,
         live: bool | None = None,
     ) -> None:
-        if live not in (None, False, True):
-            raise ValueError(f"live must be True, False or None; got {live!r}")
+        self._pace = Pace(live)
         super().__init__(receiver, outputs, required_outputs, sample_rate)
         receiver.prepare()
-        self._receiver, self._live = receiver, live
+        self._receiver = receiver
         self._losses: list[burst.LostBurst] = []
         receiver.on_loss = self._losses.append
 
@@ -70,10 +68,11 @@ class PacketInput(RadioInput):
 
     def begin(self) -> None:
         super().begin()
-        self._began_at, self._is_replay = time.monotonic(), False
+        self._pace.begin()
 
     def receive(self, samples: Array) -> None:
-        self._give(self._receiver.each_packet(samples, self._spare_seconds(), wait=False))
+        spare_seconds = self._pace.spare_seconds(self)
+        self._give(self._receiver.each_packet(samples, spare_seconds, wait=False))
 
     def idle(self) -> float | None:
         if not self.inbox.backlog:  # so there is time to wait for what the threads still hold
@@ -90,19 +89,6 @@ class PacketInput(RadioInput):
 
     def _collect(self) -> None:
         self._give(self._receiver.each_packet(np.empty((self._receiver.rx_antennas, 0))))
-
-    def _spare_seconds(self) -> float | None:
-        """How long it is until the input's buffers are half full."""
-        if not (self._live or (self._live is None and self.has_radio_tags)):
-            return None
-        inbox, rate, now = self.inbox, self.timeline.sample_rate or ASSUMED_RATE, time.monotonic()
-        # Generous, for a radio that started before this block, or whose clock is fast.
-        possible = 1.01 * rate * (now - self._began_at + 0.05) + inbox.batch_items
-        self._is_replay |= inbox.arrived + inbox.backlog > possible
-        if self._is_replay and not self._live:
-            return None
-        waiting = inbox.backlog + inbox.rows
-        return max(inbox.put_at + (inbox.buffer_items / 2 - waiting) / rate - now, 0)
 
     def _give(self, packets: Iterable[burst.Packet]) -> None:
         arrived = False

@@ -15,6 +15,7 @@ from ..burst.framing import AlignedBurst, BurstSync, PacketDecoder
 from ._runtime.block import Array
 from ._runtime.burst_info import BURST_INFO, read_header, read_info, write_info
 from ._runtime.messages import PDUS, make_pdu
+from ._runtime.pace import Pace
 from ._runtime.queues import Outbox, Ports
 from ._runtime.radio_input import TROUBLES, RadioInput, troubles_in
 from ._runtime.stream import BurstBlock
@@ -53,7 +54,9 @@ class burst_sync(RadioInput):
         *,
         sample_rate: float | None = None,
         max_carrier_offset: float | None = None,
+        live: bool | None = None,
     ) -> None:
+        self._pace = Pace(live)
         sync = BurstSync(fmt, rx_antennas, max_carrier_offset=max_carrier_offset)
         taps = Ports(1, rx_antennas * fmt.tx_antennas * sync.tap_count, flat=True)
         # A call gets half a buffer, and the bursts of one batch should fit that with their tails.
@@ -70,8 +73,12 @@ class burst_sync(RadioInput):
         sync = BurstSync(fmt)
         return Span(sync.tap_count, sync.precursors)
 
+    def begin(self) -> None:
+        super().begin()
+        self._pace.begin()
+
     def receive(self, samples: Array) -> None:
-        self._give(self._sync.process(samples))
+        self._give(self._sync.process(samples, self._pace.spare_seconds(self)))
 
     def gap(self) -> None:
         self._give(self._sync.flush())

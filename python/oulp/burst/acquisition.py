@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dsp.arrays import Complex, Real, power
+from ..dsp.arrays import Complex, Real, power, segment, tone
 from ..dsp.backend import kernel
 from .detector import STEPS_PER_PERIOD
 from .estimation.pilots import pilots_of
@@ -245,21 +245,6 @@ def noise_covariance(
     rows = rest.reshape(len(rest), -1)
     covariance: np.ndarray = rows @ rows.conj().T / ((rest.shape[1] - 2) * rest.shape[2])
     return covariance
-
-
-def segment(samples: Complex, start: int, count: int) -> Complex:
-    """`count` samples from `start`, with zeros where that lies outside (antennas, n)."""
-    part = np.zeros((len(samples), count), np.complex64)
-    inside = samples[:, max(0, start) : max(0, start + count)]
-    part[:, max(0, -start) :][:, : inside.shape[1]] = inside
-    return part
-
-
-def tone(phase_step: float, count: int) -> Complex:
-    """exp(j·phase_step·m) for m = 0 … count − 1."""
-    coarse = np.exp(1j * phase_step * np.arange(0, count, 64)).astype(np.complex64)
-    fine = np.exp(1j * phase_step * np.arange(64)).astype(np.complex64)
-    return np.outer(coarse, fine).ravel()[:count]
 
 
 def _unwinder(cfo: float, period: int) -> Complex:

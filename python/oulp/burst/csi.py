@@ -8,8 +8,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..dsp.arrays import Complex, power
-from .acquisition import segment
+from ..dsp.arrays import Complex, power, segment
 from .demodulator import demodulator_of
 from .estimation.pilots import pilots_of
 from .frame import Frame, with_crc

@@ -132,9 +132,7 @@ class Demodulator:
         self, samples: Complex, layout: Layout, snr: float, noise_profile: Real | None
     ) -> bytes:
         """The bytes that `read` would find in the header, in one call of a kernel."""
-        profile = _NO_PROFILE
-        if noise_profile is not None:
-            profile = np.broadcast_to(profile_by_row(noise_profile, layout), layout.grid[:2])
+        profile = _NO_PROFILE if noise_profile is None else profile_by_row(noise_profile, layout)
         return (
             self._header_chain(snr_decades(snr), layout)
             .process(samples, 1 / snr, profile)
@@ -182,8 +180,14 @@ def profile_by_row(noise_profile: Real, layout: Layout) -> Real:
     if len(noise_profile) == 1:
         return noise_profile
     code = layout.space_time
-    blocks = noise_profile[layout.data_slots].reshape(-1, code.slots, noise_profile.shape[1])
-    rows: Real = blocks.mean(axis=1).repeat(code.rows, axis=0)
+    return block_means(noise_profile, layout.data_slots, code.slots, code.rows)
+
+
+@kernel
+def block_means(profile: Real, slots: Bins, block_slots: int, block_rows: int) -> Real:
+    """The mean of (slots, carriers) over each block of these slots, once for each of its rows."""
+    blocks = profile[slots].reshape(len(slots) // block_slots, block_slots, profile.shape[1])
+    rows: Real = blocks.mean(axis=1).repeat(block_rows, axis=0)
     return rows
 
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..dsp.arrays import Complex, power
+from ..dsp.arrays import Complex, power, segment
 from ..dsp.backend import kernel
 from .preamble import SIGNS
 
 # A preamble scores about SNR / (SNR + 1). Noise passes this about once in 1e8 samples.
 THRESHOLD = 0.26
+# Neither a side lobe nor a preamble with another burst in it scores this much.
+_ALONE = 0.9
 STEPS_PER_PERIOD = 4
 # A preamble's side lobes pass the threshold up to four periods before its peak.
 LOOK_AHEAD_STEPS = 4 * STEPS_PER_PERIOD
@@ -48,10 +50,22 @@ def find_preamble(samples: Complex, period: int, threshold: float) -> tuple[bool
     return False, max(0, candidates) * step, 0.0
 
 
+def alone_until(samples: Complex, start: int, period: int) -> int:
+    """Up to where no other burst can start, if a strong preamble does at `start`; else 0.
+
+    A search that goes on from there is spared that one's side lobes.
+    """
+    length = len(SIGNS) * period
+    ahead = segment(samples, start, length + LOOK_AHEAD_STEPS * period // STEPS_PER_PERIOD)
+    found, offset, _ = find_preamble(ahead, period, _ALONE)
+    return start + length - period // 2 if found and not offset else 0
+
+
 def _correlations(samples: Complex, step: int) -> np.ndarray:
     steps = samples[:, : samples.shape[1] // step * step].reshape(len(samples), -1, step)
     steps = steps - steps.mean(axis=2, keepdims=True)  # DC, however strong, drops out here
     lag = STEPS_PER_PERIOD
     products = np.einsum("abn,abn->b", steps[:, lag:], steps[:, :-lag].conj()).astype(complex)
-    norms = np.sqrt(power(steps).sum(axis=(0, 2)).astype(float))
-    return np.correlate(products / (norms[lag:] * norms[:-lag] + 1e-30), _PATTERN)
+    # A power may underflow where its product with a louder step does not.
+    norms = np.sqrt(power(steps).sum(axis=(0, 2)).astype(float) + 1e-35)
+    return np.correlate(products / (norms[lag:] * norms[:-lag] + 1e-35), _PATTERN)

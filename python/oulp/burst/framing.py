@@ -161,13 +161,20 @@ class BurstSync:
         """How each detection ended."""
         return self._synchroniser.stats
 
-    def process(self, samples: ArrayLike) -> Iterator[AlignedBurst]:
-        """The bursts that (rx antennas, n) more samples complete."""
+    def process(
+        self, samples: ArrayLike, spare_seconds: float | None = None
+    ) -> Iterator[AlignedBurst]:
+        """The bursts that (rx antennas, n) more samples complete.
+
+        spare_seconds: for a live stream, as in `Receiver.process`.
+        """
         chunk = complex_array("samples", samples, rx_antennas=self.rx_antennas, n=None)
+        self._synchroniser.budget.begin(spare_seconds)
         return map(self._aligned, self._synchroniser.process(chunk))
 
     def flush(self) -> Iterator[AlignedBurst]:
         """End the stream, or mark a gap in it. A burst that this cuts is filled with zeros."""
+        self._synchroniser.budget.end()
         return map(self._aligned, self._synchroniser.flush())
 
     def mended(self) -> str | None:
@@ -180,6 +187,8 @@ class BurstSync:
 
     def _aligned(self, job: Job) -> AlignedBurst:
         self.stats.packets += 1
+        if job.interference_db is not None:
+            self._synchroniser.budget.reward(job.layout.samples)
         # No CRC will ask for a second try, so timing and drift are mended and fading is learnt now.
         job = on_senders_clock(retimed(job, self._oversampling), self._estimator)
         waveform, layout, factor = self._frame.waveform, job.layout, self._oversampling

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..dsp.arrays import Complex, scrubbed
-from .acquisition import tone
+from ..dsp.arrays import Complex, scrubbed, tone
 from .buffer import SampleBuffer
 from .shaping import Decimator, decimated
 
@@ -63,8 +62,8 @@ class FrontEnd:
             held[np.arange(self._antennas) != antenna] = 0
 
     def input(self, first: int, stop: int) -> Complex:
-        """A copy of the input behind the output's samples from `first` to `stop` or its end."""
-        return self._input.view(first * self.oversampling, stop * self.oversampling).copy()
+        """A view of the input behind the output's samples from `first` to `stop` or its end."""
+        return self._input.view(first * self.oversampling, stop * self.oversampling)
 
     def latest(self, count: int) -> Complex:
         """A copy of the input's last samples, which the last call brought."""

@@ -36,6 +36,11 @@ class Detection(NamedTuple):
     layout: Layout | None = None
     cleaned: bool = False
 
+    @property
+    def start(self) -> int:
+        """The preamble's first sample in the stream."""
+        return self.first + self.sync.start
+
 
 class HeaderReader:
     """The steps after a detection. Carrier frequency offsets (CFO) are in radians per sample."""

@@ -13,14 +13,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import dsp
-from ..dsp.arrays import Complex, Real, power
+from ..dsp.arrays import Complex, Real, power, tone
 from ..dsp.backend import kernel
 from ..dsp.combiner import fitted_variance
 from ..dsp.propagation import propagate
 from ..dsp.remapper import remap_llr
 from ..fec import Decoding, Ldpc
 from ..link.cancellation import NEGLIGIBLE, Belief, posterior, significant_motion
-from .acquisition import derotate, tone
+from .acquisition import derotate
 from .demodulator import CALIBRATION_MARGIN, Attempt, decoded, demodulator_of, profile_by_row
 from .estimation.custom import CustomEstimator
 from .estimation.learner import ChannelEstimate

@@ -7,8 +7,8 @@ from collections import deque
 
 import numpy as np
 
-from ..dsp.arrays import Complex, power
-from .acquisition import CLEAR_SHARPNESS, SyncEstimate, segment
+from ..dsp.arrays import Complex, power, segment
+from .acquisition import CLEAR_SHARPNESS, SyncEstimate
 from .detector import LOOK_AHEAD_STEPS, STEPS_PER_PERIOD, THRESHOLD, find_preamble
 from .frame import Frame
 from .front_end import FrontEnd

@@ -165,6 +165,8 @@ class Statistics:
     header_failures: int = 0  # noise, another format, or a burst too weak to read
     unsupported: int = 0  # a good header of a later version
     crc_failures: int = 0
-    cut_off: int = 0  # the stream ended or broke off within the burst
+    cut_off: int = 0  # the stream ended or broke off within the burst, or it was skipped
     bad_samples: int = 0  # NaN, infinite or beyond 1e12; they count as zero
     iterations_skipped: int = 0  # CRC failures that had no time for the iterative receiver
+    searches_skipped: int = 0  # second searches and further tries at a header, likewise
+    overlaps_skipped: int = 0  # bursts cut off by a later one, which had no time to be tried

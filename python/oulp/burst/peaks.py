@@ -11,10 +11,9 @@ import math
 
 import numpy as np
 
-from ..dsp.arrays import Complex, Real
+from ..dsp.arrays import Complex, Real, tone
 from ..dsp.backend import kernel
 from ..waveform import Waveform
-from .acquisition import tone
 from .mcs import MCS_TABLE
 from .shaping import SHAPING_DELAY, low_pass
 

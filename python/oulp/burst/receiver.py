@@ -9,7 +9,7 @@ from functools import partial
 
 from numpy.typing import ArrayLike
 
-from .._checks import complex_array, real_number, whole_number
+from .._checks import complex_array, whole_number
 from ..waveform import MAX_ANTENNAS
 from .estimation.custom import Estimator, checked_estimator
 from .faults.channel import RecentLosses
@@ -34,7 +34,7 @@ class Receiver:
     A packet comes out as soon as its burst is in, less the last 55 samples or so, however the
     stream is cut. The search goes on inside every burst, so that none hides the next. `stats`
     counts how each detection ended. Set `on_loss` to a function, and it is called with a
-    `LostBurst` for each burst whose payload fails or is cut off.
+    `LostBurst` for each burst whose payload was tried, and failed.
 
     max_passes: the most passes of the iterative receiver for a packet whose CRC fails; 0 is none.
     threads: how many decode the bursts of one call, the caller included; None suits the machine.
@@ -65,6 +65,7 @@ class Receiver:
             fmt, self.rx_antennas, max_carrier_offset=max_carrier_offset
         )
         self.max_carrier_offset = self._synchroniser.max_carrier_offset
+        self._budget = self._synchroniser.budget
         own = checked_estimator(estimator)
         self._decoder = (
             PayloadDecoder(fmt, self.max_passes)
@@ -108,8 +109,9 @@ class Receiver:
         """Take (rx antennas, any n) samples; return the packets that they complete.
 
         spare_seconds: for a live stream. Once the call has lasted this long, each burst gets only
-        its first attempt, and `stats.iterations_skipped` counts the packets lost that way. Until
-        then, a machine with two cores decodes on one, and leaves the other to the radio.
+        its first attempt, and the search under interference, further tries at a header and bursts
+        that others overlap share a ration of time. `stats` counts what is skipped. Until then, a
+        machine with two cores decodes on one, and leaves the other to the radio.
         """
         return list(self.each_packet(samples, spare_seconds))
 
@@ -122,14 +124,17 @@ class Receiver:
             first in the next call, which may have no samples.
         """
         chunk = complex_array("samples", samples, rx_antennas=self.rx_antennas, n=None)
-        deadline = math.inf
-        if spare_seconds is not None:
-            deadline = time.monotonic() + real_number("spare_seconds", spare_seconds)
-        return self._decode(self._synchroniser.process(chunk), deadline, wait)
+        if chunk.size or spare_seconds is not None:  # a call that only collects tells nothing
+            self._budget.begin(spare_seconds)
+        return self._decode(self._synchroniser.process(chunk), wait)
 
     def flush(self) -> list[Packet]:
-        """End the stream and return its last packets. Samples may follow; indices run on."""
-        return list(self._decode(self._synchroniser.flush(), math.inf, True))
+        """End the stream and return its last packets. Samples may follow; indices run on.
+
+        If the last samples came with `spare_seconds`, this has 20 ms to spare.
+        """
+        self._budget.end()
+        return list(self._decode(self._synchroniser.flush(), True))
 
     def gap(self) -> list[Packet]:
         """Samples were lost here: end the burst that this cuts, and search afresh."""
@@ -147,8 +152,9 @@ class Receiver:
         sentences = self._copies.sentence(), fault
         return " ".join(filter(None, sentences)) or None
 
-    def _decode(self, jobs: Iterator[Job], deadline: float, wait: bool) -> Iterator[Packet]:
-        decode, stats = partial(self._decoder.decode, deadline=deadline), self.stats
+    def _decode(self, jobs: Iterator[Job], wait: bool) -> Iterator[Packet]:
+        deadline, stats = self._budget.deadline, self.stats
+        decode = partial(self._decoder.decode, deadline=deadline)
         worth_sharing = partial(self._worth_sharing, deadline=deadline)
         for packet, job, deadline_missed in self._workers.map(decode, jobs, wait, worth_sharing):
             self._easy_in_a_row = self._easy_in_a_row + 1 if packet and not packet.passes else 0
@@ -158,6 +164,8 @@ class Receiver:
                 stats.detections -= 1
             elif packet is not None:
                 stats.packets += 1
+                if job.interference_db is not None:
+                    self._budget.reward(job.layout.samples)
                 yield packet
             elif job.cut_off:
                 stats.cut_off += 1

@@ -8,13 +8,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
-from ..dsp.arrays import Complex, Real
-from .acquisition import CLEAR_SHARPNESS, SyncEstimate, segment
-from .detector import LOOK_AHEAD_STEPS, STEPS_PER_PERIOD, THRESHOLD, find_preamble
+from ..dsp.arrays import Complex, Real, segment
+from .acquisition import CLEAR_SHARPNESS, SyncEstimate
+from .budget import Budget
+from .detector import LOOK_AHEAD_STEPS, STEPS_PER_PERIOD, THRESHOLD, alone_until, find_preamble
 from .frame import Frame, Layout
 from .front_end import band_around
 from .header_reader import Detection, HeaderReader
@@ -29,6 +31,8 @@ BAND_REACH, _BAND_SPACING = 0.2, 0.375
 BETTER = 1.4
 # Whitened directions are not quite equally loud at every moment.
 _WHITENED_MARGIN = 1.1
+# What the budget pays for a search, for each of its samples, and for each sample of a preamble.
+_SEARCH_COST, _SAMPLE_COST, _PREAMBLE_COST = 1000, 0.5, 10
 
 
 def band_centres(max_cfo: float) -> list[float]:
@@ -51,11 +55,15 @@ class Recovery:
     """max_cfo: the widest carrier frequency offset (CFO), in cycles per sample of the waveform."""
 
     def __init__(
-        self, frame: Frame, reader: HeaderReader, oversampling: int, max_cfo: float
+        self, frame: Frame, reader: HeaderReader, oversampling: int, max_cfo: float, budget: Budget
     ) -> None:
         self._frame, self._reader, self._oversampling = frame, reader, oversampling
         self._reach = reader.reach(min(max_cfo, BAND_REACH))
-        self.centres = band_centres(max_cfo)
+        self.centres, self._budget = band_centres(max_cfo), budget
+
+    def cost(self, samples: int) -> float:
+        """That of a `search` of so many samples, which itself pays for each preamble it finds."""
+        return len(self.centres) * (_SAMPLE_COST * samples + _SEARCH_COST)
 
     def search(self, samples: Complex, first: int, begin: int, end: int) -> list[Detection]:
         """The preambles that start from `begin` to `end`, in order.
@@ -105,18 +113,24 @@ class Recovery:
             # This covariance holds the burst too, which is then as loud as the rest, and no less.
             matrix, directions = whitener(covariance(samples))
             even, threshold = matrix @ samples, THRESHOLD * _WHITENED_MARGIN / directions**0.5
-        even = segment(even, 0, end + preamble.length + (LOOK_AHEAD_STEPS + 1) * step)
+        needed = end + preamble.length + (LOOK_AHEAD_STEPS + 1) * step
+        even = even[:, :needed] if needed <= even.shape[1] else segment(even, 0, needed)
         while position < end:
             found, offset, cfo = find_preamble(even[:, position:], preamble.period, threshold)
             position += offset
             if not found or position >= end:
                 return
+            self._budget.charge(_PREAMBLE_COST * preamble.length)
             start, cfo, sharpness = self._reader.match(even, position, centre + cfo, self._reach)
             detection = self._read(cleaned, first, start, cfo, sharpness > CLEAR_SHARPNESS)
             if detection.valid or sharpness > CLEAR_SHARPNESS:
                 yield detection
-            skip = start + preamble.length - preamble.period // 2 if detection.valid else 0
-            position = max(position + step, skip)
+            if detection.valid:
+                onward = start + preamble.length - preamble.period // 2
+            else:
+                onward = alone_until(even, start, preamble.period)
+            stride = 2 * preamble.period if self._budget.is_spent() else step
+            position = max(position + stride, onward)
 
     def _read(self, cleaned: Cleaned, first: int, start: int, cfo: float, clear: bool) -> Detection:
         """Only a `clear` preamble is worth a second try, with dense pilots."""
@@ -158,9 +172,9 @@ class Recovery:
     ) -> float | None:
         """The power of all that was rejected, against the burst's."""
         burst = slice(max(0, sync.start), sync.start + layout.samples)
-        rejected = cleaned.removed(burst) if cleaned.changed() else 0.0
+        rejected = cleaned.removed(burst.start, burst.stop)
         if noise is None:
-            signal = float(np.mean(sync.scale.astype(float) ** -2))
+            signal = fmean(scale**-2 for scale in sync.scale.tolist())
         else:
             values = np.linalg.eigvalsh(noise)
             rejected += values.mean() - values[0]

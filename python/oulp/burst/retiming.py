@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..dsp.arrays import Complex, power
-from .acquisition import delay_cost, segment
+from ..dsp.arrays import Complex, power, segment
+from .acquisition import delay_cost
 from .estimation.pilots import pilots_of, snr_decades
 from .job import Job
 

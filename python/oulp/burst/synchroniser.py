@@ -5,20 +5,21 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
 from .._checks import real_number
 from ..dsp.arrays import Complex
 from .acquisition import CLEAR_SHARPNESS
-from .detector import LOOK_AHEAD_STEPS, STEPS_PER_PERIOD, THRESHOLD, find_preamble
+from .budget import Budget
+from .detector import LOOK_AHEAD_STEPS, STEPS_PER_PERIOD, THRESHOLD, alone_until, find_preamble
 from .faults.evidence import Evidence
 from .format import Format, frame_for
 from .front_end import FrontEnd
+from .header import DENSE_SPACINGS
 from .header_reader import Detection, HeaderReader
 from .interference.cleaning import WINDOW_PERIODS
-from .interference.monitor import BLOCK_SAMPLES, first_uneven
+from .interference.monitor import BLOCK_SAMPLES, QUIET, SILENT, find_activity, first_uneven
 from .job import Job
 from .mending import Mender
 from .packet import Statistics
@@ -35,6 +36,11 @@ _USUAL_MAX_CFO = 0.1
 _LEAST_MIRRORED = 0.2
 # In radians per sample of the waveform: beyond this, the decimator cuts into the band.
 _OFF_CENTRE = 0.05 * math.tau
+# What steps cost the budget, for each sample of a preamble: one try at a header, and the tries at
+# other carrier offsets, in the mirror or on each input alone.
+_HEADER_COST, _MENDING_COST = 3, 12
+# For each sample of a burst that has to be cleaned, or that is likely to fail.
+_BURST_COST = 3
 
 
 class Synchroniser:
@@ -46,6 +52,9 @@ class Synchroniser:
 
     The jobs do not depend on how the stream is cut. Take all that a call yields before the next
     call. It counts in `stats` the detections, and those that end here.
+
+    Every preamble gets one try at its header, and every burst that no other overlaps gives a job.
+    The rest is done only if the `budget` allows it, which on a live stream does depend on the cuts.
 
     max_carrier_offset: in cycles per input sample. None is 0.1, or 0.05 at an oversampling of 4.
     """
@@ -62,7 +71,8 @@ class Synchroniser:
         self._buffer = self._front_end.output
         self._reader = HeaderReader(frame)
         self._reach = self._reader.reach(min(max_cfo, BAND_REACH))
-        self._recovery = Recovery(frame, self._reader, fmt.oversampling, max_cfo)
+        self.budget = Budget()
+        self._recovery = Recovery(frame, self._reader, fmt.oversampling, max_cfo, self.budget)
         self._several_bands = len(self._recovery.centres) > 1
 
         self._period, self._preamble = frame.preamble.period, frame.preamble.length
@@ -73,6 +83,7 @@ class Synchroniser:
         self._header_span = frame.header_layout.samples - self._spare
         self._dense_span = frame.dense_header_layout.samples - self._spare
         self._header_blocks = -(self._dense_span // BLOCK_SAMPLES * BLOCK_SAMPLES)
+        self._lag = self._period + BLOCK_SAMPLES  # of the monitor's next block, behind the search
         self._segment = _SEGMENT_PERIODS * self._period
         # Excision is at its best this far inside a segment.
         self._margin = WINDOW_PERIODS * self._period // 2
@@ -84,6 +95,8 @@ class Synchroniser:
         self._evidence = Evidence(self._oversampling)
         self._mender = Mender(self._frame, self._reader, self._front_end, self._reach)
         self._received = 0
+        self._expects_dense = self._format.pilot_spacing in DENSE_SPACINGS
+        self.budget.reset()
         self._restart()
 
     def process(self, samples: Complex) -> Iterator[Job]:
@@ -91,6 +104,7 @@ class Synchroniser:
         self._received += samples.shape[1]
         for first in range(0, samples.shape[1], _PIECE):
             piece = samples[:, first : first + _PIECE]
+            self.budget.earn(piece.shape[1] / self._oversampling)
             self._mender.lapse(self._place(self._buffer.end))
             self.stats.bad_samples += self._front_end.process(piece)
             self._evidence.follow(piece.shape[1], self._front_end.latest)
@@ -142,22 +156,20 @@ class Synchroniser:
         """Take every step that the samples allow. No step sees samples past its own."""
         buffer, waiting, ended = self._buffer, self._waiting, self._stream_end < math.inf
         while True:
-            detected = self._coarse_cfo is not None
-            if waiting and waiting[0][0] <= buffer.end:
-                yield self._job(*waiting.popleft())
-            elif not detected and self._wanted <= buffer.end:
+            cfo = self._coarse_cfo
+            # A job waits for both searches to pass its burst, as long as they can go on.
+            if waiting and self._position >= waiting[0][0] <= self._monitored_until:
+                yield from self._next_job()
+            elif cfo is None and self._wanted <= buffer.end:
                 self._search()
-            elif self._suspect and self._false_alarm():
-                self._search_from(self._position + self._period)
-            elif self._suspect:
-                if not self._recover_segment(detected or ended):
-                    break
-            elif self._monitored_until + BLOCK_SAMPLES <= self._position - self._period:
+            elif self._suspect and self._second_search(cfo is not None or ended):
+                pass
+            elif not self._suspect and self._monitored_until <= self._position - self._lag:
                 self._monitor()
-            elif self._coarse_cfo is not None and (self._wanted <= buffer.end or ended):
-                self._read_header(self._coarse_cfo)
-            elif waiting and ended:
-                yield self._job(*waiting.popleft())
+            elif not self._suspect and cfo is not None and (self._wanted <= buffer.end or ended):
+                self._read_header(cfo)
+            elif waiting and (waiting[0][0] <= buffer.end or ended):
+                yield from self._next_job()
             else:
                 break
         first = min(self._position - self._period, self._monitored_until - self._preamble)
@@ -173,32 +185,49 @@ class Synchroniser:
         ahead = self._buffer.view(self._position, self._buffer.end)
         found, offset, cfo = find_preamble(ahead, self._period, THRESHOLD)
         self._position += offset
-        self._wanted = self._position + (self._header_span if found else self._search_span)
-        self._coarse_cfo = cfo if found else None
+        self._coarse_cfo, span = (cfo, self._header_span) if found else (None, self._search_span)
+        if found and self._expects_dense and self.budget.is_spent():
+            span = self._dense_span  # since there will be no second try
+        self._wanted = self._position + span
 
     def _monitor(self) -> None:
         """Look at the whole blocks that the search has left behind."""
+        first, stop = self._monitored_until, self._position - self._period
         if self._several_bands:  # it sees only the middle one
             self._suspect = True
-            return
-        samples = self._buffer.view(self._monitored_until, self._position - self._period)
-        self._suspect, offset = first_uneven(samples)
-        self._monitored_until += offset
+        else:
+            self._suspect, offset = first_uneven(self._buffer.view(first, stop))
+            first += offset
+        if self._suspect:
+            idle = self._idle(first, QUIET, stop)
+            self._suspect, first = not idle, first + idle
+        self._monitored_until = first
 
-    def _false_alarm(self) -> bool:
-        """Whether the search has stopped within the suspect segment at a mere interferer.
+    def _idle(self, first: int, share: float, stop: int) -> int:
+        """How many samples from `first` on hold only a coarse converter's rare steps."""
+        factor = self._oversampling
+        return find_activity(self._input(first, stop), BLOCK_SAMPLES * factor, share) // factor
+
+    def _false_alarm(self, end: int) -> bool:
+        """Whether the search has stopped before a segment's `end` at a mere interferer.
 
         A narrowband one stops it all the time, and would cut the segments short.
         """
-        if self._coarse_cfo is None or self._position >= self._monitored_until + self._segment:
+        if self._coarse_cfo is None or self._position >= end:
             return False
         samples = self._buffer.view(self._position, self._position + self._preamble)
         sync, sharpness, _ = self._reader.acquire(samples, 0, self._coarse_cfo, self._reach)
+        self.budget.charge(self._preamble)
         return sharpness < CLEAR_SHARPNESS and sync.disturbed()
 
-    def _recover_segment(self, search_waits: bool) -> bool:
-        """The second search from the suspect block on, unless it has to wait for samples."""
-        end = self._monitored_until + self._segment
+    def _second_search(self, search_waits: bool) -> bool:
+        """Go on from the suspect block, unless that has to wait for samples."""
+        # Nothing can come out before a burst that is awaited, so one segment may cover that.
+        reach = self._counted_until + self._preamble - self._monitored_until
+        end = self._monitored_until + min(max(reach, self._segment), _PIECE + self._segment)
+        if self._false_alarm(end):
+            self._search_from(self._position + self._period * (1 + self.budget.is_spent()))
+            return True
         if end > self._position - self._period:
             if not search_waits:
                 return False
@@ -213,7 +242,7 @@ class Synchroniser:
         if not found:
             self._saw("disturbance", self._monitored_until, stop)
             first = max(self._monitored_until - self._preamble, self._buffer.first)
-            if self._antennas > 1:
+            if self._antennas > 1 and self.budget.allows(_MENDING_COST * self._preamble):
                 self._compare_inputs(first, stop, in_trouble=True)
         self._suspect, self._monitored_until = False, end
         self._recovered_until = max(self._recovered_until, end)
@@ -226,6 +255,9 @@ class Synchroniser:
         if begin >= end:
             return []
         first = max(0, begin - self._margin)
+        if not self.budget.allows(self._recovery.cost(stop - first)):
+            self.stats.searches_skipped += 1
+            return []
         return self._recovery.search(self._input(first, stop), first, begin, end)
 
     def _input(self, first: int, stop: int) -> Complex:
@@ -236,7 +268,9 @@ class Synchroniser:
         return self._input_origin // self._oversampling + index
 
     def _saw(self, kind: str, first: int, stop: int) -> None:
-        since = partial(self._input, max(first - self._preamble, self._buffer.first), 2**62)
+        def since() -> Complex:
+            return self._input(max(first - self._preamble, self._buffer.first), 2**62).copy()
+
         self._evidence.keep(kind, self.stats, self._buffer.view(first, stop), since)
 
     def _compare_inputs(self, first: int, stop: int, *, in_trouble: bool) -> bool:
@@ -258,24 +292,52 @@ class Synchroniser:
             samples, guess - first, coarse_cfo, self._reach, dense
         )
         detection = self._reader.read(slots, layout, first, sync)
-        if not detection.valid and self._wanted < guess + self._dense_span:
+        if detection.valid and not sync.disturbed():
+            self._conclude(detection)
+            return
+        if (
+            not detection.valid
+            and (idle := self._idle(guess, SILENT, self._buffer.end)) > BLOCK_SAMPLES
+        ):
+            self._search_from(guess + idle - BLOCK_SAMPLES)
+            return
+        if not detection.valid:
+            self.budget.charge(_HEADER_COST * self._preamble)
+        if is_last_try := self.budget.is_spent():
+            self.stats.searches_skipped += 1
+        elif not detection.valid and self._wanted < guess + self._dense_span:
             self._wanted = guess + self._dense_span
             return
+        elif (mended := self._mended(detection, samples, coarse_cfo, sharpness)) is None:
+            self._search_from(guess)
+            return
+        else:
+            detection = mended
+        if not detection.valid:
+            # A preamble's strongest side lobes lie two periods from its peak.
+            onward = guess + (2 * self._period if is_last_try else self._step)
+            self._search_from(max(onward, first + alone_until(samples, sync.start, self._period)))
+            if sharpness < CLEAR_SHARPNESS and sync.disturbed():
+                return
+        self._conclude(detection)
+
+    def _mended(
+        self, detection: Detection, samples: Complex, coarse_cfo: float, sharpness: float
+    ) -> Detection | None:
+        """The best that a failed or disturbed detection gives. None if the stream was mirrored."""
+        first, sync, guess = detection.first, detection.sync, self._position
+        if not detection.valid:
+            self.budget.charge(_MENDING_COST * self._preamble)
         if not detection.valid and sharpness > CLEAR_SHARPNESS:
             detection = self._reader.read_off_centre(samples, first, sync) or detection
         may_be_mirrored = not (detection.valid or self._waiting or sync.snr < _LEAST_MIRRORED)
         if may_be_mirrored and self._mender.unmirror(samples, guess - first, coarse_cfo, sharpness):
-            self._search_from(guess)
-            return
+            return None
         if sync.disturbed() or (not detection.valid and self._may_hide_header(samples)):
             for cleaned in self._recover(first, guess + self._period // 2, self._wanted):
                 if cleaned.valid and _preferable(cleaned, detection):
                     detection = cleaned
-        if not detection.valid:
-            self._search_from(guess + self._step)
-            if sharpness < CLEAR_SHARPNESS and sync.disturbed():
-                return
-        self._conclude(detection)
+        return detection
 
     def _may_hide_header(self, samples: Complex) -> bool:
         return self._several_bands or first_uneven(samples[:, self._header_blocks :])[0]
@@ -306,6 +368,7 @@ class Synchroniser:
             stats.unsupported += 1
         else:
             stop = start + layout.samples - self._spare
+            self._expects_dense = layout.pilot_spacing in DENSE_SPACINGS
             self._waiting.append((stop + self._margin if cleaned else stop, detection))
             # What looks like a preamble among its symbols, and has no header, is no failure.
             self._counted_until = max(self._counted_until, stop)
@@ -314,11 +377,20 @@ class Synchroniser:
         self._monitored_until = max(self._monitored_until, explained)
         self._recovered_until = max(self._recovered_until, resume)
 
-    def _job(self, stop: int, detection: Detection) -> Job:
-        first, sync, _, header, layout, cleaned = detection
+    def _next_job(self) -> Iterator[Job]:
+        """That of the oldest burst, unless it is skipped."""
+        stop, (first, sync, _, header, layout, cleaned) = self._waiting.popleft()
         assert header is not None
         assert layout is not None
         start, factor = first + sync.start, self._oversampling
+        # Of two bursts that overlap, the first has most often been cut short or drowned.
+        if self._waiting and self._waiting[0][1].start < start + layout.samples - self._spare:
+            if not self.budget.allows(_BURST_COST * layout.samples):
+                self.stats.cut_off += 1
+                self.stats.overlaps_skipped += 1
+                return
+        elif cleaned:
+            self.budget.charge(_BURST_COST * layout.samples)
         profile, interference_db, whitener = None, None, None
         if cleaned or (factor > 1 and abs(sync.cfo) > _OFF_CENTRE):
             first = max(0, first, start - self._margin)
@@ -327,7 +399,7 @@ class Synchroniser:
             )
         else:
             samples = self._reader.slots(self._buffer.view(first, stop), sync, layout)
-        return Job(
+        yield Job(
             self._frame,
             samples,
             header,

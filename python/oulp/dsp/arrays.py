@@ -67,3 +67,18 @@ class Backlog:
         taken = self.peek(count)
         self.items = self.items[(*self._before, slice(count, None))]
         return taken
+
+
+def segment(samples: Complex, start: int, count: int) -> Complex:
+    """`count` samples from `start`, with zeros where that lies outside (antennas, n)."""
+    part = np.zeros((len(samples), count), np.complex64)
+    inside = samples[:, max(0, start) : max(0, start + count)]
+    part[:, max(0, -start) :][:, : inside.shape[1]] = inside
+    return part
+
+
+def tone(phase_step: float, count: int) -> Complex:
+    """exp(j·phase_step·m) for m = 0 … count − 1."""
+    coarse = np.exp(1j * phase_step * np.arange(0, count, 64)).astype(np.complex64)
+    fine = np.exp(1j * phase_step * np.arange(64)).astype(np.complex64)
+    return np.outer(coarse, fine).ravel()[:count]

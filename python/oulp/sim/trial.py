@@ -9,8 +9,7 @@ import numpy as np
 import scipy.fft
 
 from .. import burst, dsp
-from ..burst.acquisition import segment
-from ..dsp.arrays import Bits, Complex
+from ..dsp.arrays import Bits, Complex, segment
 from ..dsp.custom import called, shaped
 from .profiles import path_taps
 from .scenario import Scenario

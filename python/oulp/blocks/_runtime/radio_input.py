@@ -30,6 +30,8 @@ TROUBLES = {
     "crc_failures": "packets failed their CRC (too weak or distorted for their MCS)",
     "iterations_skipped": "of those had no time for the iterative receiver",
     "cut_off": "bursts were cut off",
+    "overlaps_skipped": "of those lay under a later burst, and had no time to be tried",
+    "searches_skipped": "further searches had no time (interference, or many bad headers)",
     "bad_samples": "samples were not finite",
 }
 

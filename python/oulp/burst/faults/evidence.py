@@ -10,7 +10,7 @@ from ...dsp.arrays import Complex
 from ..packet import Statistics
 
 # In samples of the waveform. The longest burst of the default format fits.
-EXCERPT_SAMPLES = 3 << 15
+EXCERPT_SAMPLES, _LEAST = 3 << 15, 1 << 12
 # A link that worked has stopped after so many failures, or so many disturbed samples. What was
 # kept that many samples before the rest is out of date.
 _FAILURES_IN_A_ROW, _LONG = 3, 1 << 20
@@ -62,7 +62,10 @@ class Evidence:
             return None
         newest = max(position for position, _, _ in self._kept.values())
         fresh = [kind for kind, kept in self._kept.items() if newest - kept[0] < _LONG]
-        return np.concatenate(self._kept[max(fresh)][2], axis=1)[:, : self._length]
+        excerpts = [np.concatenate(self._kept[kind][2], axis=1) for kind in sorted(fresh)]
+        # A preamble tells more, unless the stream ended too soon after it.
+        is_short = excerpts[-1].shape[1] < _LEAST * self._oversampling
+        return excerpts[0 if is_short else -1][:, : self._length]
 
 
 def _failures(stats: Statistics) -> int:

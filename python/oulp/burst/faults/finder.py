@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...dsp.arrays import Complex, power
-from ..acquisition import segment
+from ...dsp.arrays import Complex, power, segment
+from ...waveform import PROTOTYPES
 from ..format import frame_for
 from ..interference.cleaning import clean
 from ..interference.whitening import covariance
@@ -29,7 +29,6 @@ _UNREAD = (
 # The receiver follows a rate that is off by the first. A preamble at 0 dB measures to the second.
 _SAME_RATE, _RATE_BLUR = 4e-4, 2e-3
 _LEAST_DB = 3  # of an interferer, since cleaning also takes the peaks of a signal that fades
-_PROTOTYPES = ("iota", "phydyas", "half-sine")
 # The share of I and Q values at their extremes that shows clipping. With fewer different values
 # than these, the extremes are a converter's lowest steps.
 _CLIPPED, _FEWEST_VALUES = 0.02, 16
@@ -71,7 +70,7 @@ def find_fault(samples: Complex, given: Reading, effort: int = 1) -> Fault:
     is_off = not first.jobs and abs(math.remainder(shift - given.shift, 1)) * ratio > 0.1
     found = Reading(fmt, ratio if is_stretched else given.ratio, shift if is_off else given.shift)
     if found == given and not is_cure and not first.packets:
-        others = (given._replace(fmt=other) for other in variants(fmt, prototype=_PROTOTYPES))
+        others = (given._replace(fmt=other) for other in variants(fmt, prototype=PROTOTYPES))
         found = next((one for one in others if bench.run(one).packets > len(lead.jobs) / 2), given)
     if found != given:
         return Fault(_difference(given, found), found, True)
@@ -165,8 +164,9 @@ def _unknown_signal(bench: Bench, given: Reading) -> str | None:
     band = bench.tuned(given, 1 << 14)[0]
     if band.shape[1] < 1024:
         return None
-    cleaned, middle = clean(frame_for(given.fmt), band), slice(256, -256)
-    ratio = cleaned.removed(middle) / (power(cleaned.samples[:, middle]).mean(dtype=float) + 1e-36)
+    cleaned, first, stop = clean(frame_for(given.fmt), band), 256, band.shape[1] - 256
+    left = power(cleaned.samples[:, first:stop]).mean(dtype=float)
+    ratio = cleaned.removed(first, stop) / (left + 1e-36)
     if ratio > _STRONG:
         above = f"lies {10 * math.log10(ratio):.0f} dB above all else"
         return f"No burst is found, and a strong interferer {above}. If the sender is on, {_MOVE}"

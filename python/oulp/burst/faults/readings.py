@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ...dsp.arrays import Complex, power
-from ..acquisition import segment, tone
+from ...dsp.arrays import Complex, power, segment, tone
 from ..detector import THRESHOLD, find_preamble
 from ..format import Format, changed_format, frame_for
 from ..job import Job

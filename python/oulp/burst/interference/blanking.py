@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 import scipy.ndimage
 
-from ...dsp.arrays import Bins, Complex, power
+from ...dsp.arrays import Bins, Complex, Real, power
 from ...dsp.backend import kernel
 
 _STEP = 16
@@ -21,29 +22,45 @@ _NARROWBAND = 0.7
 
 
 class Impulses(NamedTuple):
-    """The indices of the samples that were blanked, and what they held, as (antennas, impulses)."""
+    """The indices of the samples that were blanked, and their power as a mean over the antennas."""
 
     places: Bins
-    values: Complex
+    powers: Real
 
 
-def blank(samples: Complex, oversampling: int = 1, only_wideband: bool = False) -> Impulses:
-    """Zero the impulses in (antennas, n) samples.
+def blank(
+    samples: Complex, oversampling: int = 1, only_wideband: bool = False
+) -> tuple[Complex, Impulses]:
+    """A copy of (antennas, n) samples with zeros for their impulses, and those.
 
     only_wideband: leave the peaks of a narrowband interferer, since gaps would spread it out.
     """
-    places = find_impulses(samples, _STEP * oversampling, _REACH, _TRIGGER, _LIMIT)
-    if len(places):
-        values = samples[:, places]
-        correlation = abs((values * samples[:, places - 1].conj()).sum(dtype=complex))
-        if not only_wideband or correlation < _NARROWBAND * power(values).sum(dtype=float):
-            samples[:, places] = 0
-            return Impulses(places, values)
-    return Impulses(places[:0], samples[:, :0])
+    narrowband = _NARROWBAND if only_wideband else math.inf
+    blanked, places, powers = blank_impulses(
+        samples, _STEP * oversampling, _REACH, _TRIGGER, _LIMIT, narrowband
+    )
+    return blanked, Impulses(places, powers)
 
 
 @kernel
-def find_impulses(samples: Complex, step: int, reach: int, trigger: float, limit: float) -> Bins:
+def blank_impulses(
+    samples: Complex, step: int, reach: int, trigger: float, limit: float, narrowband: float
+) -> tuple[Complex, Bins, Real]:
+    """The samples with zeros where `_find_impulses` says, those places, and their mean powers.
+
+    None counts if their correlation with the samples before them reaches `narrowband`.
+    """
+    places = _find_impulses(samples, step, reach, trigger, limit)
+    values = samples[:, places].astype(complex)
+    correlation = abs(np.vdot(samples[:, np.maximum(places - 1, 0)], values))
+    if correlation / (power(values).sum() + 1e-300) >= narrowband:
+        places = places[:0]
+    blanked = samples.copy()
+    blanked[:, places] = 0
+    return blanked, places, power(samples[:, places]).mean(axis=0)
+
+
+def _find_impulses(samples: Complex, step: int, reach: int, trigger: float, limit: float) -> Bins:
     """The samples whose power passes `limit` times their level, if any passes `trigger` times it.
 
     Power is summed over (antennas, n) samples. The level is its mean in each step, opened: first

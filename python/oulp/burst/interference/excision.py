@@ -25,18 +25,21 @@ def vorbis_window(size: int) -> Real:
 
 @kernel
 def excise(
-    samples: Complex, window: Real, quantile: float, trigger: float, knee: float
-) -> tuple[Complex, Real]:
-    """The (antennas, n) samples without their narrowband interferers, and the gains (frames, bins).
+    samples: Complex, window: Real, fade: int, quantile: float, trigger: float, knee: float
+) -> tuple[Complex, Real, bool]:
+    """The (antennas, n) samples without interferers, the gains (frames, bins), and if any act.
 
-    Frame i is the DFT of the windowed samples around sample i·bins/2, with zeros outside. A cell's
-    level is its power summed over the antennas, over 3 frames with the weights 1, 2, 1 and over 3
-    bins. A frame's floor is the `quantile` of every fourth level. Where a frame has a level above
-    trigger·floor, its gains are min(1, knee·floor / level). Elsewhere they are 1.
+    Both ends fade as sin² over `fade` samples. Frame i is the DFT of the windowed samples around
+    sample i·bins/2, with zeros outside. A cell's level is its power summed over the antennas, over
+    3 frames with the weights 1, 2, 1 and over 3 bins. A frame's floor is the `quantile` of every
+    fourth level. Where a frame has a level above trigger·floor, its gains are
+    min(1, knee·floor / level). Elsewhere they are 1.
     """
     antennas, count = samples.shape
     size, hop = len(window), len(window) // 2
     frames = -(-count // hop) + 1
+    rising = np.sin(np.pi / 2 * np.minimum((np.arange(count) + 0.5) / fade, 1)) ** 2
+    samples = samples * (rising * rising[::-1]).astype(np.float32)
     padded = np.pad(samples, ((0, 0), (hop, frames * hop - count)))
     spectra = scipy.fft.fft(sliding_window_view(padded, size, axis=1)[:, ::hop] * window)
 
@@ -49,6 +52,6 @@ def excise(
     over = triggered & (levels > np.float32(knee) * floor)
     gains = np.divide(np.float32(knee) * floor, levels, out=np.ones_like(levels), where=over)
 
-    halves = (scipy.fft.ifft(spectra * gains) * window).reshape(antennas, frames, 2, hop)
-    cleaned = (halves[:, :-1, 1] + halves[:, 1:, 0]).reshape(antennas, -1)
-    return np.ascontiguousarray(cleaned[:, :count]), gains
+    halves = (scipy.fft.ifft(spectra * (1 - gains)) * window).reshape(antennas, frames, 2, hop)
+    lost = (halves[:, :-1, 1] + halves[:, 1:, 0]).reshape(antennas, -1)
+    return samples - lost[:, :count], gains, bool(triggered.any())

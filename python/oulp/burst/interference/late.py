@@ -49,7 +49,7 @@ def retries(job: Job) -> Iterator[Job]:
     if cleaned.changed():
         lead = frame.lead_samples
         profile = noise_profile(frame, cleaned, lead, job.layout.slots, 0.0, job.snr)
-        removed = cleaned.removed(slice(lead, lead + own.shape[1])) / frame.sample_power
+        removed = cleaned.removed(lead, lead + own.shape[1]) / frame.sample_power
         job = _amended(job, cleaned.samples, removed, profile)
         yield job
         yield from _without_direction(job, PilotResiduals(frame, job.samples, job.layout, job.snr))

@@ -11,6 +11,10 @@ BLOCK_SAMPLES = 256
 _STEP, _DFT_SIZE = 16, 64
 # White noise passes each of these in about one block of 100 000.
 _TIME, FREQUENCY, _SPACE = 8.0, 2.7, 1.25
+# The rare steps of a converter whose noise is under one step look like impulses, and through a
+# filter like preambles. Where fewer than these shares of its values change, no burst lies beneath
+# an interferer, and none is there at all.
+QUIET, SILENT = 0.3, 0.08
 
 
 def first_uneven(
@@ -19,6 +23,18 @@ def first_uneven(
     """Whether `find_interference` finds an uneven block, and what it returns."""
     offset = find_interference(samples, _TIME, frequency, space)
     return offset + BLOCK_SAMPLES <= samples.shape[1], offset
+
+
+@kernel
+def find_activity(samples: Complex, block: int, share: float) -> int:
+    """Where the first active block of (antennas, n) samples starts, or the last whole one ends.
+
+    In an active block, more than this share of an antenna's I and Q differ from the value before.
+    """
+    count = samples.shape[1] // block
+    blocks = samples[:, : count * block].reshape(len(samples), count, block)
+    changes = sum((np.diff(part) != 0).sum(axis=2) for part in (blocks.real, blocks.imag))
+    return block * int(np.append(np.max(changes, axis=0) > share * 2 * block, True).argmax())
 
 
 @kernel
