@@ -68,17 +68,30 @@ class Bench:
     def compile(self, paths):
         run([sys.executable, shutil.which("grcc"), "-o", self.folder, *paths], self.environment)
 
-    def scene(self, script, *words, faults=(), before=(), module=None):
-        """Run a function of `script`, and return its output. The radio must find just `faults`."""
-        command = [*before, sys.executable, HERE / script, module or self.module, *words]
+    def command(self, script, *words, module=None):
+        """The command that runs a function of `script`."""
+        return [sys.executable, HERE / script, module or self.module, *words]
+
+    def scene(self, *words, faults=(), before=(), module=None):
+        """Run such a command on an air of its own, and return what it printed."""
+        with self.fresh_air():
+            output = run([*before, *self.command(*words, module=module)], self.environment)
+        check_log(output, faults)
+        return output
+
+    @contextmanager
+    def fresh_air(self):
         try:
-            output = run(command, self.environment)
+            yield
         finally:
             (self.folder / "air").unlink(missing_ok=True)
-        found = {line.partition(FAULT)[2] for line in output.splitlines() if FAULT in line}
-        assert found == set(faults), output
-        assert "Traceback" not in output, output
-        return output
+
+
+def check_log(output, faults=()):
+    """The radio must have found just `faults`, and no block an exception."""
+    found = {line.partition(FAULT)[2] for line in output.splitlines() if FAULT in line}
+    assert found == set(faults), output
+    assert "Traceback" not in output, output
 
 
 def skip_without_namespaces():

@@ -8,13 +8,16 @@
 #pragma once
 
 #include <fcntl.h>
+#include <linux/futex.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <climits>
 #include <complex>
 #include <condition_variable>
 #include <csignal>
@@ -114,7 +117,7 @@ public:
         return *air;
     }
 
-    double now() const { return static_cast<double>(shared_->step) * step_s; }
+    double now() const { return shared_->step * step_s; }
 
     void wait_until(double seconds)
     {
@@ -131,10 +134,10 @@ private:
 
     struct Process {
         std::atomic<int> pid;
-        std::atomic<int64_t> may_reach; // the step after the last in which it was seen asleep
+        std::atomic<int> may_reach; // the step after the last in which it was seen asleep
     };
     struct Shared {
-        std::atomic<int64_t> step;
+        std::atomic<int> step;
         Process processes[8];
         Emission emissions[24];
     };
@@ -172,26 +175,31 @@ private:
     void keep_time(Process* ours)
     {
         Threads threads;
-        int64_t seen = -1;
         while (true) {
-            int64_t step = shared_->step;
-            if (step != seen) {
-                seen = step;
-                wake_waiters();
-                std::this_thread::sleep_for(std::chrono::duration<double>(step_s));
+            int step = shared_->step;
+            wake_waiters();
+            std::this_thread::sleep_for(std::chrono::duration<double>(step_s));
+            while (!threads.all_asleep()) {
+                std::this_thread::sleep_for(std::chrono::duration<double>(step_s / 2));
             }
-            if (ours->may_reach <= step && threads.all_asleep()) {
-                ours->may_reach = step + 1;
-            }
-            const auto holds_back = [&](const Process& process) {
-                return process.pid != 0 && process.may_reach <= step && kill(process.pid, 0) == 0;
-            };
-            if (std::none_of(std::begin(shared_->processes), std::end(shared_->processes),
-                             holds_back)) {
-                shared_->step.compare_exchange_strong(step, step + 1);
-            } else {
-                std::this_thread::sleep_for(std::chrono::microseconds(200));
-            }
+            ours->may_reach = step + 1;
+            pass(step);
+        }
+    }
+
+    // The last process to be ready ends the step, and the others wait for it, or for its death.
+    void pass(int step)
+    {
+        const auto holds_back = [&](const Process& process) {
+            return process.pid != 0 && process.may_reach <= step && kill(process.pid, 0) == 0;
+        };
+        const auto& all = shared_->processes;
+        while (shared_->step == step && std::any_of(std::begin(all), std::end(all), holds_back)) {
+            const timespec patience{0, 20'000'000};
+            syscall(SYS_futex, &shared_->step, FUTEX_WAIT, step, &patience);
+        }
+        if (shared_->step.compare_exchange_strong(step, step + 1)) {
+            syscall(SYS_futex, &shared_->step, FUTEX_WAKE, INT_MAX);
         }
     }
 

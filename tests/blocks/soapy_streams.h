@@ -220,6 +220,7 @@ public:
         const std::lock_guard<std::mutex> lock(mutex_);
         next_ = time ? std::llround(clock_.seconds_at(*time) * rate) : present() + 1;
         running_ = true;
+        std::fprintf(stderr, "receiving\n");
     }
     void stop() { running_ = false; }
 

@@ -3,11 +3,14 @@
 Behind those is the test radio. Most of the checks are in `uhd_scenes.py`.
 """
 
+import functools
+import os
 import re
 
 import pytest
 import yaml
 from radio_bench import BRIDGE, ROOT, UNSHARE, skip_without_namespaces
+from usrp_host import Host
 
 pytestmark = [pytest.mark.heavy, pytest.mark.xdist_group("uhd")]
 
@@ -17,19 +20,25 @@ PAIRS = {
     ("usrp_tx_2x2", "usrp_rx_2x2"): 2,
     ("stages_usrp_tx", "stages_usrp_rx"): 2,
 }
-LINKS = {"tun_link"}
+LINKS = {"tun_link", "tun_tdd"}
 
 
 @pytest.fixture(scope="module")
-def scene(bench):
+def usrps(bench):
+    """The bench, where UHD can run on it."""
     skip_without_namespaces()
     if not any(BRIDGE.glob("*.so")):
         pytest.skip("UHD's bridge to SoapySDR is missing; scripts/setup --test fetches it with apt")
-    return lambda *words, **more: bench.scene("uhd_scenes.py", *words, before=UNSHARE, **more)
+    return bench
+
+
+@pytest.fixture
+def scene(usrps):
+    return functools.partial(usrps.scene, "uhd_scenes.py", before=UNSHARE)
 
 
 @pytest.fixture(scope="module")
-def compiled(bench):
+def compiled(usrps):
     """Every example that has a UHD block, with nothing changed but the device's address."""
     paths = []
     for path in ROOT.glob("examples/*.grc"):
@@ -37,11 +46,11 @@ def compiled(bench):
         if radios := [block for block in canvas["blocks"] if block["id"].startswith("uhd_")]:
             for block in radios:
                 block["parameters"]["dev_addr"] = '"type=soapy,driver=test_RADIO"'
-            paths.append(bench.folder / path.name)
+            paths.append(usrps.folder / path.name)
             paths[-1].write_text(yaml.safe_dump(canvas))
     assert {path.stem for path in paths} == {name for pair in PAIRS for name in pair} | LINKS
-    bench.compile(paths)
-    return bench.folder
+    usrps.compile(paths)
+    return usrps.folder
 
 
 def spoilt(compiled, name, right, wrong):
@@ -66,6 +75,10 @@ def test_an_underflow_is_counted_with_what_to_change(scene):
 
 def test_the_radios_refuse_and_round_as_their_drivers_do(scene):
     assert "runs at 1984126.98 S/s" in scene("quirks")
+
+
+def test_a_radio_hears_itself_60_db_above_a_peer_whose_crystal_is_20_ppm_off(scene):
+    scene("two_radios")
 
 
 @pytest.mark.parametrize(("tx", "rx"), PAIRS)
@@ -94,3 +107,40 @@ def test_a_spoilt_example_fails(scene, compiled, right, wrong, failure):
     name = spoilt(compiled, "usrp_tx_2x2", right, wrong)
     with pytest.raises(AssertionError, match=failure):
         scene("examples", compiled, f"{name}:b210:usrp_rx_2x2:x310")
+
+
+@pytest.fixture
+def hosts(usrps, compiled, request):
+    """Two ends of an example. Their clocks are 20 ppm apart, and start at different times."""
+    if not os.access("/dev/net/tun", os.R_OK | os.W_OK):
+        pytest.skip("/dev/net/tun cannot be opened")
+    with (
+        usrps.fresh_air(),
+        Host(usrps, request.param, 1, "b210,ppm=10,peer_db=-60") as first,
+        Host(usrps, request.param, 2, "n310,ppm=-10,peer_db=-60") as second,
+    ):
+        for host in (first, second):
+            host.start()
+        first.wait_for_link(second)
+        yield first, second
+        for host in (first, second):
+            host.stop()
+
+
+@pytest.mark.parametrize("hosts", ["tun_link"], indirect=True)
+def test_ping_crosses_two_frequencies(hosts):
+    first, second = hosts
+    assert second.ping(first, 20)
+
+
+@pytest.mark.parametrize("hosts", ["tun_tdd"], indirect=True)
+def test_ping_and_iperf3_share_one_frequency_and_outlive_a_restart_of_either_end(hosts):
+    first, second = hosts
+    assert [first.ping(second, 5) for _ in range(40)] == [True] * 40  # in step with the air's time
+    for host, peer in (hosts, hosts[::-1]):
+        assert host.download(peer, 100_000) >= 100_000
+    for host, peer in (hosts, hosts[::-1]):
+        host.stop()
+        host.start()
+        peer.wait_for_link(host)
+        assert host.ping(peer, 20)

@@ -148,6 +148,23 @@ def quirks():
         wait_for(lambda: receiver.has_radio_tags)
 
 
+def two_radios():
+    """The bench of the link's tests: a peer 60 dB down and 20 ppm off."""
+    rate, own, top = 2.5e6, address("b210,ppm=10,peer_db=-60"), gr.top_block()
+    sinks = [usrp(uhd.usrp_sink, each, 1, rate) for each in (own, address("n210,ppm=-10"))]
+    for sink in sinks:
+        top.connect(blocks.vector_source_c([0.5] * 1000, repeat=True), sink)
+    heard, count = blocks.vector_sink_c(), 50_000  # so that bins are 50 Hz apart
+    skip, head = blocks.skiphead(8, 100_000), blocks.head(8, count)
+    top.connect(usrp(uhd.usrp_source, own, 1, rate), skip, head, heard)
+    with running(top):
+        wait_for(lambda: head.nitems_written(0) == count == len(heard.data()))
+    levels = 20 * np.log10(abs(np.fft.fft(heard.data())))
+    peer = 1 + np.argmax(levels[1:])
+    assert np.fft.fftfreq(count, 1 / rate)[peer] == pytest.approx(-20e-6 * FREQUENCY, abs=25)
+    assert levels[0] - levels[peer] == pytest.approx(60, abs=0.1)
+
+
 def load(path, radio):
     """An example as GRC compiled it, with the rest of its device's address filled in."""
     path = Path(path)
