@@ -96,8 +96,8 @@ def python_facts():
     oulp = importlib.import_module(PACKAGE)
     for name in sorted({*oulp.__all__, *oulp.blocks.__all__}):
         yield from object_facts(f"oulp.{name}", getattr(oulp, name))
-    for package in filter(lambda name: hasattr(oulp, name), SUBPACKAGES):
-        module = getattr(oulp, package)
+    for package in SUBPACKAGES:
+        module = importlib.import_module(f"{PACKAGE}.{package}")
         for name in sorted(module.__all__):
             if package == "blocks":
                 yield f"oulp.blocks.{name}", {}
