@@ -123,6 +123,15 @@ def test_the_summary_measures_the_channel(oulp):
     assert "does not have the checksum" in result.err
 
 
+def test_an_offset_that_rounds_to_zero_is_not_negative(oulp):
+    oulp("tx file r.cf32")
+    samples = np.fromfile("r.cf32", np.complex64)
+    samples *= np.exp(-2j * np.pi * 0.2 / 1e4 * np.arange(len(samples))).astype(np.complex64)
+    samples.tofile("r.cf32")
+    assert "carrier offset +0 Hz" in oulp("rx r.cf32 copy --sample-rate 10k").out
+    assert oulp("rx r.cf32 --sample-rate 10k --list").out.count(" 0 Hz") == 5
+
+
 def test_pipes_all_the_way():
     with subprocess.Popen(
         [*OULP, "tx", "-", "-", "--type", "cs16"], stdin=subprocess.PIPE, stdout=subprocess.PIPE

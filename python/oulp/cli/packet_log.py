@@ -43,7 +43,7 @@ def fields(number: int, packet: burst.Packet, sample_rate: float | None) -> dict
         "snr_db": f"{packet.snr_db:.1f}",
         "evm_db": f"{packet.evm_db:.1f}",
         "carrier_offset": f"{packet.carrier_offset:.7f}",
-        "carrier_offset_hz": f"{packet.carrier_offset * sample_rate:.0f}" if sample_rate else "",
+        "carrier_offset_hz": f"{round(packet.carrier_offset * sample_rate)}" if sample_rate else "",
         "interference_db": "" if interference is None else f"{interference:.1f}",
         "passes": packet.passes,
         "pilot_spacing": packet.pilot_spacing,

@@ -272,7 +272,7 @@ class _Reception:
         stats = decoder.receiver.stats
         snr_db, evm_db, offset = self._sums[1:] / self._sums[0]
         speed = decoder.sample_count / (time.perf_counter() - self._started)
-        carrier = f"{offset * rate:+.0f} Hz" if rate else f"{offset:+.5f} per sample"
+        carrier = f"{round(offset * rate):+} Hz" if rate else f"{offset:+.5f} per sample"
         rows = {
             "received": received,
             "failed": f"{stats.header_failures} headers, {stats.crc_failures} payloads, "
