@@ -100,7 +100,7 @@ documentation: |-
 
     Overlap K: the prototype's length in units of L samples, from 1 to 16.
 
-    Oversampling: 2 or 4 keeps the signal away from the edges of a radio's band. Multiply the radio's sample rate by it.
+    Oversampling: 2 or 4 keeps the signal away from the edges of a radio's band. The signal is then so many times narrower than the radio's sample rate.
 
     Waveform: FBMC/OULP, or the same modem with OFDM of L/2 carriers and a cyclic prefix of so many samples. Any prefix up to 3L/16 and 112 can be typed in. The paper's stages take only FBMC/OULP.
 

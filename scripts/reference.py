@@ -34,6 +34,8 @@ so that blocks agree without being told. In Python, `help()` on a block gives it
 # What a newcomer needs first. Any other category follows these.
 FIRST_CATEGORIES = ("Send and Receive", "Simulate and Measure")
 MOST_CHOICES = 12
+# Where the manual lists the choices of the parameters that have more.
+LISTED_IN = {"MCS": "[the modem](modem.md)", "Profile": "[the channels](simulation.md#channels)"}
 
 Definition = dict[str, Any]
 
@@ -103,8 +105,8 @@ def split_documentation(block: Definition) -> tuple[list[str], dict[str, str], l
 
 def choices(parameter: Definition) -> str:
     options = [str(option) for option in parameter.get("options", [])]
-    if len(options) > MOST_CHOICES:  # only the MCSs are so many
-        return "Choices: see [the modem](modem.md)."
+    if len(options) > MOST_CHOICES:
+        return f"Choices: see {LISTED_IN[parameter['label']]}."
     shown = []
     for option, label in zip(options, parameter.get("option_labels", options), strict=True):
         alike = re.sub(r"\W", "", option).lower() == re.sub(r"\W", "", str(label)).lower()
