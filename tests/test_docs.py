@@ -1,4 +1,4 @@
-"""The manual's Python samples run, its commands parse, its links work, its reference is fresh."""
+"""The manual's samples run, its commands parse, its links work, and its figures are fresh."""
 
 import os
 import re
@@ -11,6 +11,9 @@ from urllib.parse import unquote
 
 import pytest
 from gnuradio.oulp.cli.main import COMMANDS, build_parser
+from gnuradio.oulp.sim import stored
+from gnuradio.oulp.sim.paper import curves
+from gnuradio.oulp.sim.paper.effort import Effort
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
@@ -97,3 +100,10 @@ def test_the_readme_links_to_every_page():
 def test_the_reference_is_what_the_block_definitions_give():
     fresh = REFERENCE["PAGE"].read_text("utf-8") == REFERENCE["page"]()
     assert fresh, "run: .venv/bin/python scripts/reference.py"
+
+
+@pytest.mark.parametrize("name", curves.SWEEPS)
+def test_the_published_sweeps_are_those_of_todays_receivers(name):
+    scenarios = list(curves.SWEEPS[name].scenarios(Effort(quick=False, seed=0)))
+    found, _ = stored.read_finished(ROOT / f"docs/results/{name}.csv", scenarios)
+    assert len(found) == len(set(scenarios)), f"run: oulp paper docs/results --only {name}"
