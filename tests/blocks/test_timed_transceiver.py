@@ -16,13 +16,13 @@ RATE, TICK = 2e6, 4000  # samples that the air moves on at a time
 class Air:
     """On one frequency, each radio hears itself 60 dB above the other."""
 
-    def __init__(self, top, duplex, formats=(None, None), tags=True, **options):
-        self.samples, self.own_gain, self.tags = 0, 1000 * (duplex == "tdd"), tags
+    def __init__(self, top, duplex, formats=(None, None), stamp_error=0):
+        self.samples, self.own_gain, self.stamp_error = 0, 1000 * (duplex == "tdd"), stamp_error
         self.radios = [Radio(self, start, seed) for seed, start in enumerate((1.7e9, 0.0123))]
         self.ends = []
         for side, (radio, fmt) in enumerate(zip(self.radios, formats, strict=True)):
             ends = fmt or burst.Format(), 1 + side, 2 - side, RATE
-            end = oulp.transceiver(*ends, duplex=duplex, clock=radio.clock, **options)
+            end = oulp.transceiver(*ends, duplex=duplex, clock=radio.clock)
             top.connect(radio, end, radio.sink)
             self.ends.append(end)
 
@@ -68,8 +68,8 @@ class Radio(gr.sync_block):
             return 0
         self.position += TICK
         lost, self.to_lose = self.to_lose, 0
-        if air.tags and (lost or not first):
-            whole, part = divmod(self.start_time + (first + lost) / RATE, 1)
+        if air.stamp_error is not None and (lost or not first):
+            whole, part = divmod(self.start_time + air.stamp_error + (first + lost) / RATE, 1)
             stamp = pmt.make_tuple(pmt.from_uint64(int(whole)), pmt.from_double(part))
             self.add_item_tag(0, self.nitems_written(0), pmt.intern("rx_time"), stamp)
         heard = 0.005 * self.rng.standard_normal(2 * TICK).view(complex) + sum(
@@ -151,10 +151,13 @@ def test_a_link_that_is_down_gives_the_receivers_cause(top):
     assert "waits until it hears us" in air.ends[0].summary()
 
 
-def test_a_source_with_no_rx_time_is_named_as_the_cause(top):
-    air = Air(top, "tdd", tags=False)
+@pytest.mark.parametrize(
+    ("stamp_error", "cause"), [(None, "no rx_time tag"), (60, "rx_time is not the clock's")]
+)
+def test_a_source_with_no_time_or_another_than_the_clocks_is_the_cause(top, stamp_error, cause):
+    air = Air(top, "tdd", stamp_error=stamp_error)
     top.start()
-    wait_for(lambda: "no rx_time tag" in air.ends[1].summary())
+    wait_for(lambda: cause in air.ends[1].summary())
     assert not air.radios[1].sink.bursts
 
 

@@ -85,7 +85,7 @@ def doppler(*dopplers_hz):
         usual = link.a.usual_mode()
         return bits, f"{usual.mcs}, spacing {usual.spacing}"
 
-    for doppler_hz in map(float, dopplers_hz or (100, 2700, 5400, 9000, 13_000, 26_000)):
+    for doppler_hz in map(float, dopplers_hz or (100, 9000, 26_000)):
         rough = {}
         for spacing in burst.header.PILOT_SPACINGS[::-1]:
             for mcs in mac.modes.adaptive_mcss()[::-1]:

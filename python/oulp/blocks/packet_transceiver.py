@@ -1,6 +1,6 @@
 """One end of a reliable link: `mac.Station` between a radio and a network interface.
 
-    "pdus" → _PduInput ↘                        ↗ _Transmitter → samples, "pdus", "status"
+    "pdus" → _PduInput ↘                        ↗ LinkTransmitter → samples, "pdus", "status"
                          mac.Station, locked
     samples → LinkReceiver ↗
 
@@ -9,33 +9,24 @@ No stream joins the receiver to the transmitter, so two ends may be wired in a l
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import asdict
-from fractions import Fraction
 from typing import Any
 
 import pmt
 
 from .. import burst, mac
 from .._checks import one_of
-from ..mac.modes import control_mode
 from ..mac.queue import MAX_QUEUE_PDUS
-from ..mac.shared import RadioClock, SharedStation, StreamClock
+from ..mac.shared import SharedStation
 from ..mac.timed import DUPLEXES
-from ._runtime import workarounds
-from ._runtime.block import Array, Block, Hierarchy
+from ._runtime.block import Block, Hierarchy
 from ._runtime.link_receiver import LinkReceiver
-from ._runtime.messages import PDUS, Pmt, from_seconds, is_pdu, make_pdu, payload_of, text_of
+from ._runtime.link_transmitter import LinkTransmitter, StreamTransmitter, TimedTransmitter
+from ._runtime.messages import PDUS, Pmt, is_pdu, payload_of, text_of
 from ._runtime.queues import Ports
-from ._runtime.radio_output import RADIOS_CLOCK, RadioOutbox
-from ._runtime.sink_reports import SinkReports
-from ._runtime.task import NAP_S, Source
+from ._runtime.radio_output import RADIOS_CLOCK
 
-STATUS_INTERVAL_S = 0.1
-LOSS_LOG_INTERVAL_S = 10.0  # TCP finds its rate by losing some, so this is no news
-
-_STATUS = pmt.intern("status")
 _SAMPLE_BYTES = Ports(1).item_bytes
 
 
@@ -92,13 +83,13 @@ class transceiver(Hierarchy):
         }
         listener = mac.Listener(fmt, sample_rate, rx_antennas)
         modem = burst.Transmitter(fmt, peak=peak)
-        self._transmitter: _Transmitter
+        self._transmitter: LinkTransmitter
         if clock is None:
             station = mac.Station(*ends, **options)
-            self._transmitter = _StreamTransmitter(station, modem, sample_rate, buffer_time)
+            self._transmitter = StreamTransmitter(station, modem, sample_rate, buffer_time)
         else:
             timed = mac.TimedStation(*ends, duplex=duplex, lead_time=lead_time, **options)
-            self._transmitter = _TimedTransmitter(timed, modem, listener, clock, length_tag)
+            self._transmitter = TimedTransmitter(timed, modem, listener, clock, length_tag)
         super().__init__([_SAMPLE_BYTES] * rx_antennas, [_SAMPLE_BYTES] * fmt.tx_antennas)
         self._shared, self.sink_stats = self._transmitter.shared, self._transmitter.reports.stats
         self._input = _PduInput(self._shared, lossless)
@@ -198,132 +189,6 @@ class _PduInput(Block):
             except ValueError as error:
                 station.counters.refused += 1
                 self.warn("refused", f"PDU refused ({station.counters.refused} so far): {error}")
-
-
-class _Transmitter(Source):
-    """The source of samples, which also speaks for the whole block."""
-
-    def __init__(
-        self,
-        shared: SharedStation,
-        modem: burst.Transmitter,
-        radio: RadioOutbox,
-        reports: SinkReports,
-    ) -> None:
-        super().__init__("oulp_transceiver", radio)
-        self.shared, self.reports, self._modem, self._radio = shared, reports, modem, radio
-        self.listen_to_sink(reports)
-        self._reported_at = self._losses_logged_at = -math.inf
-        self._news = ""  # as last logged
-        self._losses = 0
-
-    def deliver(self, station: mac.Station, now: float) -> None:
-        """Publish the peer's PDUs. The caller holds the lock, which keeps them in order."""
-        for pdu in station.deliver(now):
-            self.gateway.message_port_pub(PDUS, make_pdu(pdu))
-
-    def _send(self, payload: bytes, mode: mac.Mode, tx_time: Pmt | None = None) -> int:
-        samples = self._modem.modulate(payload, *mode)
-        self._radio.tell_power(self._modem, control_mode().mcs)
-        self._radio.send(samples, tx_time)
-        return int(samples.shape[1])
-
-    def _report(self, station: mac.Station, now: float) -> None:
-        if now - self._reported_at >= STATUS_INTERVAL_S:
-            self._reported_at, status = now, station.status(now)
-            self.deliver(station, now)
-            self._log(station, status, now)
-            if not pmt.is_null(self.gateway.message_subscribers(_STATUS)):
-                fields = asdict(status) | asdict(station.counters)
-                self.gateway.message_port_pub(_STATUS, pmt.to_pmt(fields))
-
-    def _log(self, station: mac.Station, status: mac.Status, now: float) -> None:
-        link, counters = f"the link from {station.address} to {station.peer}", station.counters
-        logger = workarounds.logger_of(self.gateway)
-        news = "up" if status.up else f"down; {status.cause}" if status.cause else "down"
-        if not status.starting and _gist(news) != _gist(self._news):
-            self._news = news
-            (logger.info if status.up else logger.warn)(f"{link} is {news}")
-        losses = counters.dropped + counters.given_up
-        if losses > self._losses and now - self._losses_logged_at >= LOSS_LOG_INTERVAL_S:
-            self._losses, self._losses_logged_at = losses, now
-            logger.warn(
-                f"{link} has dropped {counters.dropped} PDUs from its queue, and given up "
-                f"{counters.given_up} that it had sent, of {counters.offered}"
-            )
-
-
-class _StreamTransmitter(_Transmitter):
-    """Bursts amid endless zeros."""
-
-    def __init__(
-        self, station: mac.Station, modem: burst.Transmitter, sample_rate: float, buffer_time: float
-    ) -> None:
-        antennas = modem.format.tx_antennas
-        radio = RadioOutbox(
-            antennas, mode="continuous", sample_rate=sample_rate, buffer_time=buffer_time
-        )
-        clock = StreamClock(sample_rate)
-        super().__init__(SharedStation(station, clock), modem, radio, radio.reports)
-        self._clock, self._on_air = clock, 0
-
-    def fill(self, outputs: Sequence[Array]) -> int:
-        zeros = super().fill(outputs)
-        self._clock.samples_sent += zeros
-        return zeros
-
-    def step(self) -> bool:
-        self._clock.samples_sent += self._on_air  # a step waits until the last burst is written
-        with self.shared.locked() as (station, now):
-            transmission = station.transmit(now)
-            self._report(station, now)
-        self._on_air = self._send(*transmission) if transmission else 0
-        return bool(transmission)
-
-
-class _TimedTransmitter(_Transmitter):
-    """Bursts with a tx_time, and nothing between them."""
-
-    def __init__(
-        self,
-        station: mac.TimedStation,
-        modem: burst.Transmitter,
-        listener: mac.Listener,
-        clock: Callable[[], float],
-        length_tag: str,
-    ) -> None:
-        rate = listener.sample_rate
-        radio = RadioOutbox(modem.format.tx_antennas, length_tag=length_tag, sample_rate=rate)
-        advice = f"Raise lead_time from {station.lead_time:g} s"
-        reports = SinkReports(advice, f"{advice}, or lower the sample rate")
-        steady = RadioClock(clock)
-        super().__init__(SharedStation(station, steady), modem, radio, reports)
-        self._station, self._listener, self._clock = station, listener, steady
-        self._rate = Fraction(rate)
-
-    def step(self) -> bool:
-        if self._clock.read():
-            self._radio.schedule.reset()
-            self._listener.unmute()
-            self.warn("clock", "the radio's time has jumped; set it before the flowgraph starts")
-        with self.shared.locked() as (station, now):
-            self._report(station, now)
-            if not (booking := self._station.book(now)):
-                return False
-        start, end = (time + self._clock.offset for time in (booking.start, booking.end))
-        if turns := self._station.turns:
-            self._listener.mute(start, end, turns.guard)
-        on_a_sample = math.ceil(Fraction(start) * self._rate) / self._rate
-        self._send(booking.payload, booking.mode, from_seconds(on_a_sample))
-        return True
-
-    def idle(self) -> float:
-        return NAP_S
-
-
-def _gist(text: str) -> str:
-    """Without the figures, whose every change is no news."""
-    return "".join(filter(str.isalpha, text))
 
 
 def _bytes_of(message: Pmt) -> bytes:

@@ -28,6 +28,7 @@ FIT_TIME_S = 2.0
 MIN_SPREAD_DB = 0.4  # the width of a decoder's waterfall, and of the SNR's own measurement
 # A normal error would give 1.7, but the deepest fades are never reported.
 LOGISTIC_PER_SIGMA = 1.2
+UNSEEN_FADE = 1.5  # in standard deviations: how far below the next report a lost frame may lie
 TWO_STREAM_LOSS_DB = 4.0  # half the power each, and a channel that is never orthogonal
 
 # What fast fading costs, each as a share of the signal: (cycles / limit)^steepness. They are
@@ -174,6 +175,15 @@ class LinkAdaptation:
             forecast.deviation_db,
             float(self._needed_db[best]),
             full_rate,
+        )
+
+    def margin_db(self, choice: Choice, snr_db: float) -> float:
+        """The least that a lost frame is likely to have had, if `snr_db` is the first report since.
+
+        In fading, a loss more often means a deep fade than a bad mode.
+        """
+        return (
+            snr_db - choice.needed_db - UNSEEN_FADE * (self._forecast.predict()[1] - MIN_SPREAD_DB)
         )
 
     def report_evm(self, evm_db: float | None, snr_db: float) -> None:

@@ -21,7 +21,7 @@ WINDOW_BYTES = 2**20
 
 # After each loss of a range, its next mode must have this much more margin than the last had in
 # hindsight. That steps down where the SNR does not explain the loss, but not once a fade is over.
-STEP_DOWN_DB = (1.0, 2.0, 4.0)
+STEP_DOWN_DB = (1.0, 2.0, 4.0, 8.0)
 LOAD_TIME_S = 0.1
 
 

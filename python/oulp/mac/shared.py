@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from .._checks import real_number
 from .station import Station
 
 # A radio's clock has been set if it moves back or on by more than this between two readings.
@@ -42,7 +43,7 @@ class RadioClock:
 
     def read(self) -> bool:
         """Follow the radio's clock, and return whether it has been set since the last reading."""
-        seconds, was_read = float(self._clock()), self._is_read
+        seconds, was_read = real_number("the clock's time", self._clock(), 0), self._is_read
         is_step = not -STEP_BACK_S < seconds - self.offset - self.now < STEP_ON_S
         if is_step or not was_read:
             self.offset, self._is_read = seconds - self.now, True

@@ -391,8 +391,9 @@ class Station:
             arrived = bool(bitmap >> age & 1)
             if arrived:
                 self._sender.acknowledge(parts, now)
-            else:
-                self._sender.repeat(parts, common_db - choice.needed_db if was_up else -math.inf)
+            elif parts:
+                margin_db = self._adaptation.margin_db(choice, common_db) if was_up else -math.inf
+                self._sender.repeat(parts, margin_db)
             if parts and was_up and age < ACK_BITS:
                 self._adaptation.outcome(choice, arrived, common_db)
             if age == 0:

@@ -22,9 +22,9 @@ MOST_PERIOD_SAMPLES, LEAST_PERIOD_S = 160_000, 0.008
 GUARD_SHARE, LEAST_GUARD_S = 1 / 80, 300e-6
 LEAST_SHARE = 0.1
 HEADROOM = 1.25  # on the share that a station's traffic needs
-# The follower falls silent this many periods after it last heard the leader. Clocks that are
-# 100 ppm apart have then drifted by a sixth of the guard, and a restarted leader gets a hearing.
-HOLD_PERIODS = 20
+# The follower falls silent this many guards after it last heard the leader. Clocks that are
+# 100 ppm apart have then drifted by a sixth of one, and a restarted leader gets a hearing.
+HOLD_GUARDS = 1600
 
 
 class Turns:
@@ -91,7 +91,7 @@ class Follower(Turns):
         self._split, self._heard_at = 0.5, -math.inf
 
     def offer(self, earliest: float, load: float, now: float) -> tuple[float, float, Turn] | None:
-        if now - self._heard_at > HOLD_PERIODS * self.period:
+        if now - self._heard_at > HOLD_GUARDS * self.guard:
             return None
         return *self._window(self._split, 1, earliest), Turn(load)
 

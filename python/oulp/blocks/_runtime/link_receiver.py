@@ -113,17 +113,19 @@ class LinkReceiver(Block):
         started = time.thread_time()
         with self._shared.locked() as (station, now):
             status = station.status(now)
-        fault = None
-        takes_turns = isinstance(station, mac.TimedStation) and station.turns
-        if takes_turns and self._by_clock(self.listener.time) is None:
-            fault = (
-                "the input has no rx_time tag, without which a station cannot take turns"
-                if self.listener.time is None
-                else f"the input's rx_time is not the clock's time: pass {RADIOS_CLOCK}"
-            )
+        if fault := self._time_fault(station):
             self.warn("time", fault)
         elif not status.up and math.isnan(status.snr_db):
             fault = self.listener.receiver.likely_fault()
         station.receiver_fault = fault
         cost_s = time.thread_time() - started
         self._until_diagnosis_s = max(DIAGNOSIS_INTERVAL_S, cost_s / DIAGNOSIS_SHARE)
+
+    def _time_fault(self, station: mac.Station) -> str | None:
+        if not isinstance(station, mac.TimedStation):
+            return None
+        if (rx_time := self.listener.time) is None:
+            return "the input has no rx_time tag, and turns need one" if station.turns else None
+        if self._by_clock(rx_time) is None:
+            return f"the input's rx_time is not the clock's time: pass {RADIOS_CLOCK}"
+        return None
