@@ -49,9 +49,9 @@ struct Model {
     }
 };
 
-// A bandwidth of 0 is listed where it means "automatic". The RTL-SDR has no stated tolerance, and
-// 30 ppm is our choice. So are the queues, but for the B210's, X310's and N210's. The X310 has two
-// UBX boards and the N210 an SBX, and the N310 shows two of its four channels.
+// A bandwidth of 0 is listed where it means "automatic". The tolerances of the RTL-SDR and the
+// USRPs are our choice, and so are the queues but for the B210's, X310's and N210's. The X310 has
+// two UBX boards and the N210 an SBX, and the N310 shows two of its four channels.
 // clang-format off
 inline Side usrp_tx(double gain) { return {{"TX/RX"}, {{"PGA", {0, gain}}}, {{0.2e6, 56e6}}}; }
 inline Side usrp_rx(double gain) { return {{"TX/RX", "RX2"}, {{"PGA", {0, gain}}}, {{0.2e6, 56e6}}}; }

@@ -50,6 +50,8 @@ def compiled(usrps):
             paths[-1].write_text(yaml.safe_dump(canvas))
     assert {path.stem for path in paths} == {name for pair in PAIRS for name in pair} | LINKS
     usrps.compile(paths)
+    for code in (path.with_suffix(".py").read_text() for path in paths):
+        assert ("uhd.usrp_sink" in code) == ("'async_msgs'" in code), "the reports are not wired"
     return usrps.folder
 
 
