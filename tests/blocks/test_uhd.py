@@ -138,7 +138,8 @@ def test_ping_crosses_two_frequencies(hosts):
 @pytest.mark.parametrize("hosts", ["tun_tdd"], indirect=True)
 def test_ping_and_iperf3_share_one_frequency_and_outlive_a_restart_of_either_end(hosts):
     first, second = hosts
-    assert [first.ping(second, 5) for _ in range(40)] == [True] * 40  # in step with the air's time
+    # In rounds, since a fixed interval would be a flood when the radios' time passes slowly.
+    assert [first.ping(second, 5) for _ in range(40)] == [True] * 40
     for host, peer in (hosts, hosts[::-1]):
         assert host.download(peer, 100_000) >= 100_000
     for host, peer in (hosts, hosts[::-1]):

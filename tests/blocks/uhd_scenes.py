@@ -1,5 +1,6 @@
 """Flowgraphs on GNU Radio's real UHD blocks, which test_uhd.py runs on the bench."""
 
+import gc
 import itertools
 import runpy
 import sys
@@ -235,4 +236,6 @@ def require_no_way_out():
 
 if __name__ == "__main__":
     require_no_way_out()
+    # A USRP sink aborts if the thread of a block that is being stopped happens to collect it.
+    gc.disable()
     play(globals())

@@ -31,7 +31,7 @@ TROUBLES = {
     "iterations_skipped": "of those had no time for the iterative receiver",
     "cut_off": "bursts were cut off",
     "overlaps_skipped": "of those lay under a later burst, and had no time to be tried",
-    "searches_skipped": "further searches had no time (interference, or many bad headers)",
+    "searches_skipped": "repeats of the search had no time (interference, or many bad headers)",
     "bad_samples": "samples were not finite",
 }
 
@@ -97,7 +97,7 @@ class RadioInput(StreamBlock):
         return self._searcher.stats
 
     def summary(self) -> str:
-        """The counters in one line, for a label or a log, and a likely cause if none arrive."""
+        """The counters in one line, for a label or a log, and the likely cause of losses."""
         counters = "; ".join([counted(self.stats.packets, self.found), *self.troubles(self.stats)])
         return f"{counters}. {self._fault}" if self._fault else counters
 
