@@ -158,13 +158,13 @@ def current():
 
 
 def holds(fact, old, new):
-    if fact in ("required", "named"):  # what was demanded may be waived
+    if old == new or fact in ("required", "named"):  # what was demanded may be waived
         return True
     if fact == "default" and isinstance(new, str) and new.startswith("oulp.setting_in("):
         return new.endswith(f", {old})")  # which it still is where the canvas says nothing
     if isinstance(old, list) and isinstance(new, list):
         return [member for member in new if member in old] == old
-    return old == new
+    return False
 
 
 def breaches(released, found):

@@ -93,6 +93,13 @@ def test_a_list_may_only_grow(later, holds):
     assert interface.holds("parameters", ["a", "b"], list(later)) == holds
 
 
+@pytest.mark.parametrize(
+    ("old", "holds"), [("1", True), ("2", False), ("oulp.setting_in(locals(), 'n', 1)", True)]
+)
+def test_a_default_may_come_to_follow_the_canvas(old, holds):
+    assert interface.holds("default", old, "oulp.setting_in(locals(), 'n', 1)") == holds
+
+
 def test_adding_to_the_list_keeps_every_released_fact():
     stored = {"a": {"required": True, "members": ["x"]}, "b": {"default": "1"}, "gone": {}}
     found = {"a": {"default": "0", "members": ["w", "x"]}, "b": {"default": "2"}, "new": {}}
