@@ -5,23 +5,15 @@ measure_link.py modes                  the same against pinned streams
 measure_link.py doppler [HZ...]        the same against every pinned MCS and pilot spacing
 measure_link.py turns                  goodput and round trips on one frequency, against two
 measure_link.py amplifier              a hot amplifier, adaptive against pinned
-measure_link.py million                a million PDUs under 30% loss each way
-measure_link.py interruptions [cubic]  ping and TCP across blackouts and restarts; needs root
 """
 
-import re
-import signal
 import statistics
 import sys
-import time
 
 from gnuradio.oulp import burst, mac
-from gnuradio.oulp.cli import link as command
-from simulated_link import Link, ModemAir, cross_hostile_air, round_trips, tdd
+from simulated_link import Link, ModemAir, round_trips, tdd
 
 SECONDS = 10
-TRIALS = 3
-RESUMED_BYTES = 1, 15_000  # any new data, and ten segments
 DELAY_S = 0.011  # each way: the block's buffer, and its neighbours' batches
 RECEIVE_DELAY_S = 0.003  # of timed bursts, which have a lead time of 10 ms as well
 CHANNEL = {"profile": "paper", "coherence_time": 0.05}
@@ -125,52 +117,8 @@ def amplifier():
     print(f"adaptive {goodput():.2f} Mbit/s;", *(f"{mcs} {fixed[mcs]:.2f}" for mcs in fixed))
 
 
-def million():
-    link = cross_hostile_air(10**6)
-    print(f"sender: {link.a.station.counters}\nreceiver: {link.b.station.counters}")
-
-
-def interruptions(congestion="cubic"):
-    def blackout():
-        link.channel.set_snr(-40)
-        time.sleep(5)
-        link.channel.set_snr(15)
-
-    kinds = {
-        "blackout": blackout,
-        "restart of TCP's sender": lambda: link.restart(0),
-        "restart of its receiver": lambda: link.restart(1),
-    }
-    with command.SimulatedLink(2e6, (1, 1), CHANNEL | {"snr_db": 15}) as link:
-        command.wait_until_up(link)
-        command.start_tcp(*link.hosts, 600, congestion)
-        ping, trials = command.start_ping(*link.hosts, 10_000), []
-        for name, interrupt in [*kinds.items()] * TRIALS:
-            time.sleep(1.5)
-            interrupt()
-            over, received = time.time(), tcp_bytes(link.hosts[1])
-            waits = []
-            for count in RESUMED_BYTES:
-                while tcp_bytes(link.hosts[1]) < received + count:
-                    time.sleep(0.04)
-                waits.append(f"{count} bytes of TCP in {time.time() - over:.2f} s")
-            trials.append((name, over, waits))
-        time.sleep(1)
-        ping.send_signal(signal.SIGINT)
-        replies = re.findall(r"\[([\d.]+)\].*time=([\d.]+) ms", ping.communicate()[0])
-    for name, over, waits in sorted(trials):
-        fresh = next(float(at) for at, ms in replies if float(at) - float(ms) / 1e3 > over)
-        print(f"{name}: a new ping is answered in {fresh - over:.2f} s", *waits, sep="; ")
-
-
-def tcp_bytes(host):
-    """How much the host's TCP connections have received in order."""
-    sockets = host.start("ss", "--tcp", "--info", "--numeric").communicate()[0]
-    return sum(map(int, re.findall(r"bytes_received:(\d+)", sockets)))
-
-
 if __name__ == "__main__":
-    each = adaptation, modes, doppler, turns, amplifier, million, interruptions
+    each = adaptation, modes, doppler, turns, amplifier
     jobs = {job.__name__: job for job in each}
     if len(sys.argv) < 2 or sys.argv[1] not in jobs:
         sys.exit(__doc__)

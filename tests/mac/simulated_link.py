@@ -253,34 +253,3 @@ def number_of(pdu):
 
 def numbers(end):
     return [number_of(pdu) for _, pdu in end.delivered]
-
-
-def assert_accounted_for(sender, receiver, offered, size_of):
-    arrived = numbers(receiver)
-    assert all(before < after for before, after in itertools.pairwise(arrived))
-    for number, (_, pdu) in zip(arrived, receiver.delivered, strict=True):
-        assert pdu == numbered(number, size_of(number))
-    sent, received = sender.station.counters, receiver.station.counters
-    assert sent.offered == offered == sent.acknowledged + sent.dropped + sent.given_up
-    assert offered == len(arrived) + sent.dropped + received.missing
-    assert received.delivered == len(arrived) >= sent.acknowledged
-    assert received.malformed == sender.station.pending == 0
-
-
-def hostile_air(seed):
-    return LossyAir(seed, loss=0.3, doubling=0.1, jitter=0.01)
-
-
-def cross_hostile_air(count):
-    """Send so many PDUs, with a lifetime so short that some are given up, and check each."""
-
-    def size_of(number):
-        return 5000 if number % 5000 == 0 else 4 + number % 13
-
-    link = Link(hostile_air(1), hostile_air(2), lifetime=0.15)
-    link.a.source = (numbered(number, size_of(number)) for number in range(count))
-    while link.a.station.counters.offered < count:
-        link.run(1)
-    link.run(1)
-    assert_accounted_for(link.a, link.b, count, size_of)
-    return link

@@ -9,9 +9,6 @@ from simulated_link import (
     FORMAT,
     Link,
     LossyAir,
-    assert_accounted_for,
-    cross_hostile_air,
-    hostile_air,
     number_of,
     numbered,
     numbers,
@@ -25,8 +22,34 @@ def clean_link(**options):
     return link
 
 
+def assert_accounted_for(sender, receiver, offered, size_of):
+    arrived = numbers(receiver)
+    assert all(before < after for before, after in itertools.pairwise(arrived))
+    for number, (_, pdu) in zip(arrived, receiver.delivered, strict=True):
+        assert pdu == numbered(number, size_of(number))
+    sent, received = sender.station.counters, receiver.station.counters
+    assert sent.offered == offered == sent.acknowledged + sent.dropped + sent.given_up
+    assert offered == len(arrived) + sent.dropped + received.missing
+    assert received.delivered == len(arrived) >= sent.acknowledged
+    assert received.malformed == sender.station.pending == 0
+
+
+def hostile_air(seed):
+    return LossyAir(seed, loss=0.3, doubling=0.1, jitter=0.01)
+
+
 def test_many_pdus_under_30_percent_loss_each_way():
-    counters = cross_hostile_air(100_000).b.station.counters  # measure_link.py sends a million
+    def size_of(number):
+        return 5000 if number % 5000 == 0 else 4 + number % 13
+
+    # The lifetime is so short that some are given up.
+    link, count = Link(hostile_air(1), hostile_air(2), lifetime=0.15), 100_000
+    link.a.source = (numbered(number, size_of(number)) for number in range(count))
+    while link.a.station.counters.offered < count:
+        link.run(1)
+    link.run(1)
+    assert_accounted_for(link.a, link.b, count, size_of)
+    counters = link.b.station.counters
     assert 0 < counters.missing < 10_000
     assert counters.duplicates > 0
 

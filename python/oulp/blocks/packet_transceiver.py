@@ -119,7 +119,7 @@ class transceiver(Hierarchy):
 
     @property
     def queued(self) -> int:
-        """PDUs that wait. A sender that keeps this at 16 or less loses none to the queue."""
+        """PDUs that wait. A `lossless` sender can watch this to bound its memory."""
         return self._shared.station.queued + int(self._input.gateway.nmsgs(PDUS))
 
     @property

@@ -36,19 +36,15 @@ class PacedChannel(Block):
     ) -> None:
         tx, rx = antennas
         channel |= {"tx_antennas": tx, "rx_antennas": rx, "sample_rate": sample_rate}
+        channel["noise_var"] = signal_power / 10 ** (snr_db / 10)
         channel["unit_gain"] = True  # so that the SNR holds for a replay too
         self._channels = [sim.FadingChannel(None, seed=2 * seed + n, **channel) for n in range(2)]
         inputs, outputs = [np.complex64] * 2 * tx, [np.complex64] * 2 * rx
         super().__init__("oulp_paced_channel", inputs, outputs, [8 * MAX_BATCH_SAMPLES] * 2 * rx)
-        self._tx, self._sample_rate, self._signal_power = tx, sample_rate, signal_power
+        self._tx, self._sample_rate = tx, sample_rate
         self._least = min(math.ceil(BATCH_TIME_S * sample_rate), MAX_BATCH_SAMPLES)
         self._due = -math.inf
         self.samples_passed = 0
-        self.set_snr(snr_db)
-
-    def set_snr(self, snr_db: float) -> None:
-        for channel in self._channels:
-            channel.set_noise_var(self._signal_power / 10 ** (snr_db / 10))
 
     def forecast(self, _: int, port_count: int) -> list[int]:
         return [self._least] * port_count

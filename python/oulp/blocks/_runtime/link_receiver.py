@@ -85,7 +85,8 @@ class LinkReceiver(Block):
 
     def _obey(self, tag: Tag) -> None:
         if tag.key == "rx_time":
-            seconds = to_seconds(tag.value)
+            if (seconds := to_seconds(tag.value)) is None:
+                self.warn("time", "the input has an rx_time tag that is not a time")
             self._hand_over(self.listener.stamp(None if seconds is None else float(seconds)))
         elif (rate := to_number(tag.value) or 0) >= 1:
             self.listener.sample_rate = rate
