@@ -1,8 +1,10 @@
-// The soft remapper: LLRs back to the mean and variance of each symbol.
+// What a decoder's LLRs tell of each symbol: its mean and variance, and better LLRs.
 #include "dsp/qam.h"
 #include "support/elementary.h"
 
 #include <gnuradio/oulp/mimo.h>
+
+#include <limits>
 
 namespace gr::oulp {
 namespace {
@@ -54,7 +56,70 @@ void remap_rows(View<float, 2> llr, const Estimates& found)
     }
 }
 
+// A vector of axes at a time. The levels fall, and their labels are the Gray code of their rank.
+template <Index bits>
+void demap_axes(View<Complex, 1> symbols, View<float, 1> noise_var, const float* prior,
+                float largest, float* llr)
+{
+    constexpr Index axes = std::min<Index>(bits, 2);
+    constexpr Index width = bits / axes;
+    const float unit = Qam(bits).unit;
+    for_each_vector(axes * symbols.size(), [&](Index first, Index left) OULP_LAMBDA {
+        const auto gather = [&](const auto& value_of) OULP_LAMBDA {
+            auto values = as_vector(Floats(0.F));
+            for (Index lane = 0; lane < lanes; ++lane) {
+                values[lane] = lane < left ? value_of(first + lane) : 0;
+            }
+            return from_vector<Floats>(values);
+        };
+        const Floats position =
+            gather([&](Index i) { return floats(symbols.data)[i * 2 / axes]; }) / unit;
+        const Floats variance = gather([&](Index i) { return noise_var[i / axes]; });
+        const Floats scale = Floats(unit * unit) / max(variance, Floats(smallest_variance));
+        std::array<Floats, width> known;
+        std::array<std::array<Floats, 2>, width> least;
+        for (Index bit = 0; bit < width; ++bit) {
+            const Floats given = gather([&](Index i) { return prior[i * width + bit]; });
+            known[bit] = min(max(given, Floats(-largest)), Floats(largest));
+            least[bit].fill(Floats(std::numeric_limits<float>::max()));
+        }
+#pragma GCC unroll 16
+        for (Index rank = 0; rank < 1 << width; ++rank) {
+            const auto label = [=](Index bit) {
+                return (rank ^ rank >> 1) >> (width - 1 - bit) & 1;
+            };
+            const Floats miss = position - static_cast<float>((1 << width) - 1 - 2 * rank);
+            Floats cost = miss * miss * scale;
+            for (Index bit = 0; bit < width; ++bit) {
+                cost = label(bit) != 0 ? cost + known[bit] : cost;
+            }
+            for (Index bit = 0; bit < width; ++bit) {
+                least[bit][label(bit)] = min(least[bit][label(bit)], cost);
+            }
+        }
+        for (Index bit = 0; bit < width; ++bit) {
+            const auto ratios = as_vector(least[bit][1] - least[bit][0] - known[bit]);
+            for (Index lane = 0; lane < std::min(left, lanes); ++lane) {
+                llr[(first + lane) * width + bit] = ratios[lane];
+            }
+        }
+    });
+}
+
 } // namespace
+
+Array<float, 1> demap_with_prior(View<Complex, 1> symbols, View<float, 1> noise_var,
+                                 View<float, 1> prior, float largest, Index bits_per_symbol)
+{
+    const Qam qam(bits_per_symbol);
+    require(noise_var.size() == symbols.size() && prior.size() == symbols.size() * bits_per_symbol,
+            "each symbol needs a noise_var, and each of its bits a prior");
+    Array<float, 1> llr(prior.size());
+    static constexpr std::array by_bits{demap_axes<1>, demap_axes<2>, demap_axes<4>, demap_axes<6>,
+                                        demap_axes<8>};
+    by_bits[bits_per_symbol / 2](symbols, noise_var, prior.data, largest, llr.data);
+    return llr;
+}
 
 Estimates remap_llr(View<float, 2> llr, Index bits_per_symbol)
 {

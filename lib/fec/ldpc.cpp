@@ -99,14 +99,16 @@ void encode_message(const LdpcGraph& graph, const Segmentation& cut, const Bit* 
 LdpcCodec::LdpcCodec(View<Bin, 2> edges, Index lifting, View<Bit, 1> sequence, Index iterations,
                      Index knee, Index largest_input, Index largest_message, Index sampled_llrs,
                      double unit, double reference, double reference_slope, double tolerance,
-                     double pace, double strict_pace, double head_start, double slack)
-    : graph_(edges, lifting), tuning_{iterations,   knee, largest_input, largest_message,
-                                      sampled_llrs, unit, reference,     reference_slope,
-                                      tolerance,    pace, strict_pace,   head_start,
-                                      slack},
+                     double pace, double strict_pace, double head_start, double slack,
+                     Index patience, double growth)
+    : graph_(edges, lifting), tuning_{iterations,   knee,     largest_input, largest_message,
+                                      sampled_llrs, unit,     reference,     reference_slope,
+                                      tolerance,    pace,     strict_pace,   head_start,
+                                      slack,        patience, growth},
       sequence_(checked_sequence(sequence))
 {
     require(iterations >= 1 && iterations <= 1000, "iterations must be from 1 to 1000");
+    require(patience >= 1, "patience must be positive");
     // Two messages' difference must fit a byte.
     require(knee >= 0 && knee <= 63 && largest_message >= 0 && largest_message <= 63,
             "knee and largest_message must be from 0 to 63");
@@ -197,12 +199,14 @@ LdpcCodec::Decoding LdpcCodec::decode(View<float, 1> llr, Index byte_count, Inde
     }
     Array<float, 1> ratios(soft ? llr.size() : 0);
     const auto unit = static_cast<float>(tuning_.unit);
-    for_each_period(
-        ratios.size(), view_of(sequence_), [&](Index first, const Bit* flips, Index count) {
-            for (Index i = 0; i < count; ++i) {
-                ratios[first + i] = static_cast<float>(grid[first + i] * (1 - 2 * flips[i])) * unit;
-            }
-        });
+    for_each_period(ratios.size(), view_of(sequence_),
+                    [&](Index first, const Bit* flips, Index count) {
+                        float* __restrict to = &ratios[first];
+                        const SoftBit* from = &grid[first];
+                        for (Index i = 0; i < count; ++i) {
+                            to[i] = static_cast<float>(from[i] * (1 - 2 * flips[i])) * unit;
+                        }
+                    });
     return {std::move(data), std::move(ratios), syndrome, iterations};
 }
 

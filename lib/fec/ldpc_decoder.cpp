@@ -212,12 +212,17 @@ Verdict BlockDecoder::decode(const SoftBit* llr, const Crc& crc, Span<Bit, 1> me
         decide(message);
         return crc.ends(message.data, message.size());
     };
+    const Array<double, 1> history(tuning_.iterations + 1);
     for (Index iteration = 1;; ++iteration) {
         const double syndrome =
             static_cast<double>(iterate(llr, iteration == 1, posterior)) / checks;
         const double due = pace_ * (static_cast<double>(iteration) + tuning_.head_start);
-        const bool behind = iteration > 1 && syndrome + tuning_.slack / std::sqrt(checks) < due;
-        const bool last = behind || iteration == tuning_.iterations;
+        const double at_best = syndrome + tuning_.slack / std::sqrt(checks);
+        const bool behind = iteration > 1 && at_best < due;
+        const Index earlier = iteration - tuning_.patience;
+        const bool stalled = earlier >= 1 && at_best < tuning_.growth * history[earlier];
+        history[iteration] = syndrome;
+        const bool last = behind || stalled || iteration == tuning_.iterations;
         if ((last || core_is_satisfied()) && is_right()) {
             return {certain, iteration};
         }

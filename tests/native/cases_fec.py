@@ -82,6 +82,7 @@ def _ldpc(d):
     symbols = int(8 * message * blocks / d.choice(0.1, 0.33, 0.5, 0.7, 0.85) / width) + 1
     sequence = d.integers(2, d.choice(100, 4096))
     tuning = TUNING._replace(iterations=d.choice(1, 3, 6), largest_input=d.choice(64, 127))
+    tuning = tuning._replace(patience=d.choice(1, 2, 12), growth=d.choice(1.08, 1.5))
     tuning = tuning._replace(sampled_llrs=d.choice(100, 1024), head_start=d.choice(0.0, 3.0))
     settings = (lifted_edges(base_graph, lifting), lifting, sequence, *tuning)
     return settings, data, blocks, symbols, width

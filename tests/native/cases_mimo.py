@@ -18,6 +18,12 @@ def _(d):
     return d.real(d.between(0, 4), width * d.length()) * np.float32(d.choice(1, 5)), width
 
 
+@case("demap_with_prior", tolerance=5e-5)  # it takes differences of large costs
+def _(d):
+    width, count = d.width(), d.choice(0, d.length())
+    return d.complex(count), d.positive(count) + 0.1, 3 * d.real(width * count), 4.0, width
+
+
 @case("significant_motion", tolerance=2e-5)
 def _(d):
     slots = d.between(1, 7)

@@ -55,6 +55,8 @@ struct LdpcGraph {
 struct LdpcTuning {
     Index iterations, knee, largest_input, largest_message, sampled_llrs;
     double unit, reference, reference_slope, tolerance, pace, strict_pace, head_start, slack;
+    Index patience;
+    double growth;
 };
 
 // ldpc.cpp
@@ -65,7 +67,7 @@ public:
     LdpcCodec(View<Bin, 2> edges, Index lifting, View<Bit, 1> sequence, Index iterations,
               Index knee, Index largest_input, Index largest_message, Index sampled_llrs,
               double unit, double reference, double reference_slope, double tolerance, double pace,
-              double strict_pace, double head_start, double slack);
+              double strict_pace, double head_start, double slack, Index patience, double growth);
 
     Array<Bit, 1> encode(View<Bit, 1> data, Index blocks, Index symbols,
                          Index bits_per_symbol) const;

@@ -16,6 +16,8 @@ SoftDecisions search_two_streams(View<Complex, 3> chi, View<Complex, 4> response
 
 // dsp/remapper.cpp
 Estimates remap_llr(View<float, 2> llr, Index bits_per_symbol);
+Array<float, 1> demap_with_prior(View<Complex, 1> symbols, View<float, 1> noise_var,
+                                 View<float, 1> prior, float largest, Index bits_per_symbol);
 
 // link/cancellation.cpp
 Array<Complex, 5> significant_motion(View<Complex, 4> taps, float floor);

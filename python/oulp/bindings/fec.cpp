@@ -49,10 +49,10 @@ const Bindings fec_bindings([](const Binder& bind) {
 
     bind.object<LdpcCodec>("LdpcCodec")
         .settings<View<Bin, 2>, Index, View<Bit, 1>, Index, Index, Index, Index, Index, double,
-                  double, double, double, double, double, double, double>(
+                  double, double, double, double, double, double, double, Index, double>(
             "edges", "lifting", "sequence", "iterations", "knee", "largest_input",
             "largest_message", "sampled_llrs", "unit", "reference", "reference_slope", "tolerance",
-            "pace", "strict_pace", "head_start", "slack")
+            "pace", "strict_pace", "head_start", "slack", "patience", "growth")
         .method("encode", &LdpcCodec::encode, "data", "blocks", "symbols", "bits_per_symbol")
         .method("decode", &LdpcCodec::decode, "llr", "byte_count", "blocks", "bits_per_symbol",
                 "soft")

@@ -6,6 +6,8 @@ namespace gr::oulp {
 
 const Bindings mimo_bindings([](const Binder& bind) {
     bind.kernel("remap_llr", remap_llr, "llr", "bits_per_symbol");
+    bind.kernel("demap_with_prior", demap_with_prior, "symbols", "noise_var", "prior", "largest",
+                "bits_per_symbol");
     bind.kernel("search_two_streams", search_two_streams, "chi", "response", "noise_var",
                 "bits_per_symbol");
     bind.kernel("significant_motion", significant_motion, "taps", "floor");

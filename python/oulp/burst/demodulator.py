@@ -24,10 +24,10 @@ from ..fec import Decoding
 from ..fec.convolutional import ConvolutionalCodec
 from .estimation.interpolator import Interpolator
 from .estimation.learner import ChannelEstimate, LearningEstimator
-from .estimation.pilots import snr_decades
+from .estimation.pilots import pilots_of, snr_decades
 from .estimation.slow_channel import PilotFit, SlowChannelEstimator
 from .estimation.spreads import jakes_doppler, shift_and_doppler
-from .frame import CRC_BYTES, Frame, Layout
+from .frame import CRC_BYTES, Frame, Layout, crc_holds
 from .header import HEADER_BYTES
 from .job import Job
 from .modulator import slots_between
@@ -61,15 +61,19 @@ class Attempt(NamedTuple):
     predicted_var: Real
 
 
-def decoded(job: Job, found: dsp.Reception, taps: Complex) -> Attempt:
-    """The attempt that decodes a payload's symbols, which were found with each slot's `taps`."""
-    layout = job.layout
-    decoding = layout.mcs.code.decode(
-        found.llr.ravel(), job.header.length + CRC_BYTES, layout.grid, soft=True
-    )
-    some_taps = taps[:, :, np.arange(1, 10, 2) * layout.slots // 10]
-    motion = shift_and_doppler(taps)
-    return Attempt(decoding, found.symbols, found.noise_var, some_taps, *motion, found.noise_var)
+def decoded(job: Job, found: dsp.Reception, taps: Complex, last: Attempt | None = None) -> Attempt:
+    """The attempt that decodes a payload's symbols, which were found with each slot's `taps`.
+
+    last: an earlier one, whose account of the channel will do unless this one succeeds.
+    """
+    layout, symbols, variance = job.layout, found.symbols, found.noise_var
+    count = job.header.length + CRC_BYTES
+    decoding = layout.mcs.code.decode(found.llr.ravel(), count, layout.grid, soft=True)
+    if last and not crc_holds(decoding.data):
+        channel = last.some_taps, last.phase_step, last.doppler
+    else:
+        channel = taps[:, :, np.arange(1, 10, 2) * layout.slots // 10], *shift_and_doppler(taps)
+    return Attempt(decoding, symbols, variance, *channel, variance)
 
 
 class Demodulator:
@@ -80,7 +84,7 @@ class Demodulator:
         self.estimator, self.learner = SlowChannelEstimator(frame), LearningEstimator(frame)
         self._equaliser = frame.multicarrier.equaliser(self.estimator.before)
         # The C++ chains hold the equaliser on bins, which fits neither OFDM nor the smallest L.
-        self._is_fused = self._equaliser.fits_bins(self.estimator.before + 1 + self.estimator.after)
+        self._is_fused = self._equaliser.fits_bins(pilots_of(frame).tap_count)
         self._noise_gain = frame.sample_power * frame.multicarrier.noise_gain
         self._leak = frame.multicarrier.leak
         self._chain, self._header_chain = cache(self._make_chain), cache(self._make_header_chain)

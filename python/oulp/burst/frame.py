@@ -74,6 +74,12 @@ class Layout:
         return slots_between(self.pilot_starts[self.first_group :], self.group_slots)
 
     @cached_property
+    def pilot_slots(self) -> Bins:
+        """The numbers of the pilots' slots."""
+        slots: Bins = np.add.outer(self.pilot_starts, range(self.group_slots), dtype="i4").ravel()
+        return slots
+
+    @cached_property
     def pilots_and_streams(self) -> tuple[int, int, int]:
         """What layouts must share to be read by the same filters."""
         return self.pilot_spacing, self.pilot_period, self.streams

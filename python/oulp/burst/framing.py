@@ -25,6 +25,7 @@ from ..dsp.reception import ERASED, Reception
 from ..dsp.variance import mean_distance
 from ..waveform import MAX_ANTENNAS
 from .demodulator import demodulator_of, profile_by_row
+from .estimation.pilots import pilots_of
 from .estimation.slow_channel import is_slow
 from .estimation.spreads import delay_spread, shift_and_doppler
 from .format import Format, frame_for
@@ -153,7 +154,7 @@ class BurstSync:
         self._estimator, self._learner = demodulator.estimator, demodulator.learner
         self._estimator.prepare()
         self.precursors = self._estimator.before
-        self.tap_count = self._estimator.before + 1 + self._estimator.after
+        self.tap_count = pilots_of(self._frame).tap_count
         self._noise_gain = float(branch_gain(fmt.waveform).mean())
 
     @property

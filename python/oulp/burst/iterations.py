@@ -17,8 +17,9 @@ from ..dsp.arrays import Complex, Real, power, tone
 from ..dsp.backend import kernel
 from ..dsp.combiner import fitted_variance
 from ..dsp.propagation import propagate
-from ..dsp.remapper import remap_llr
+from ..dsp.remapper import demap_with_prior, remap_llr
 from ..fec import Decoding, Ldpc
+from ..fec.ldpc import TUNING
 from ..link.cancellation import NEGLIGIBLE, Belief, posterior, significant_motion
 from .acquisition import derotate
 from .demodulator import CALIBRATION_MARGIN, Attempt, decoded, demodulator_of, profile_by_row
@@ -38,6 +39,10 @@ _NEARER, _LEAST_NEARNESS = 0.01, 0.15
 # How far below its MCS's threshold a packet of 1000 bytes may seem and still be saved, and how much
 # further one that is ten times shorter. An LDPC code's PER falls far more steeply.
 _REACH_DB, _LDPC_REACH_DB = (1.5, 1.25), (1.0, 0.75)
+# Noise is the limit up to this far above the threshold. In fewer bytes, nearness tells too little.
+_NOISE_LIMITED_DB, _SHORT = 1.0, 100
+# The demapper by itself saves a packet only from this nearness on.
+_NEARLY_THERE = 0.91
 # A carrier counts as jammed if its errors exceed the others' by this many standard deviations.
 _JAMMED = 10.0
 # In fewer rows, one symbol that was believed wrongly would look the same.
@@ -45,6 +50,8 @@ _ROWS_TO_TELL = 12
 # A decoder clears up interference between carriers of up to this share of the noise more cheaply
 # than the detector would.
 _TOLERATED_ICI = 0.25
+# The largest LLR that the LDPC decoder takes in.
+_SURE = TUNING.largest_input * TUNING.unit
 
 
 def within_reach(job: Job, noise_var: Real) -> bool:
@@ -67,6 +74,19 @@ def within_reach(job: Job, noise_var: Real) -> bool:
     return capacity > math.log1p(10 ** ((mcs.threshold_db - reach_db) / 10))
 
 
+def demapping_suffices(job: Job, noise_var: Real) -> bool:
+    """Whether, in a slow channel with these variances from noise alone, one pass learns it all.
+
+    It does if noise explains the failure. The passes after that are then left to the demapper if
+    it gains more than they would, as with 16-QAM and a code of rate 1/2, where that is 0.2 dB.
+    """
+    mcs, is_long = job.layout.mcs, job.header.length >= _SHORT
+    if not (_demaps_again(job.layout) and mcs.code.rate <= 0.5 and is_long):
+        return False
+    ample = math.log1p(10 ** ((mcs.threshold_db + _NOISE_LIMITED_DB) / 10))
+    return mean_capacity(noise_var) < ample
+
+
 class Iterations:
     """Makes further attempts at a payload. It has no state."""
 
@@ -79,9 +99,17 @@ class Iterations:
         }
 
     def passes(
-        self, job: Job, last: Attempt, channel: ChannelEstimate, own: CustomEstimator | None = None
+        self,
+        job: Job,
+        last: Attempt,
+        channel: ChannelEstimate,
+        own: CustomEstimator | None = None,
+        learn_once: bool = False,
     ) -> Iterator[Attempt]:
-        """Attempts that follow from the `last` one, for as long as they get better."""
+        """Attempts that follow from the `last` one, for as long as they get better.
+
+        learn_once: all but the first only demap and decode again.
+        """
         frame, layout = self._frame, job.layout
         modulator, canceller = frame.modulators[layout.streams], self._cancellers[layout.streams]
         header_rows, qam = frame.header_rows(job.header), layout.mcs.constellation
@@ -99,6 +127,7 @@ class Iterations:
             terms = significant_motion(channel.taps, negligible)
 
             residual, unexplained = self._residual(job, sent, terms)
+            given = found
             found, _ = canceller.detect(
                 canceller.own_samples(residual, 0),
                 Belief(slots, layout.data_slots, variance),
@@ -107,9 +136,16 @@ class Iterations:
                 qam,
             )
             found = _with_true_variance(job, found, rows)
-            attempt = decoded(job, found, channel.taps)
+            found = _with_prior(found, last.decoding, given) if _demaps_again(layout) else found
+            attempt = decoded(job, found, channel.taps, last)
             yield attempt
-            if index and not _has_progressed(attempt, last):
+            while learn_once and (attempt.decoding.nearness or 0) > _NEARLY_THERE:
+                found = _with_prior(found, attempt.decoding, found)
+                last, attempt = attempt, decoded(job, found, channel.taps, attempt)
+                yield attempt
+                if not _has_progressed(attempt, last):
+                    return
+            if learn_once or (index and not _has_progressed(attempt, last)):
                 return
             last = attempt
 
@@ -195,6 +231,22 @@ def _with_true_variance(job: Job, found: dsp.Reception, believed: Complex) -> ds
         if excess.max() > (limit := 1 + _JAMMED / len(believed) ** 0.5):
             variance *= np.where(excess > limit, excess, 1)
     return found.with_variance(variance)
+
+
+def _demaps_again(layout: Layout) -> bool:
+    """With Gray labels, only bits that share an axis tell of each other."""
+    mcs = layout.mcs
+    return layout.streams == 1 and mcs.bits_per_symbol > 2 and isinstance(mcs.code, Ldpc)
+
+
+def _with_prior(found: dsp.Reception, decoding: Decoding, given: dsp.Reception) -> dsp.Reception:
+    """Iterative demapping: LLRs that use what a `decoding` added to those that it was `given`."""
+    if decoding.llr is None:
+        return found
+    symbols, variance, qam = found.symbols, found.noise_var, found.constellation
+    added = decoding.llr - np.minimum(np.maximum(given.llr.ravel(), -_SURE), _SURE)
+    llr = demap_with_prior(symbols.ravel(), variance.ravel(), added, _SURE, qam.bits_per_symbol)
+    return dsp.Reception(symbols, variance, qam, llr.reshape(len(symbols), -1))
 
 
 def _has_progressed(attempt: Attempt, last: Attempt) -> bool:

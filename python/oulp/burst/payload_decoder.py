@@ -19,7 +19,7 @@ from .frame import CRC_BYTES, crc_holds
 from .header import mobility_of
 from .interference import disturbed_late, retries
 from .interference.whitening import unexplained_basis
-from .iterations import Iterations, within_reach
+from .iterations import Iterations, demapping_suffices, within_reach
 from .job import Job
 from .packet import Packet, Sounding
 from .retiming import retimed
@@ -141,19 +141,21 @@ class PayloadDecoder:
 
     def _learning_attempts(self, job: Job, attempt: Attempt) -> Iterator[tuple[Job, Attempt, int]]:
         """The channel is learnt from the pilots, and then in passes from the whole burst."""
-        demodulator, layout = self._demodulator, job.layout
+        demodulator, layout, once = self._demodulator, job.layout, False
+        noise = demodulator.noise_alone(attempt, job.snr)
         if not is_slow(attempt.doppler, layout):
             channel = demodulator.learner.from_pilots(job.samples, layout, job.snr)
             attempt = decoded(job, demodulator.detect(job, channel), channel.taps)
             yield job, attempt, 0
             if not within_reach(job, attempt.noise_var / _CANCELLED):
                 return
-        elif self._max_passes and within_reach(job, demodulator.noise_alone(attempt, job.snr)):
+        elif self._max_passes and within_reach(job, noise):
             taps, doppler = demodulator.estimator.estimate(job.samples, layout, job.snr)
             channel = as_learnt(taps, layout, attempt.phase_step, doppler)
+            once = demapping_suffices(job, noise)
         else:
             return
-        passes = self._iterations.passes(job, attempt, channel)
+        passes = self._iterations.passes(job, attempt, channel, learn_once=once)
         for count, better in zip(range(1, self._max_passes + 1), passes, strict=False):
             yield job, better, count
 

@@ -50,8 +50,10 @@ class Constellation:
     def llr(self, symbols: ArrayLike, noise_var: ArrayLike) -> Real:
         """Max-log ratios (..., n·bits_per_symbol) of symbols (..., n); positive favours 0."""
         symbols = np.atleast_1d(np.asarray(symbols, np.complex64))
-        variance = np.broadcast_to(np.asarray(noise_var, np.float32), symbols.shape)
-        if (variance < 0).any():
+        variance = np.asarray(noise_var, np.float32)
+        if variance.shape != symbols.shape:
+            variance = np.broadcast_to(variance, symbols.shape)
+        if variance.min(initial=0) < 0:
             raise ValueError("noise_var must not be negative")
         ratios = max_log_llr(symbols.ravel(), variance.ravel(), self.bits_per_symbol)
         return ratios.reshape(*symbols.shape[:-1], symbols.shape[-1] * self.bits_per_symbol)

@@ -1,4 +1,4 @@
-"""The soft remapper: LLRs back to the mean and variance of each symbol."""
+"""What a decoder's LLRs tell of each symbol: its mean and variance, and better LLRs."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import Complex, Real
 from .backend import kernel
-from .qam import axis_levels
+from .qam import SMALLEST_VARIANCE, axis_levels, in_units
 
 
 @kernel
@@ -29,3 +29,24 @@ def remap_llr(llr: Real, bits_per_symbol: int) -> tuple[Complex, Real]:
     unit = float(abs(axis_levels(bits_per_symbol)).min())
     point = mean[..., 0] if axes == 1 else mean[..., 0] + 1j * mean[..., 1]
     return (point * unit).astype(np.complex64), variance.sum(axis=-1) * unit**2
+
+
+@kernel
+def demap_with_prior(
+    symbols: Complex, noise_var: Real, prior: Real, largest: float, bits_per_symbol: int
+) -> Real:
+    """`max_log_llr`, where each bit's ratio makes use of the prior LLRs of its symbol's other bits.
+
+    symbols, noise_var: (n,). prior: (n·bits_per_symbol,), which counts up to ±`largest`.
+    """
+    position, unit = in_units(symbols, bits_per_symbol)
+    width = bits_per_symbol // position.shape[1]
+    rank = np.arange(1 << width)
+    bits = (rank ^ rank >> 1)[:, None] >> np.arange(width)[::-1] & 1
+    levels = (len(rank) - 1 - 2 * rank).astype(np.float32)
+    known = np.clip(prior, -largest, largest).reshape(*position.shape, width)
+    scale = (unit**2 / np.maximum(noise_var, SMALLEST_VARIANCE))[:, None, None]
+    costs = (position[..., None] - levels) ** 2 * scale + known @ bits.T.astype(np.float32)
+    ratios = [costs[..., bit == 1].min(axis=2) - costs[..., bit == 0].min(axis=2) for bit in bits.T]
+    extrinsic: Real = (np.stack(ratios, axis=-1) - known).ravel()
+    return extrinsic

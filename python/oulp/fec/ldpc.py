@@ -20,7 +20,7 @@ from .soft_bits import SAMPLED_LLRS
 
 # Chosen for the least PER at each threshold, with noise alone, Rayleigh fading and erasures.
 TUNING = Tuning(
-    iterations=40,
+    iterations=64,
     knee=22,
     largest_input=64,
     largest_message=63,
@@ -33,6 +33,8 @@ TUNING = Tuning(
     strict_pace=0.15,
     head_start=3.0,
     slack=12.0,
+    patience=12,
+    growth=1.1,
 )
 
 _LIFTINGS = sorted(LIFTING_SETS)

@@ -35,6 +35,7 @@ class Tuning(NamedTuple):
         iteration i, from the second on, or the block is given up.
     strict_pace: takes its place where the LLRs themselves say that the signal is too weak.
     slack: that mean may lag by slack/√checks, as it is noisy in a short block.
+    patience, growth: with the same slack, it must grow by that factor in so many iterations.
     """
 
     iterations: int
@@ -50,6 +51,8 @@ class Tuning(NamedTuple):
     strict_pace: float
     head_start: float
     slack: float
+    patience: int
+    growth: float
 
 
 class LiftedGraph:
@@ -84,7 +87,7 @@ class LiftedGraph:
         checks = len(rows) * self.lifting
         posterior = llr.copy()
         messages = [np.zeros(row.shape, np.int16) for row in rows]
-        iteration = 0
+        iteration, history = 0, [-math.inf] * tuning.patience
         while True:
             iteration += 1
             total = 0
@@ -99,8 +102,10 @@ class LiftedGraph:
                 total += int(satisfied.sum())
             syndrome = total / checks
             due = pace * (iteration + tuning.head_start)
-            behind = syndrome + tuning.slack / math.sqrt(checks) < due
-            last = (iteration > 1 and behind) or iteration == tuning.iterations
+            at_best = syndrome + tuning.slack / math.sqrt(checks)
+            behind, stalled = at_best < due, at_best < tuning.growth * history[-tuning.patience]
+            history.append(syndrome)
+            last = (iteration > 1 and behind) or stalled or iteration == tuning.iterations
             if (last or self._core_is_satisfied(posterior < 0)) and is_right(posterior):
                 return posterior, float(CERTAIN), iteration
             if last:

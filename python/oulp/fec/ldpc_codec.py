@@ -43,11 +43,14 @@ class LdpcCodec:
         strict_pace: float,
         head_start: float,
         slack: float,
+        patience: int,
+        growth: float,
     ) -> None:
         self._graph, self._sequence = LiftedGraph(edges, lifting), sequence
         self._tuning = Tuning(
             *(iterations, knee, largest_input, largest_message, sampled_llrs, unit),
             *(reference, reference_slope, tolerance, pace, strict_pace, head_start, slack),
+            *(patience, growth),
         )
 
     def encode(self, data: Bits, blocks: int, symbols: int, bits_per_symbol: int) -> Bits:

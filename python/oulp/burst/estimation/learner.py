@@ -7,13 +7,14 @@ rest to `scattering.py`.
 from __future__ import annotations
 
 import math
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...dsp.arrays import Complex, Real
+from ...dsp.arrays import Complex, Real, power
 from ...dsp.backend import kernel
 from ...dsp.filterbank import POWERS_OF_J
 from ..frame import Frame, Layout
@@ -53,7 +54,7 @@ class LearningEstimator:
 
     def __init__(self, frame: Frame) -> None:
         self._frame, self._pilots = frame, pilots_of(frame)
-        waveform, count = frame.waveform, self._pilots.before + 1 + self._pilots.after
+        waveform, count = frame.waveform, self._pilots.tap_count
         size, envelope = waveform.slot_samples, frame.multicarrier.envelope
         overlap = np.correlate(np.pad(envelope, (0, count)), envelope, "valid")[:count]
         tones = np.exp(2j * np.pi * np.outer(range(count), waveform.carrier_bins) / size)
@@ -83,7 +84,8 @@ class LearningEstimator:
         )
         gains, axes, error, spectrum = learn_and_filter(seen, layout.slots, layout.longest_gap)
         # Each antenna's coordinates reach a little into the other's taps.
-        to_taps = (design.colouring.reshape(-1, tx, count) @ axes).reshape(tx, count, -1)
+        to_taps = design.colouring.reshape(-1, tx, count)
+        to_taps = (to_taps if axes is None else to_taps @ axes).reshape(tx, count, -1)
         gains = gains.reshape(rx, tx, layout.slots, -1).swapaxes(1, 2)
         taps = gains.reshape(rx, 1, layout.slots, -1) @ to_taps.swapaxes(1, 2)
         return ChannelEstimate(taps, error, noise_var, spectrum)
@@ -103,8 +105,8 @@ class LearningEstimator:
         # A step of expectation maximisation, with the mean Gram matrix for each slot's own.
         values = last.taps @ self._whitening.T * known[:, None] + gradient @ self._colouring.T
         left = power_by_slot(own.reshape(rx, slots, size))
-        gain = power_by_slot(last.taps.reshape(-1, slots, count)) * (tx * count)
-        noise = left + _DOUBT * self._frame.sample_power * gain * (1 - known)
+        gain = power_by_slot(last.taps.reshape(-1, slots, count))
+        noise = left + _DOUBT * self._frame.sample_power * tx * count * gain * (1 - known)
         seen = Observations(
             values.reshape(rx * tx, slots, count),
             np.arange(slots, dtype=np.float32),
@@ -112,28 +114,37 @@ class LearningEstimator:
             self._cost,
         )
         gains, axes, error, spectrum = learn_and_filter(seen, slots, last.spectrum)
-        smooth = gains @ axes.T
-        smooth *= _common_phase(seen, smooth)[:, None]
+        smooth = gains if axes is None else gains @ axes.T
+        smooth *= common_phase(seen.values, smooth, seen.precision, _PHASE_MARGIN)[:, None]
         taps = (smooth @ self._colouring.T).reshape(last.taps.shape)
-        return ChannelEstimate(taps, error, float(left.mean()), spectrum)
+        return ChannelEstimate(taps, error, _mean(left), spectrum)
 
 
-def _common_phase(seen: Observations, smooth: Complex) -> Complex:
-    """The phasor of each slot that turns all taps alike: phase noise, which no band contains."""
-    links, _, count = smooth.shape
-    energy = power_by_slot(smooth) * (links * count) + 1e-30
-    phase = np.einsum("lsn,lsn->s", seen.values, smooth.conj()).imag / energy
-    noise = _PHASE_MARGIN / (2 * seen.precision * energy)
-    signal = max(float(np.average(phase**2 - noise, weights=1 / noise)), 0)
-    phase = np.convolve(phase * signal / (signal + noise), [0.25, 0.5, 0.25], "same")
+@kernel
+def common_phase(seen: Complex, smooth: Complex, precision: Real, margin: float) -> Complex:
+    """The phasor of each slot that turns all taps alike: phase noise, which no band contains.
+
+    It is the part of the angle from `smooth` to `seen`, both (links, slots, coordinates), that
+    `margin` times their noise does not explain, smoothed over three slots.
+    """
+    energy = power(smooth).sum(axis=(0, 2), dtype=float) + 1e-30
+    phase = (seen * smooth.conj()).imag.sum(axis=(0, 2)) / energy
+    noise = margin / (2 * precision * energy)
+    signal = max(np.average(phase**2 - noise, weights=1 / noise), 0)
+    phase = np.convolve(phase * signal / (signal + noise), [0.25, 0.5, 0.25])[1:-1]
     phasor: Complex = np.exp(1j * phase).astype(np.complex64)
     return phasor
 
 
 def _precision(noise: Real) -> Real:
     """One slot's noise is measured roughly, so the mean of all counts for as much."""
-    precision: Real = 2 / (noise + noise.mean() + np.float32(1e-9))
+    precision: Real = 2 / (noise + (_mean(noise) + 1e-9))
     return precision
+
+
+def _mean(values: Real) -> float:
+    """Of a few values, for which NumPy's takes several times as long."""
+    return fmean(values.tolist())
 
 
 @kernel

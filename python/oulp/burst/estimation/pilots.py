@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ...dsp.arrays import Complex, Real
+from ...dsp.arrays import Complex, Real, power
+from ...dsp.backend import kernel
 from ...dsp.space_time import encode
 from ..frame import Frame, Layout
 
@@ -33,24 +34,22 @@ class PilotDesign(NamedTuple):
     """Weighted, regularised least squares, split as taps = colouring·(projector·samples).
 
     The coordinates in between have white noise, and still stand for one delay of one antenna each.
-    weights: of a group's samples. span: takes those to an orthonormal basis of the weighted echoes.
+    rest: (a group's samples, columns) takes them, weighted, to an orthonormal basis of what no echo
+    reaches. rest_gain: the mean power that this leaves of white noise.
     """
 
     projector: Complex
     colouring: Complex
-    weights: Real
-    span: Complex
+    rest: Complex
+    rest_gain: float
 
     def unexplained(self, groups: Complex) -> tuple[Real, float]:
         """What no taps explain in the groups (rx, groups, samples).
 
         Returns it for each group as the noise in a coordinate, and for all as that in a sample.
         """
-        weights, span = self.weights, self.span
-        left = _energy(groups * weights**0.5) - _energy(groups @ span.T)
-        left = np.maximum(left, 1e-6 * weights.sum())  # single precision shows no less
-        per_sample = left.mean() / (weights.sum() - np.vdot(span, span).real)
-        return left / (len(weights) - len(span)), float(per_sample)
+        left = power_by_slot(groups @ self.rest)
+        return left, sum(left.tolist()) / len(left) / self.rest_gain
 
 
 class Pilots:
@@ -63,6 +62,7 @@ class Pilots:
         self._frame, size = frame, frame.slot_samples
         self.before, after = tap_window(frame.waveform.slot_samples)
         self.after = max(after, frame.multicarrier.prefix)
+        self.tap_count = self.before + 1 + self.after
         self._delays = np.arange(-self.before, self.after + 1)
         self._source = np.arange(frame.group_slots * size)[:, None] - self._delays
         sent = frame.modulators[1].baseband(encode(frame.pilots, frame.space_time.dispersion))
@@ -77,9 +77,8 @@ class Pilots:
 
     def groups(self, samples: Complex, layout: Layout) -> Complex:
         """The pilots among them, as (rx, groups, samples)."""
-        slots = self.slots(samples, layout)
-        chosen = slots[:, layout.pilot_starts[:, None] + np.arange(layout.group_slots)]
-        return np.ascontiguousarray(chosen).reshape(len(samples), len(layout.pilot_starts), -1)
+        chosen = self.slots(samples, layout).take(layout.pilot_slots, axis=1)
+        return chosen.reshape(len(samples), len(layout.pilot_starts), -1)
 
     def _design(self, decades: int) -> PilotDesign:
         frame, delays, source, echoes = self._frame, self._delays, self._source, self.echoes
@@ -96,13 +95,15 @@ class Pilots:
         possible = np.exp(-abs(delays) / spread)
         prior = np.tile(4 * possible / possible.sum(), frame.tx_antennas)
         colouring = matrix_power(weighted @ echoes + np.diag(1 / prior), -0.5)
-        basis = scipy.linalg.svd(echoes * weights[:, None] ** 0.5, full_matrices=False)[0]
-        span = basis[:, : len(source) * 3 // 4].conj().T * weights**0.5
+        basis = scipy.linalg.svd(echoes * weights[:, None] ** 0.5)[0]
+        rest = (
+            basis[:, min(echoes.shape[1], len(source) * 3 // 4) :].conj() * weights[:, None] ** 0.5
+        )
         return PilotDesign(
             (colouring @ weighted).astype(np.complex64),
             colouring.astype(np.complex64),
-            weights.astype(np.float32),
-            span.astype(np.complex64),
+            rest.astype(np.complex64),
+            float(power(rest).sum(axis=0).mean()),
         )
 
 
@@ -112,15 +113,11 @@ def pilots_of(frame: Frame) -> Pilots:
     return Pilots(frame)
 
 
-def _energy(groups: Complex) -> Real:
-    return power_by_slot(groups) * groups.shape[2]
-
-
+@kernel
 def power_by_slot(values: Complex) -> Real:
     """The mean power of (antennas, slots, n) in each slot."""
-    parts = values.view(np.float32)
-    total: Real = np.einsum("asn,asn->s", parts, parts)
-    return total / (len(values) * values.shape[2])
+    powers: Real = power(values).mean(axis=(0, 2))
+    return powers
 
 
 def matrix_power(hermitian: np.ndarray, exponent: float) -> np.ndarray:

@@ -8,14 +8,16 @@ is given improve each other in turn, as in sparse Bayesian learning.
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from ...dsp.arrays import Bins, Complex, Real, power
-from .smoother import wiener_smooth
+from .smoother import better_prior, wiener_smooth
 
 # In periods of the pilots: the filter's segments, what each needs on both sides of the slots that
 # it gives, and one cycle of the lowest Doppler bin. So the pilots tell that many bins apart.
@@ -70,10 +72,13 @@ def flat_spectrum(period: int, phase_step: float, doppler: float) -> Spectrum:
 
 
 class Filtered(NamedTuple):
-    """The channel is gains·axesᵀ, (links, slots, coordinates). error: its cost in each slot."""
+    """The channel is gains·axesᵀ, (links, slots, coordinates), or the gains if there are no axes.
+
+    error: its cost in each slot.
+    """
 
     gains: Complex
-    axes: Complex
+    axes: Complex | None
     error: Real
     spectrum: Spectrum
 
@@ -82,21 +87,18 @@ def learn_and_filter(seen: Observations, slots: int, known: Spectrum | int) -> F
     """The channel in every slot. known: its spectrum so far, or else the period of the pilots."""
     links, count, _ = seen.values.shape
     total = float(seen.precision.sum())
-    rows = seen.values * np.sqrt(seen.precision / (total * links))[:, None]
-    rows = rows.reshape(links * count, -1)
-    covariance, noise = rows.T @ rows.conj(), count / total
-    powers = covariance.diagonal().real
-    order = np.argsort(powers)[::-1]
+    weights, noise = seen.precision / (total * links), count / total
+    powers = weights @ power(seen.values).sum(axis=0)
 
     def signal(found: Real) -> Real:
         """What chance hides may still come out once the spectrum has narrowed."""
-        least: Real = np.maximum(found - noise, 0.3 * noise / len(rows) ** 0.5)
+        least: Real = np.maximum(found - noise, 0.3 * noise / (links * count) ** 0.5)
         return least
 
     if isinstance(known, Spectrum):
         solver, spectrum = _Solver(seen, slots, known.period), _widened(known)
     else:
-        solver, strongest = _Solver(seen, slots, known), order[:_STRONGEST]
+        solver, strongest = _Solver(seen, slots, known), np.argsort(-powers)[:_STRONGEST]
         flat = Spectrum(known, -_BINS // 2, np.full(_BINS, 1 / _BINS, np.float32))
         values, strong = seen.values.take(strongest, 2), signal(powers[strongest])
         spectrum, *others = _unwrapped(solver.learn(values, strong, flat)[0])
@@ -106,21 +108,21 @@ def learn_and_filter(seen: Observations, slots: int, known: Spectrum | int) -> F
             spectrum = min(spectrum, *others, key=misfit)
 
     bandwidth = 1 / (float(spectrum.shares @ spectrum.shares) * _BINS * spectrum.period)
-    few_looks = links * (1 + bandwidth * slots) < _LEAST_LOOKS
-    if few_looks:
-        axes, powers = np.eye(len(order), dtype=np.complex64)[:, order], powers[order]
+    least = _LEAST_SNR * len(solver.segments) / total
+    if links * (1 + bandwidth * slots) < _LEAST_LOOKS:
+        values, axes, cost = seen.values, None, seen.cost.diagonal().real
+        # The powers are still mostly noise, which the spectrum can now take out.
+        spectrum, powers = solver.learn(values, signal(powers), spectrum)
+        spectrum = _trimmed(spectrum, least / max(powers.tolist()))
     else:
-        powers, axes = scipy.linalg.eigh(covariance, check_finite=False, driver="evd")
+        rows = (seen.values * np.sqrt(weights)[:, None]).reshape(links * count, -1)
+        powers, axes = scipy.linalg.eigh(rows.T @ rows.conj(), check_finite=False, driver="evd")
         kept = max(_STRONGEST, int(np.count_nonzero(powers > _AXIS_MARGIN * noise)))
-        axes, powers = axes[:, ::-1][:, :kept], powers[::-1][:kept]
-    values, powers = seen.values @ axes.conj(), signal(powers)
-    if few_looks:  # their powers are still mostly noise, which the spectrum can now take out
-        spectrum, powers = solver.learn(values, powers, spectrum)
-        spectrum = _trimmed(spectrum, _LEAST_SNR * len(solver.segments) / (total * powers.max()))
-    cost = ((seen.cost @ axes) * axes.conj()).real.sum(axis=0)
+        axes, powers = axes[:, ::-1][:, :kept], signal(powers[::-1][:kept])
+        values = seen.values @ axes.conj()
+        cost = ((seen.cost @ axes) * axes.conj()).real.sum(axis=0)
     gains, error, spectrum, powers = solver.solve(values, powers, spectrum, slots, cost)
-    spectrum = _trimmed(spectrum, _LEAST_SNR * len(solver.segments) / (total * powers.max()))
-    return Filtered(gains, axes, error, spectrum)
+    return Filtered(gains, axes, error, _trimmed(spectrum, least / max(powers.tolist())))
 
 
 class _Solver:
@@ -148,12 +150,8 @@ class _Solver:
             cost,
             _LOADING,
         )
-        explained = np.maximum(explained, 1e-6)
-        found = energy @ (1 / powers) / explained.sum(axis=1) + _FLOOR
-        found = np.convolve(found, np.array([_BLUR, 1, _BLUR], np.float32))[1:-1]
-        powers = (1 / shares) @ energy / explained.sum(axis=0)
-        powers = np.maximum(powers, _FLOOR * (powers.max() + _FLOOR))
-        return gains, error, spectrum._replace(shares=found / found.sum()), powers
+        shares, powers = better_prior(energy, explained, shares, powers, _BLUR, _FLOOR)
+        return gains, error, Spectrum(spectrum.period, spectrum.first, shares), powers
 
     def learn(self, values: Complex, powers: Real, spectrum: Spectrum) -> tuple[Spectrum, Real]:
         return self.solve(values, powers, spectrum, 0, powers)[2:]
@@ -171,11 +169,13 @@ def _segments(times: Real, slots: int, period: int) -> Bins:
     """Segments of equal length for `wiener_smooth`, which overlap by two margins."""
     margin = _MARGIN * period
     count = max(1, math.ceil((slots - 2 * margin) / (_SEGMENT * period - 2 * margin)))
-    edges = margin + np.arange(count + 1) * (slots - 2 * margin) // count
-    edges[0], edges[-1] = 0, slots
-    starts, stops = edges[:-1], edges[1:]
-    columns = times.searchsorted(starts - margin), times.searchsorted(stops + margin), starts, stops
-    return np.array(columns, np.int32).T.copy()
+    inner = (margin + index * (slots - 2 * margin) // count for index in range(1, count))
+    at = partial(bisect_left, times.tolist())
+    rows = [
+        (at(start - margin), at(stop + margin), start, stop)
+        for start, stop in pairwise([0, *inner, slots])
+    ]
+    return np.array(rows, np.int32)
 
 
 def _unwrapped(aliased: Spectrum) -> list[Spectrum]:
@@ -195,8 +195,9 @@ def _unwrapped(aliased: Spectrum) -> list[Spectrum]:
 
 def _trimmed(spectrum: Spectrum, least: float) -> Spectrum:
     period, first, shares = spectrum
-    kept = np.flatnonzero(shares >= min(least, shares.max()))
-    return Spectrum(period, first + int(kept[0]), shares[kept[0] : kept[-1] + 1])
+    least = min(least, max(listed := shares.tolist()))
+    kept = [index for index, share in enumerate(listed) if share >= least]
+    return Spectrum(period, first + kept[0], shares[kept[0] : kept[-1] + 1])
 
 
 def _widened(spectrum: Spectrum) -> Spectrum:

@@ -52,3 +52,18 @@ def wiener_smooth(
         spread = tones @ np.tensordot(cost, covariance, 1)
         error[wanted] = np.maximum((spread * tones.conj()).real.sum(axis=1), 0)
     return gains, error, energy, explained
+
+
+@kernel
+def better_prior(
+    energy: Real, explained: Real, shares: Real, powers: Real, blur: float, floor: float
+) -> tuple[Real, Real]:
+    """The next prior, as Doppler bins' shares times coordinates' powers, from the filter's sums.
+
+    Each bin gets the part `blur` of its neighbours' shares. `floor` keeps all of them above zero.
+    """
+    explained = np.maximum(explained, 1e-6)
+    found = energy @ (1 / powers) / explained.sum(axis=1) + floor
+    found = np.convolve(found, np.array([blur, 1, blur], np.float32))[1:-1]
+    powers = (1 / shares) @ energy / explained.sum(axis=0)
+    return found / found.sum(), np.maximum(powers, floor * (powers.max() + floor))

@@ -20,12 +20,10 @@ def jakes_doppler(lost_correlation: float, gap: int) -> float:
 def shift_and_doppler(taps: Complex) -> tuple[float, float]:
     """Of taps (rx, tx, slots, taps): their mean turn in radians per slot, and `jakes_doppler`."""
     links, count = taps.reshape(-1, taps.shape[2] * taps.shape[3]), taps.shape[3]
-    product = complex(sum(np.vdot(link[:-count], link[count:]) for link in links))
-    change = links[:, count:] - links[:, :-count] * np.complex64(
-        cmath.rect(1, cmath.phase(product))
-    )
+    turn = cmath.phase(sum(complex(np.vdot(link[:-count], link[count:])) for link in links))
+    change = links[:, count:] - links[:, :-count] * np.complex64(cmath.rect(1, turn))
     lost = np.vdot(change, change).real / (2 * np.vdot(links, links).real + 1e-30)
-    return cmath.phase(product), jakes_doppler(float(lost), 1)
+    return turn, jakes_doppler(float(lost), 1)
 
 
 def delay_spread(taps: Complex, precursors: int, size: int, bins: Bins) -> float:

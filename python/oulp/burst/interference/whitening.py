@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg
 
 from ...dsp.arrays import Complex, power
-from ..estimation.pilots import pilots_of
+from ..estimation.pilots import pilots_of, power_by_slot
 from ..frame import Frame, Layout
 
 # Against the strongest direction, what is weaker than this is rounding, or a silent antenna.
@@ -56,13 +56,11 @@ class PilotResiduals:
     """
 
     def __init__(self, frame: Frame, samples: Complex, layout: Layout, snr: float) -> None:
-        basis = unexplained_basis(frame)
-        starts = frame.lead_samples + layout.pilot_starts * frame.slot_samples
-        self._residuals = samples[:, starts[:, None] + np.arange(len(basis))] @ basis
-        totals = power(self._residuals).mean(axis=2).sum(axis=0)
+        self._residuals = pilots_of(frame).groups(samples, layout) @ unexplained_basis(frame)
+        totals = power_by_slot(self._residuals) * len(samples)
         self._noise = 1 / snr
-        expected = len(samples) * self._noise
-        self._quiet = np.clip(totals.min(), expected, expected + len(samples) * _MISFIT)
+        expected, quietest = len(samples) * self._noise, min(totals.tolist())
+        self._quiet = min(max(quietest, expected), expected + len(samples) * _MISFIT)
         self.disturbed = totals > _DISTURBED * self._quiet
 
     def rejecter(self) -> tuple[Complex, float] | None:
