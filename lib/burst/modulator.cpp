@@ -121,6 +121,8 @@ Array<Complex, 3> Modulator::slots(View<Complex, 2> header, View<Complex, 2> pay
     return sent;
 }
 
+View<Complex, 2> Modulator::preamble() const { return state->preamble; }
+
 Array<Complex, 2> Modulator::baseband(View<Complex, 3> slots) const
 {
     require(slots.size(0) == state->pilots.size(0) && slots.size(2) == state->pilots.size(2),

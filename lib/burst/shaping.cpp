@@ -35,7 +35,7 @@ OULP_INLINE void add_shared(Totals& totals, const Complex* in, const float* taps
 
 // A symmetric filter adds the two inputs of each tap first. That halves the multiplications, and
 // many CPUs add beside those at no cost. It takes more registers, so fewer sums go at once.
-constexpr Index folded_vectors = 6;
+constexpr Index folded_vectors = 7;
 constexpr Index folded_sharing = 3;
 constexpr Index folded_tap_block = folded_sharing * per_vector;
 
@@ -47,7 +47,7 @@ OULP_INLINE void add_folded(FoldedTotals& totals, const Complex* early, const Co
     std::array<Floats, folded_vectors + folded_sharing - 1> rising;
     std::array<Floats, folded_vectors + folded_sharing - 1> falling;
     constexpr Index lag = folded_sharing - 1;
-#pragma GCC unroll 8
+#pragma GCC unroll 9
     for (Index input = 0; input < folded_vectors + lag; ++input) {
         rising[input] = in_register(load(floats(early + input * per_vector)));
         falling[input] = in_register(load(floats(late + (input - lag) * per_vector)));
@@ -125,14 +125,15 @@ void filter(const Complex* in, const Branch& taps, Index count, Complex* out)
     }
 }
 
-// The first `count` outputs for one antenna's samples with zeros around them. Only the two ends
-// are copied to add those.
-void filter_with_tails(View<Complex, 2> samples, const Branch& taps, Index count, Complex* out)
+// The outputs from `start` up to `count` for one antenna's samples with zeros around them. Only the
+// two ends are copied to add those.
+void filter_with_tails(View<Complex, 2> samples, const Branch& taps, Index start, Index count,
+                       Complex* out)
 {
     const Index history = taps.length - 1;
-    const Index head = std::min(count, round_up(history, filter_block));
+    const Index head = std::min(count, start >= history ? start : round_up(history, filter_block));
     const Index tail = std::clamp(samples.size(1) - filter_margin, head, count);
-    for (const auto& [first, end] : {std::pair{Index{0}, head}, {tail, count}}) {
+    for (const auto& [first, end] : {std::pair{start, head}, {tail, count}}) {
         const auto padded =
             segment(samples, first - history, end - first + history + filter_margin);
         filter(padded.data, taps, end - first, out + first);
@@ -173,16 +174,24 @@ OULP_INLINE Floats unclipped_share(Complexes values, float limit)
 
 Array<Complex, 2> shape(View<Complex, 2> samples, View<float, 1> taps, Index factor, float peak)
 {
+    return shape_after(samples.slice(1, 0, 0), samples, taps, factor, peak);
+}
+
+Array<Complex, 2> shape_after(View<Complex, 2> known, View<Complex, 2> samples, View<float, 1> taps,
+                              Index factor, float peak)
+{
     check_filter(taps, factor);
     Array<Complex, 2> shaped(samples.size(0), samples.size(1) * factor + taps.size() - 1);
+    const Index start = known.size(1) / factor;
     const Array<Complex, 1> branch(factor > 1 ? in_phase(shaped.size(1), 0, factor) : 0);
     for (Index antenna = 0; antenna < samples.size(0); ++antenna) {
         Complex* out = shaped.row(antenna);
+        std::copy_n(known.row(antenna), known.size(1), out);
         for (Index phase = 0; phase < factor; ++phase) {
             const Index outputs = in_phase(shaped.size(1), phase, factor);
-            filter_with_tails(samples.slice(0, antenna, 1), Branch(taps, phase, factor), outputs,
-                              factor > 1 ? branch.data : out);
-            for (Index n = 0; factor > 1 && n < outputs; ++n) {
+            filter_with_tails(samples.slice(0, antenna, 1), Branch(taps, phase, factor), start,
+                              outputs, factor > 1 ? branch.data : out);
+            for (Index n = start; factor > 1 && n < outputs; ++n) {
                 out[n * factor + phase] = branch[n];
             }
         }

@@ -1,33 +1,32 @@
-// A header's bytes and a payload's symbols to the burst that goes on the air.
+// The symbols of a header and a payload to the burst that goes on the air.
 #include <gnuradio/oulp/burst.h>
+
+#include <limits>
 
 namespace gr::oulp {
 
 struct TransmitChain::State {
-    ConvolutionalCodec header_codec;
-    Array<Complex, 1> header_points;
-    Index header_rows;
     Modulator modulator;
     Array<float, 1> taps;
     Index factor;
     float peak;
+    Array<Complex, 2> shaped_preamble; // every burst starts with it, up to the filter's tail
 };
 
-TransmitChain::TransmitChain(const ConvolutionalCodec& header_codec, View<Complex, 1> header_points,
-                             Index header_rows, const Modulator& modulator, View<float, 1> taps,
-                             Index factor, float peak)
-    : state(new State{header_codec, copy_of(header_points), header_rows, modulator, copy_of(taps),
-                      factor, peak})
+TransmitChain::TransmitChain(const Modulator& modulator, View<float, 1> taps, Index factor,
+                             float peak)
+    : state(new State{modulator, copy_of(taps), factor, peak,
+                      shape(modulator.preamble(), taps, factor, std::numeric_limits<float>::max())})
 {
 }
 
-Array<Complex, 2> TransmitChain::process(View<Bit, 1> header, View<Complex, 2> payload,
+Array<Complex, 2> TransmitChain::process(View<Complex, 2> header, View<Complex, 2> payload,
                                          View<Bin, 1> pilot_starts) const
 {
-    const Array<Complex, 2> rows = state->header_codec.modulate(
-        header, state->header_rows, payload.size(1), state->header_points);
-    return shape(state->modulator.modulate(rows, payload, pilot_starts), state->taps, state->factor,
-                 state->peak);
+    const Index known = state->modulator.preamble().size(1) * state->factor;
+    return shape_after(state->shaped_preamble.slice(1, 0, known),
+                       state->modulator.modulate(header, payload, pilot_starts), state->taps,
+                       state->factor, state->peak);
 }
 
 } // namespace gr::oulp

@@ -55,32 +55,45 @@ SlotSynthesis::SlotSynthesis(View<Bin, 1> bins, View<float, 1> pre_equaliser, Vi
 
 void SlotSynthesis::weigh(View<Complex, 2> halves, Index start, Index count, Complex* out) const
 {
+    constexpr Index sharing = 4;
     const Index step = 2 * size_; // of a lobe or a slot, in floats
     Index n = modulo(start - lead(), size_);
-    for (Index done = 0, slot = (start - lead() - n) / size_; done < count; ++slot, n = 0) {
+    for (Index done = 0, slot = (start - lead() - n) / size_; done < count; n = 0) {
         // These samples are the own ones of `slot`, and lobe l brings them slot − 2·(l − reach).
         const Index some = std::min(size_ - n, count - done);
         const Index latest = slot + 2 * reach_;
         const Index begin = std::max<Index>(0, (latest - halves.size(0) + 2) / 2);
         const Index end = latest < 0 ? 0 : std::min(lobes_.size(0), latest / 2 + 1);
+        // Away from both ends, a few slots share each load of the lobes.
+        const bool inside = n == 0 && end == lobes_.size(0) && latest + sharing <= halves.size(0) &&
+                            done + sharing * size_ <= count;
         float* to = floats(out + done);
-        if (begin < end) {
+        const auto add_lobes = [&](auto lobes, auto slots) {
             const float* taps = lobes_.row(begin) + 2 * n;
             const float* from = floats(halves.row(latest - 2 * begin) + n);
-            specialise<5>(end - begin, [=](auto lobes) {
-                for_each_vector(2 * some, [=](Index i, Index left) OULP_LAMBDA {
-                    Floats total = load(from + i, left) * load(taps + i, left);
-                    for (Index l = 1; l < lobes; ++l) {
-                        total +=
-                            load(from - 2 * l * step + i, left) * load(taps + l * step + i, left);
+            for_each_vector(2 * some, [=](Index i, Index left) OULP_LAMBDA {
+                std::array<Floats, slots> totals;
+                totals.fill(Floats(0.F));
+                for (Index l = 0; l < lobes; ++l) {
+                    const Floats weights = load(taps + l * step + i, left);
+                    for (Index k = 0; k < slots; ++k) {
+                        totals[k] += load(from + (k - 2 * l) * step + i, left) * weights;
                     }
-                    store(to + i, total, left);
-                });
+                }
+                for (Index k = 0; k < slots; ++k) {
+                    store(to + k * step + i, totals[k], left);
+                }
             });
+        };
+        if (inside) {
+            specialise<5>(end, [&](auto lobes) { add_lobes(lobes, Fixed<sharing>()); });
+        } else if (begin < end) {
+            add_lobes(end - begin, Fixed<1>());
         } else {
             std::fill_n(to, 2 * some, 0.F);
         }
-        done += some;
+        done += inside ? sharing * some : some;
+        slot += inside ? sharing : 1;
     }
 }
 

@@ -51,7 +51,7 @@ def work(monkeypatch):
 
     count(HeaderReader, "read", lambda *_: 1)
     count(recovery, "clean", lambda _, samples, *__: samples.shape[1])
-    count(PayloadDecoder, "decode", lambda _, job: job.samples.shape[1])
+    count(PayloadDecoder, "decode", lambda _, job, *__: job.samples.shape[1])
     return done
 
 

@@ -143,10 +143,7 @@ def _(d):
 
 @case("TransmitChain.process")
 def _(d):
-    header = np.empty(0)
-    while 2 * header.size < ONE_BYTE:
-        settings, (header, payload, starts) = _modulator(d)
+    settings, fields = _modulator(d)
     factor = d.choice(1, 2)
     shaping = d.real(factor + d.length()), factor, d.choice(0.5, 1e4)
-    chain = _codec(d), d.complex(4), len(header), Part("Modulator", settings), *shaping
-    return *chain, d.integers(256, 1), payload, starts
+    return Part("Modulator", settings), *shaping, *fields

@@ -16,6 +16,7 @@ public:
               View<Bin, 1> bins, View<float, 1> pre_equaliser, View<float, 1> window, Index tail);
     Array<Complex, 3> slots(View<Complex, 2> header, View<Complex, 2> payload,
                             View<Bin, 1> pilot_starts) const;
+    View<Complex, 2> preamble() const;
     Array<Complex, 2> baseband(View<Complex, 3> slots) const;
     Array<Complex, 2> modulate(View<Complex, 2> header, View<Complex, 2> payload,
                                View<Bin, 1> pilot_starts) const;
@@ -26,6 +27,9 @@ public:
 
 // shaping.cpp
 Array<Complex, 2> shape(View<Complex, 2> samples, View<float, 1> taps, Index factor, float peak);
+// The same, given what the first whole samples come to before any scaling.
+Array<Complex, 2> shape_after(View<Complex, 2> known, View<Complex, 2> samples, View<float, 1> taps,
+                              Index factor, float peak);
 Array<Complex, 2> clip_and_filter(View<Complex, 2> samples, float gain, float limit, float peak,
                                   View<float, 1> taps, Index rounds);
 Array<Complex, 2> decimate(View<Complex, 2> samples, View<float, 1> taps, Index factor);
@@ -33,10 +37,8 @@ Array<Complex, 2> decimate(View<Complex, 2> samples, View<float, 1> taps, Index 
 // transmitter.cpp
 class TransmitChain {
 public:
-    TransmitChain(const ConvolutionalCodec& header_codec, View<Complex, 1> header_points,
-                  Index header_rows, const Modulator& modulator, View<float, 1> taps, Index factor,
-                  float peak);
-    Array<Complex, 2> process(View<Bit, 1> header, View<Complex, 2> payload,
+    TransmitChain(const Modulator& modulator, View<float, 1> taps, Index factor, float peak);
+    Array<Complex, 2> process(View<Complex, 2> header, View<Complex, 2> payload,
                               View<Bin, 1> pilot_starts) const;
 
     struct State;

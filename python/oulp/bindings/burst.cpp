@@ -20,8 +20,7 @@ const Bindings burst_bindings([](const Binder& bind) {
         .method("baseband", &Modulator::baseband, "slots")
         .method("modulate", &Modulator::modulate, "header", "payload", "pilot_starts");
     bind.object<TransmitChain>("TransmitChain")
-        .settings<ConvolutionalCodec, View<Complex, 1>, Index, Modulator, Reals, Index, float>(
-            "header_codec", "header_points", "header_rows", "modulator", "taps", "factor", "peak")
+        .settings<Modulator, Reals, Index, float>("modulator", "taps", "factor", "peak")
         .method("process", &TransmitChain::process, "header", "payload", "pilot_starts");
     bind.object<PilotFit>("PilotFit")
         .settings<Samples, Samples, Reals, Index, Index, Index, Index, float>(

@@ -33,6 +33,8 @@ _CRC_RESIDUE = 0x2144DF1C
 MAX_BURST_SAMPLES = 2**20
 # Offset of the pilots in the sequence, chosen from 1500 for low estimation error and low peaks.
 _PILOT_START = 30240
+# Traffic repeats its headers, so both ends keep what follows from so many.
+HEADERS_KEPT = 2048
 
 
 def with_crc(payload: bytes) -> bytes:
@@ -110,6 +112,8 @@ class Frame:
     space_time_codes, modulators: for a payload of each number of streams.
     pilots: the rows of one group, which lasts `group_slots`.
     header_layout, dense_header_layout: the header of a burst with sparse pilots, and with dense.
+    announced: from a header's bytes to whether its CRC holds, the header and its payload's layout.
+        Those two are None for a later version, or for a burst that this frame cannot have.
     """
 
     def __init__(self, waveform: Waveform, tx_antennas: int, cyclic_prefix: int | None) -> None:
@@ -129,6 +133,7 @@ class Frame:
         self.preamble = Preamble(waveform, tx_antennas, self.sample_power)
         self.unit = math.ceil(56 / size)
         self.tail_samples = self.unit * size
+        self.spare_samples = self.tail_samples // 2  # at the end, which are not worth waiting for
         self.pilots = random_symbols(self.unit * code.rows, carriers, _PILOT_START)
         self.group_slots = self.unit * code.slots
         self.modulators = {
@@ -153,6 +158,7 @@ class Frame:
         self.header_layout = self._append([0], mcs, blocks, 6, 1)
         self.dense_header_layout = self._append([0], mcs, blocks, 1, 1)
         self._payload_layout = lru_cache(maxsize=1024)(self._after_header)
+        self.announced = lru_cache(maxsize=HEADERS_KEPT)(self._announced)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return frame_of, (self.waveform, self.tx_antennas, self.cyclic_prefix)
@@ -189,6 +195,13 @@ class Frame:
         """The header's symbols, (rows, carriers)."""
         layout = self.header_layout
         return layout.mcs.code.modulate(header.pack(), layout.grid)
+
+    def _announced(self, data: bytes) -> tuple[bool, Header | None, Layout | None]:
+        try:
+            header = Header.unpack(data)
+            return (False, None, None) if header is None else (True, header, self.layout(header))
+        except ValueError:
+            return True, None, None
 
     def _after_header(self, mcs: Mcs, blocks: int, spacing: int, streams: int) -> Layout:
         starts = self.header_layout_for(spacing).pilot_starts.tolist()

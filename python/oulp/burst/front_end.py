@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..dsp.arrays import Complex, scrubbed, tone
@@ -17,6 +19,7 @@ class FrontEnd:
     off centre is still whole.
 
     mirrored: the spectrum is being turned over. only: the one input that is not silenced, or None.
+    stream_end: the output's index at which the stream has ended, or infinity.
     """
 
     def __init__(self, antennas: int, oversampling: int) -> None:
@@ -26,11 +29,13 @@ class FrontEnd:
         self._decimator = Decimator(antennas, oversampling) if oversampling > 1 else None
         self.mirrored = False
         self.only: int | None = None
+        self.stream_end = math.inf
 
     def reset(self) -> None:
         """Forget the stream so far. The next sample has the index 0."""
         self.output.restart(0)
         self._input.restart(0)
+        self.stream_end = math.inf
         if self._decimator:
             self._decimator.reset()
 
@@ -48,6 +53,7 @@ class FrontEnd:
         """End the stream."""
         if self._decimator:
             self.output.append(self._mended(self._decimator.flush()))
+        self.stream_end = self.output.end
 
     def mirror(self) -> None:
         """Turn the spectrum over, in what is held and from now on."""
@@ -63,6 +69,7 @@ class FrontEnd:
 
     def input(self, first: int, stop: int) -> Complex:
         """A view of the input behind the output's samples from `first` to `stop` or its end."""
+        stop = max(first, int(min(stop, self.stream_end)))
         return self._input.view(first * self.oversampling, stop * self.oversampling)
 
     def latest(self, count: int) -> Complex:

@@ -123,10 +123,4 @@ class HeaderReader:
     ) -> Detection:
         """What the slots hold, if they are a header of that layout."""
         data = self._demodulator.read_header(slots, layout, sync.snr, noise_profile)
-        try:
-            header = Header.unpack(data)
-            if header is None:
-                return Detection(first, sync, False)
-            return Detection(first, sync, True, header, self._frame.layout(header))
-        except ValueError:
-            return Detection(first, sync, True)
+        return Detection(first, sync, *self._frame.announced(data))

@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..dsp.arrays import Bins, Complex
 from ..dsp.fourier import frequency_response
+from ..dsp.variance import mean_distance
 from .csi import received_power_db, slot_middles, true_taps
 from .estimation.spreads import delay_spread
+from .frame import with_crc
 from .job import Job
 
 
@@ -137,6 +139,23 @@ class Packet:
         if self._job is None:
             raise ValueError("only a packet that a Receiver gave has its samples")
         return self._job
+
+
+def _evm_db(packet: Any) -> float:
+    if math.isnan(packet._evm_db):
+        layout = packet._as_heard().layout
+        sent = layout.mcs.code.modulate(with_crc(packet.payload), layout.grid)
+        error = mean_distance(packet.symbols.reshape(sent.shape), sent)
+        packet._evm_db = 10 * math.log10(error + 1e-20)
+    return float(packet._evm_db)
+
+
+def _set_evm_db(packet: Any, value: float) -> None:
+    packet._evm_db = value
+
+
+# It takes the payload's encoding, so one that is given as NaN is worked out when it is first read.
+Packet.evm_db = property(_evm_db, _set_evm_db)  # type: ignore[assignment]
 
 
 class LostBurst(NamedTuple):

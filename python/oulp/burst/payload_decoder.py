@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..dsp.variance import mean_distance
 from .demodulator import Attempt, decoded, demodulator_of
 from .estimation.custom import CustomEstimator, Estimator
 from .estimation.learner import ChannelEstimate, as_learnt
@@ -82,25 +81,24 @@ class PayloadDecoder:
         """The packet that an attempt found in `job`, which may be a cleaned copy of `as_heard`."""
         if job.start != as_heard.start:
             as_heard = retimed(as_heard, self._format.oversampling)
-        header, layout, data = job.header, job.layout, attempt.decoding.data
-        symbols = attempt.symbols
-        error = mean_distance(symbols, layout.mcs.code.modulate(data, layout.grid))
+        mcs, _, pilot_spacing, streams = job.header
+        decoding, symbols, _, some_taps, phase_step, doppler, _ = attempt
         return Packet(
-            data[:-CRC_BYTES],
-            header.mcs,
+            decoding.data[:-CRC_BYTES],
+            mcs,
             job.start,
             job.length,
             10 * math.log10(job.snr),
-            (job.cfo * job.frame.slot_samples + attempt.phase_step) / (math.tau * self._input_slot),
-            10 * math.log10(error + 1e-20),
+            (job.cfo * job.frame.slot_samples + phase_step) / (math.tau * self._input_slot),
+            math.nan,
             passes,
             symbols.ravel(),
-            Sounding(attempt.some_taps, *self._tap_meaning),
-            header.streams,
-            mobility_of(header.pilot_spacing),
+            Sounding(some_taps, *self._tap_meaning),
+            streams,
+            mobility_of(pilot_spacing),
             job.interference_db,
-            header.pilot_spacing,
-            attempt.doppler / self._input_slot,
+            pilot_spacing,
+            doppler / self._input_slot,
             as_heard,
         )
 

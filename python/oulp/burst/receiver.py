@@ -18,7 +18,7 @@ from .iterations import DEFAULT_PASSES, MAX_PASSES
 from .job import Job
 from .mending import Copies
 from .packet import LostBurst, Packet, Statistics
-from .payload_decoder import CustomPayloadDecoder, PayloadDecoder
+from .payload_decoder import CustomPayloadDecoder, PayloadDecoder, Verdict
 from .synchroniser import Synchroniser
 from .workers import MAX_THREADS, Workers, default_threads, usable_cores
 
@@ -154,7 +154,10 @@ class Receiver:
 
     def _decode(self, jobs: Iterator[Job], wait: bool) -> Iterator[Packet]:
         deadline, stats = self._budget.deadline, self.stats
-        decode = partial(self._decoder.decode, deadline=deadline)
+
+        def decode(job: Job) -> Verdict:
+            return self._decoder.decode(job, deadline)
+
         worth_sharing = partial(self._worth_sharing, deadline=deadline)
         for packet, job, deadline_missed in self._workers.map(decode, jobs, wait, worth_sharing):
             self._easy_in_a_row = self._easy_in_a_row + 1 if packet and not packet.passes else 0

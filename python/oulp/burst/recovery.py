@@ -20,7 +20,7 @@ from .detector import LOOK_AHEAD_STEPS, STEPS_PER_PERIOD, THRESHOLD, alone_until
 from .frame import Frame, Layout
 from .front_end import band_around
 from .header_reader import Detection, HeaderReader
-from .interference.cleaning import Cleaned, clean, noise_profile, without_dc
+from .interference.cleaning import WINDOW_PERIODS, Cleaned, clean, noise_profile, without_dc
 from .interference.whitening import PilotResiduals, covariance, signal_power, whitener
 
 # In cycles per sample of the waveform: how far off centre one search finds a burst, and how far
@@ -60,6 +60,8 @@ class Recovery:
         self._frame, self._reader, self._oversampling = frame, reader, oversampling
         self._reach = reader.reach(min(max_cfo, BAND_REACH))
         self.centres, self._budget = band_centres(max_cfo), budget
+        # Excision is at its best this far inside a segment.
+        self.margin = WINDOW_PERIODS * frame.preamble.period // 2
 
     def cost(self, samples: int) -> float:
         """That of a `search` of so many samples, which itself pays for each preamble it finds."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from .._checks import real_number
 from ..dsp.arrays import Complex
 from .acquisition import CLEAR_SHARPNESS
+from .awaited import AwaitedBursts
 from .budget import Budget
 from .detector import LOOK_AHEAD_STEPS, STEPS_PER_PERIOD, THRESHOLD, alone_until, find_preamble
 from .faults.evidence import Evidence
@@ -18,29 +18,25 @@ from .format import Format, frame_for
 from .front_end import FrontEnd
 from .header import DENSE_SPACINGS
 from .header_reader import Detection, HeaderReader
-from .interference.cleaning import WINDOW_PERIODS
 from .interference.monitor import BLOCK_SAMPLES, QUIET, SILENT, find_activity, first_uneven
 from .job import Job
 from .mending import Mender
 from .packet import Statistics
 from .recovery import BAND_REACH, BETTER, Recovery
-from .shaping import BAND_EDGE, SHAPING_DELAY
+from .shaping import BAND_EDGE
 
 # Samples taken in at a time, so that memory does not grow with a chunk and the cache holds them.
-_PIECE = 1 << 14
-# What the second search covers at a time, in periods of the preamble.
-_SEGMENT_PERIODS = 32
+_PIECE = 1 << 15
+# What the second search covers at a time, in periods of the preamble, and within a burst up to so
+# many times that.
+_SEGMENT_PERIODS, _LONGEST = 32, 9
 # In cycles per input sample.
 _USUAL_MAX_CFO = 0.1
 # The SNR below which a mirrored header could not be read either.
 _LEAST_MIRRORED = 0.2
-# In radians per sample of the waveform: beyond this, the decimator cuts into the band.
-_OFF_CENTRE = 0.05 * math.tau
 # What steps cost the budget, for each sample of a preamble: one try at a header, and the tries at
 # other carrier offsets, in the mirror or on each input alone.
 _HEADER_COST, _MENDING_COST = 3, 12
-# For each sample of a burst that has to be cleaned, or that is likely to fail.
-_BURST_COST = 3
 
 
 class Synchroniser:
@@ -78,15 +74,10 @@ class Synchroniser:
         self._period, self._preamble = frame.preamble.period, frame.preamble.length
         self._step = self._period // STEPS_PER_PERIOD
         self._search_span = self._preamble + LOOK_AHEAD_STEPS * self._step
-        # The tail's second half adds nothing worth waiting for.
-        self._spare = frame.tail_samples // 2
-        self._header_span = frame.header_layout.samples - self._spare
-        self._dense_span = frame.dense_header_layout.samples - self._spare
+        self._header_span = frame.header_layout.samples - frame.spare_samples
+        self._dense_span = frame.dense_header_layout.samples - frame.spare_samples
         self._header_blocks = -(self._dense_span // BLOCK_SAMPLES * BLOCK_SAMPLES)
-        self._lag = self._period + BLOCK_SAMPLES  # of the monitor's next block, behind the search
         self._segment = _SEGMENT_PERIODS * self._period
-        # Excision is at its best this far inside a segment.
-        self._margin = WINDOW_PERIODS * self._period // 2
         self.reset()
 
     def reset(self) -> None:
@@ -113,7 +104,6 @@ class Synchroniser:
     def flush(self) -> Iterator[Job]:
         """End the stream. Samples may follow; indices run on."""
         self._front_end.flush()
-        self._stream_end = float(self._buffer.end)
         # Silence lets both searches look past the last preamble.
         self._buffer.append(np.zeros((self._antennas, self._search_span + self._step), "c8"))
         yield from self._advance()
@@ -142,9 +132,9 @@ class Synchroniser:
 
     def _restart(self) -> None:
         self._front_end.reset()
-        self._input_origin = self._received
-        self._stream_end = math.inf
-        self._waiting: deque[tuple[int, Detection]] = deque()  # each until the stream is there
+        self._awaited = AwaitedBursts(
+            self._frame, self._front_end, self._reader, self._recovery, self.budget, self._received
+        )
         self._counted_until = 0  # a detection with no header counts only from here on
         self._failed_until = -math.inf  # the end of the last preamble that had no header
         self._monitored_until = 0  # the monitor's next block starts here
@@ -154,28 +144,32 @@ class Synchroniser:
 
     def _advance(self) -> Iterator[Job]:
         """Take every step that the samples allow. No step sees samples past its own."""
-        buffer, waiting, ended = self._buffer, self._waiting, self._stream_end < math.inf
+        buffer, waiting = self._buffer, self._awaited.queue
+        ended = self._front_end.stream_end < math.inf
         while True:
             cfo = self._coarse_cfo
             # A job waits for both searches to pass its burst, as long as they can go on.
-            if waiting and self._position >= waiting[0][0] <= self._monitored_until:
-                yield from self._next_job()
-            elif cfo is None and self._wanted <= buffer.end:
-                self._search()
-            elif self._suspect and self._second_search(cfo is not None or ended):
-                pass
-            elif not self._suspect and self._monitored_until <= self._position - self._lag:
-                self._monitor()
-            elif not self._suspect and cfo is not None and (self._wanted <= buffer.end or ended):
-                self._read_header(cfo)
-            elif waiting and (waiting[0][0] <= buffer.end or ended):
-                yield from self._next_job()
-            else:
-                break
+            if not waiting or not self._position >= waiting[0][0] <= self._monitored_until:
+                if cfo is None and self._wanted <= buffer.end:
+                    self._search()
+                    continue
+                if self._suspect:
+                    if self._second_search(cfo is not None or ended):
+                        continue
+                elif self._monitored_until + BLOCK_SAMPLES <= self._position - self._period:
+                    self._monitor()
+                    continue
+                elif cfo is not None and (self._wanted <= buffer.end or ended):
+                    self._read_header(cfo)
+                    continue
+                if not (waiting and (waiting[0][0] <= buffer.end or ended)):
+                    break
+            if job := self._awaited.take(self.stats):
+                yield job
         first = min(self._position - self._period, self._monitored_until - self._preamble)
         if waiting:
             first = min(first, waiting[0][1].first)
-        buffer.first = max(buffer.first, first - self._margin)
+        buffer.first = max(buffer.first, first - self._recovery.margin)
 
     def _search_from(self, position: int) -> None:
         self._coarse_cfo: float | None = None  # of a detection whose header is awaited
@@ -206,7 +200,10 @@ class Synchroniser:
     def _idle(self, first: int, share: float, stop: int) -> int:
         """How many samples from `first` on hold only a coarse converter's rare steps."""
         factor = self._oversampling
-        return find_activity(self._input(first, stop), BLOCK_SAMPLES * factor, share) // factor
+        return (
+            find_activity(self._front_end.input(first, stop), BLOCK_SAMPLES * factor, share)
+            // factor
+        )
 
     def _false_alarm(self, end: int) -> bool:
         """Whether the search has stopped before a segment's `end` at a mere interferer.
@@ -224,7 +221,7 @@ class Synchroniser:
         """Go on from the suspect block, unless that has to wait for samples."""
         # Nothing can come out before a burst that is awaited, so one segment may cover that.
         reach = self._counted_until + self._preamble - self._monitored_until
-        end = self._monitored_until + min(max(reach, self._segment), _PIECE + self._segment)
+        end = self._monitored_until + min(max(reach, self._segment), _LONGEST * self._segment)
         if self._false_alarm(end):
             self._search_from(self._position + self._period * (1 + self.budget.is_spent()))
             return True
@@ -235,7 +232,7 @@ class Synchroniser:
         stop = end + self._period + self._dense_span
         if self._coarse_cfo is not None:  # which may be a burst too short to wait for
             stop = min(stop, self._position + self._header_span)
-        if stop > self._buffer.end < self._stream_end:
+        if stop > self._buffer.end < self._front_end.stream_end:
             return False
         # The interferer may have begun late in a preamble.
         found = self._recover(self._monitored_until - self._preamble, end, stop)
@@ -254,22 +251,21 @@ class Synchroniser:
         begin = max(begin, self._recovered_until)
         if begin >= end:
             return []
-        first = max(0, begin - self._margin)
+        first = max(0, begin - self._recovery.margin)
         if not self.budget.allows(self._recovery.cost(stop - first)):
             self.stats.searches_skipped += 1
             return []
-        return self._recovery.search(self._input(first, stop), first, begin, end)
-
-    def _input(self, first: int, stop: int) -> Complex:
-        return self._front_end.input(first, max(first, int(min(stop, self._stream_end))))
+        return self._recovery.search(self._front_end.input(first, stop), first, begin, end)
 
     def _place(self, index: int) -> int:
         """An index into the buffer, counted from the reset instead of from the last gap."""
-        return self._input_origin // self._oversampling + index
+        return self._awaited.origin // self._oversampling + index
 
     def _saw(self, kind: str, first: int, stop: int) -> None:
         def since() -> Complex:
-            return self._input(max(first - self._preamble, self._buffer.first), 2**62).copy()
+            return self._front_end.input(
+                max(first - self._preamble, self._buffer.first), 2**62
+            ).copy()
 
         self._evidence.keep(kind, self.stats, self._buffer.view(first, stop), since)
 
@@ -295,13 +291,10 @@ class Synchroniser:
         if detection.valid and not sync.disturbed():
             self._conclude(detection)
             return
-        if (
-            not detection.valid
-            and (idle := self._idle(guess, SILENT, self._buffer.end)) > BLOCK_SAMPLES
-        ):
-            self._search_from(guess + idle - BLOCK_SAMPLES)
-            return
         if not detection.valid:
+            if (idle := self._idle(guess, SILENT, self._buffer.end)) > BLOCK_SAMPLES:
+                self._search_from(guess + idle - BLOCK_SAMPLES)
+                return
             self.budget.charge(_HEADER_COST * self._preamble)
         if is_last_try := self.budget.is_spent():
             self.stats.searches_skipped += 1
@@ -330,7 +323,7 @@ class Synchroniser:
             self.budget.charge(_MENDING_COST * self._preamble)
         if not detection.valid and sharpness > CLEAR_SHARPNESS:
             detection = self._reader.read_off_centre(samples, first, sync) or detection
-        may_be_mirrored = not (detection.valid or self._waiting or sync.snr < _LEAST_MIRRORED)
+        may_be_mirrored = not (detection.valid or self._awaited.queue or sync.snr < _LEAST_MIRRORED)
         if may_be_mirrored and self._mender.unmirror(samples, guess - first, coarse_cfo, sharpness):
             return None
         if sync.disturbed() or (not detection.valid and self._may_hide_header(samples)):
@@ -353,7 +346,7 @@ class Synchroniser:
             self._saw("preamble", max(first, start - self._period), start + self._preamble)
         if not valid:
             self._counted_until = start + self._preamble  # its side lobes will be found too
-            cut_off = self._stream_end < start + self._header_span
+            cut_off = self._front_end.stream_end < start + self._header_span
             stats.cut_off += cut_off
             stats.header_failures += not cut_off
             self._failed_until = -math.inf if cut_off else self._counted_until
@@ -367,53 +360,18 @@ class Synchroniser:
         if layout is None:
             stats.unsupported += 1
         else:
-            stop = start + layout.samples - self._spare
+            stop = start + layout.samples - self._frame.spare_samples
             self._expects_dense = layout.pilot_spacing in DENSE_SPACINGS
-            self._waiting.append((stop + self._margin if cleaned else stop, detection))
+            self._awaited.queue.append((stop + cleaned * self._recovery.margin, detection))
             # What looks like a preamble among its symbols, and has no header, is no failure.
-            self._counted_until = max(self._counted_until, stop)
+            if stop > self._counted_until:
+                self._counted_until = stop
             if not cleaned:
-                explained = stop + self._spare + self._period
-        self._monitored_until = max(self._monitored_until, explained)
-        self._recovered_until = max(self._recovered_until, resume)
-
-    def _next_job(self) -> Iterator[Job]:
-        """That of the oldest burst, unless it is skipped."""
-        stop, (first, sync, _, header, layout, cleaned) = self._waiting.popleft()
-        assert header is not None
-        assert layout is not None
-        start, factor = first + sync.start, self._oversampling
-        # Of two bursts that overlap, the first has most often been cut short or drowned.
-        if self._waiting and self._waiting[0][1].start < start + layout.samples - self._spare:
-            if not self.budget.allows(_BURST_COST * layout.samples):
-                self.stats.cut_off += 1
-                self.stats.overlaps_skipped += 1
-                return
-        elif cleaned:
-            self.budget.charge(_BURST_COST * layout.samples)
-        profile, interference_db, whitener = None, None, None
-        if cleaned or (factor > 1 and abs(sync.cfo) > _OFF_CENTRE):
-            first = max(0, first, start - self._margin)
-            samples, sync, profile, interference_db, whitener = self._recovery.restore(
-                self._input(first, stop), start - first, sync.cfo, layout, cleaned
-            )
-        else:
-            samples = self._reader.slots(self._buffer.view(first, stop), sync, layout)
-        yield Job(
-            self._frame,
-            samples,
-            header,
-            layout,
-            sync.snr,
-            sync.cfo,
-            self._input_origin + (start - SHAPING_DELAY) * factor,
-            (layout.samples + 2 * SHAPING_DELAY) * factor,
-            self._stream_end < start + layout.samples - self._spare,
-            profile,
-            interference_db,
-            whitener,
-            sync.scale,
-        )
+                explained = start + layout.samples + self._period
+        if explained > self._monitored_until:
+            self._monitored_until = explained
+        if resume > self._recovered_until:
+            self._recovered_until = resume
 
 
 def _preferable(cleaned: Detection, plain: Detection) -> bool:

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-
-import numpy as np
+from typing import Any
 
 from .._checks import one_of, real_number
-from ..dsp.arrays import Bins, Bits, Complex, Real, power
+from ..dsp.arrays import Bins, Complex, Real, power
 from ..dsp.backend import definition_of, kernel
-from ..fec.convolutional import ConvolutionalCodec
 from .format import Format, frame_for, header_for
-from .frame import Layout, with_crc
+from .frame import HEADERS_KEPT, Layout, with_crc
 from .header import MAX_PAYLOAD_BYTES, Header
 from .mcs import MCS_TABLE
 from .modulator import Modulator
@@ -49,9 +47,6 @@ class Transmitter:
         chain = definition_of(TransmitChain) if fmt.cyclic_prefix else TransmitChain
         self._chains = {
             streams: chain(
-                header_codec=frame.header_codec,
-                header_points=frame.header_layout.mcs.constellation.points,
-                header_rows=frame.header_layout.grid.rows,
                 modulator=modulator,
                 taps=self._taps,
                 factor=self._factor,
@@ -59,6 +54,7 @@ class Transmitter:
             )
             for streams, modulator in frame.modulators.items()
         }
+        self._plans: dict[tuple[int, Any], tuple[Header, Layout, Complex]] = {}
         self._powers: dict[str, float] = {}
         self.sample_power = self.mean_power()
 
@@ -70,7 +66,7 @@ class Transmitter:
         if mcs not in self._powers:
             # All payloads look alike, so one of some tens of slots stands for the rest.
             payload = bytes(min(16 * self.format.waveform.carrier_count, MAX_PAYLOAD_BYTES))
-            burst = self._reduced(self._linear(*self.encode(payload, "qam16-1/2", 1, None)), mcs)
+            burst = self._reduced(self._linear(payload, "qam16-1/2", 1, None, None), mcs)
             middle = burst[:, burst.shape[1] // 8 : -burst.shape[1] // 8]
             self._powers[mcs] = float(power(middle).mean(axis=1, dtype=float).sum())
         return self._powers[mcs]
@@ -88,8 +84,8 @@ class Transmitter:
         streams: 2 sends a spatial stream from each of two antennas, in place of Alamouti's code.
         mobility, pilot_spacing: this burst's pilots, if they are not to be the format's.
         """
-        encoded = self.encode(payload, mcs, streams, mobility, pilot_spacing)
-        return self._reduced(self._linear(*encoded), mcs)
+        burst = self._linear(payload, mcs, streams, mobility, pilot_spacing)
+        return self._reducer.process(burst, self._rms, mcs) if self._reducer else burst
 
     def encode(
         self,
@@ -100,11 +96,8 @@ class Transmitter:
         pilot_spacing: int | None = None,
     ) -> tuple[Header, Layout, Complex]:
         """The first step: the header and layout of a payload's burst, and its symbols."""
-        data = payload if type(payload) is bytes else _as_bytes(payload)
-        if not 1 <= len(data) <= MAX_PAYLOAD_BYTES:
-            raise ValueError(f"payload must have 1 to {MAX_PAYLOAD_BYTES} bytes; got {len(data)}")
-        header = header_for(self.format, len(data), mcs, streams, mobility, pilot_spacing)
-        layout = self._frame.layout(header)
+        data = _as_bytes(payload)
+        header, layout, _ = self._plan(len(data), mcs, streams, mobility, pilot_spacing)
         return header, layout, layout.mcs.code.modulate(with_crc(data), layout.grid)
 
     def shape(self, baseband: Complex, mcs: str = FRAILEST) -> Complex:
@@ -114,9 +107,24 @@ class Transmitter:
         """
         return self._reduced(shape(baseband, self._taps, self._factor, self._limit), mcs)
 
-    def _linear(self, header: Header, layout: Layout, rows: Complex) -> Complex:
-        octets = np.frombuffer(header.pack(), np.uint8)
-        return self._chains[layout.streams].process(octets, rows, layout.pilot_starts)
+    def _linear(self, payload: bytes | bytearray | memoryview, *choices: Any) -> Complex:
+        data = payload if type(payload) is bytes else _as_bytes(payload)
+        try:
+            _, layout, header_rows = self._plans[len(data), choices]
+        except (KeyError, TypeError):  # one that cannot be a key is refused by name below
+            _, layout, header_rows = plan = self._plan(len(data), *choices)
+            if len(self._plans) >= HEADERS_KEPT:
+                self._plans.clear()
+            self._plans[len(data), choices] = plan
+        rows = layout.mcs.code.modulate(with_crc(data), layout.grid)
+        return self._chains[layout.streams].process(header_rows, rows, layout.pilot_starts)
+
+    def _plan(self, length: int, *choices: Any) -> tuple[Header, Layout, Complex]:
+        """A burst's header, its layout and the header's symbols."""
+        if not 1 <= length <= MAX_PAYLOAD_BYTES:
+            raise ValueError(f"payload must have 1 to {MAX_PAYLOAD_BYTES} bytes; got {length}")
+        header = header_for(self.format, length, *choices)
+        return header, self._frame.layout(header), self._frame.header_rows(header)
 
     def _reduced(self, burst: Complex, mcs: str) -> Complex:
         return self._reducer.process(burst, self._rms, mcs) if self._reducer else burst
@@ -124,26 +132,14 @@ class Transmitter:
 
 @kernel
 class TransmitChain:
-    """The header's code, the modulator and the shaping filter in a row."""
+    """The modulator and the shaping filter in a row."""
 
-    def __init__(
-        self,
-        *,
-        header_codec: ConvolutionalCodec,
-        header_points: Complex,
-        header_rows: int,
-        modulator: Modulator,
-        taps: Real,
-        factor: int,
-        peak: float,
-    ) -> None:
-        self._codec, self._points, self._rows = header_codec, header_points, header_rows
+    def __init__(self, *, modulator: Modulator, taps: Real, factor: int, peak: float) -> None:
         self._modulator, self._shaping = modulator, (taps, factor, peak)
 
-    def process(self, header: Bits, payload: Complex, pilot_starts: Bins) -> Complex:
-        """The burst (tx antennas, n) for a header's bytes and a payload's (rows, carriers)."""
-        rows = self._codec.modulate(header, self._rows, payload.shape[1], self._points)
-        return shape(self._modulator.modulate(rows, payload, pilot_starts), *self._shaping)
+    def process(self, header: Complex, payload: Complex, pilot_starts: Bins) -> Complex:
+        """The burst (tx antennas, n) for the two fields' (rows, carriers)."""
+        return shape(self._modulator.modulate(header, payload, pilot_starts), *self._shaping)
 
 
 def _as_bytes(payload: bytes | bytearray | memoryview) -> bytes:
