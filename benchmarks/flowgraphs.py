@@ -26,6 +26,16 @@ def connect_sources(top: gr.top_block, samples: Complex, repeats: int, block: An
         top.connect(blocks.vector_source_c(row.tolist(), True), head, (block, port))
 
 
+def seconds_to_deliver(top: Any, receiver: Any, sent: list[bytes]) -> float:
+    """The CPU time of a flowgraph, whose receiver must give just these payloads."""
+    sink = blocks.message_debug()
+    top.msg_connect(receiver, "pdus", sink, "store")
+    elapsed = seconds(top.run)
+    pdus = map(sink.get_message, range(sink.num_messages()))
+    check([bytes(pmt.u8vector_elements(pmt.cdr(pdu))) for pdu in pdus] == sent, "a packet is lost")
+    return elapsed
+
+
 def packet_rx(
     scale: float,
     traffic: Traffic,
@@ -36,15 +46,10 @@ def packet_rx(
     samples, antennas = traffic.samples(sent), traffic.antennas
 
     def trial() -> float:
-        top, sink = gr.top_block(), blocks.message_debug()
+        top = gr.top_block()
         receiver = oulp.packet_rx(burst.Format(antennas), antennas, threads=threads)
         connect_sources(top, samples, repeats, receiver)
-        top.msg_connect(receiver, "pdus", sink, "store")
-        elapsed = seconds(top.run)
-        pdus = map(sink.get_message, range(sink.num_messages()))
-        found = [bytes(pmt.u8vector_elements(pmt.cdr(pdu))) for pdu in pdus]
-        check(found == sent * repeats, "packet_rx lost a packet")
-        return repeats * samples.shape[1] / elapsed
+        return repeats * samples.shape[1] / seconds_to_deliver(top, receiver, sent * repeats)
 
     return trial
 

@@ -36,9 +36,9 @@ class Air:
         links = np.fft.fft(np.eye(antennas))  # each with a gain of 1
         return np.array([np.resize(row, self._count) for row in links @ some]) + self.noise(snr_db)
 
-    def marginal(self, mcs: str, below_db: float) -> Complex:
+    def marginal(self, mcs: str, offset_db: float) -> Complex:
         gain_db = 10 * np.log10(self._fmt.tx_antennas)
-        return self.bursts(mcs, snr_db=burst.MCS_TABLE[mcs].threshold_db - gain_db - below_db)
+        return self.bursts(mcs, snr_db=burst.MCS_TABLE[mcs].threshold_db - gain_db + offset_db)
 
     def header_only(self, mcs: str, size: int) -> Complex:
         return self.bursts(mcs, size, cut=790 if self._fmt.tx_antennas == 1 else 1050)
@@ -70,29 +70,33 @@ class Air:
 
 
 class Case(NamedTuple):
-    """live: there is no time to spare. arrive: the share of the samples in packets that arrive."""
+    """live: there is no time to spare. arrive: the least and most of the samples in packets."""
 
     samples: Callable[[Air], Complex]
     live: bool = False
     arrive: tuple[float, float] = (0, 0)
 
 
-_ALL, _ANY = (0.9, 1.0), (0.0, 1.0)
+def marginal(mcs: str, offset_db: float, live: bool = False) -> Case:
+    """Packets at this SNR against their threshold."""
+    return Case(lambda air: air.marginal(mcs, offset_db), live, (0, 1))
+
+
+_ALL = 0.85, 1.0  # but for the last, which is cut
 EASY = Case(Air.bursts, arrive=_ALL)
 CASES = {
     "Noise": Case(lambda air: air.noise(0)),
     "An idle 8-bit radio, with noise of 0.17 steps": Case(lambda air: air.idle(0.17)),
-    "The same with 0.35 steps, and DC": Case(lambda air: air.idle(0.35, 2.2)),
+    "The same with noise of 0.4 steps": Case(lambda air: air.idle(0.4)),
     "Packets under a tone at +20 dB": Case(lambda air: air.bursts() + air.tone(), arrive=_ALL),
     "Packets under impulses at +30 dB": Case(
         lambda air: air.bursts() + air.impulses(), arrive=_ALL
     ),
     "Live: a tone": Case(lambda air: air.tone() + air.noise(25), True),
-    "Live: impulses": Case(lambda air: air.impulses() + air.noise(25), True),
     "Live: the idle radio behind a DC blocker": Case(
         lambda air: scipy.signal.lfilter([1, -1], [1, -0.999], air.idle(0.17, 2.1)), True
     ),
-    "Live: FSK": Case(lambda air: air.fsk() + air.noise(25), True),
+    "Live: a frequency-shift keyed interferer": Case(lambda air: air.fsk() + air.noise(25), True),
     "Live: preambles with no header": Case(lambda air: air.bursts(cut=340), True),
     "Live: the same under a tone": Case(lambda air: air.bursts(cut=340) + air.tone(), True),
     "Live: a preamble that never ends": Case(Air.endless_preamble, True),
@@ -106,18 +110,13 @@ CASES = {
     "Live: the same bursts under a tone": Case(
         lambda air: air.bursts("qam64-3/4", 40, 6) + air.tone(), True
     ),
-    **{
-        f"Live: `{mcs}`, 1 dB below its threshold": Case(
-            lambda air, mcs=mcs: air.marginal(mcs, 1), True, _ANY
-        )
-        for mcs in ("qam16-1/2", "ldpc-qam16-1/2", "ldpc-qam256-5/6")
-    },
+    "Live: `ldpc-qam16-1/2` at its threshold": marginal("ldpc-qam16-1/2", 0, live=True),
 }
 
 
 def receiver(scale: float, fmt: burst.Format, case: Case) -> Trial:
     """Samples per CPU second and antenna."""
-    count = scaled(2**19, scale, 2**16) * fmt.oversampling
+    count = scaled(2**18, scale, 2**16) * fmt.oversampling
     samples = case.samples(Air(fmt, count)).astype(np.complex64)
     spare_seconds = 0 if case.live else None
 

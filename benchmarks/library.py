@@ -48,12 +48,6 @@ def burst_receiver(scale: float, traffic: Traffic = MIXED, may_lose: float = 0) 
     return trial
 
 
-def packet_error_rate(scale: float, traffic: Traffic) -> float:
-    sent = payloads(scaled(PACKETS, scale, 4), traffic.lengths)
-    receiver = burst.Receiver(burst.Format(traffic.antennas), traffic.antennas)
-    return 1 - len(receiver.process(traffic.samples(sent))) / len(sent)
-
-
 def burst_transmitter(scale: float, traffic: Traffic = MIXED) -> Trial:
     sent = payloads(scaled(PACKETS, scale, 4), traffic.lengths)
     fmt, mcs = burst.Format(), traffic.mcs

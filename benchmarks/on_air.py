@@ -10,9 +10,8 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pmt
 from common import FADING, Traffic, Trial, check, payloads, scaled, seconds
-from flowgraphs import connect_sources
+from flowgraphs import connect_sources, seconds_to_deliver
 from gnuradio import blocks, gr, oulp
 from gnuradio.oulp import burst
 
@@ -38,7 +37,7 @@ def receive_chain(
     samples, waveform = traffic.samples(sent), FORMAT.waveform
 
     def trial() -> float:
-        top, sink = gr.top_block(), blocks.message_debug()
+        top = gr.top_block()
         sync, decoder = oulp.burst_sync(FORMAT, 2), oulp.packet_decoder(FORMAT)
         told = {"rx_antennas": 2, "tap_count": sync.tap_count, "precursors": sync.precursors}
         stages: list[Any]
@@ -57,12 +56,7 @@ def receive_chain(
             if block.side_inbox:
                 top.connect((sync, 2), (block, 2))
         top.connect(stages[-1], decoder)
-        top.msg_connect(decoder, "pdus", sink, "store")
-        elapsed = seconds(top.run)
-        pdus = map(sink.get_message, range(sink.num_messages()))
-        found = [bytes(pmt.u8vector_elements(pmt.cdr(pdu))) for pdu in pdus]
-        check(found == sent * repeats, "the chain of stages lost a packet")
-        return repeats * samples.shape[1] / elapsed
+        return repeats * samples.shape[1] / seconds_to_deliver(top, decoder, sent * repeats)
 
     return trial
 

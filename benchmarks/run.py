@@ -1,6 +1,6 @@
 """Measures gr-oulp and its peers in turn, checks the data, and prints the tables of docs/speed.md.
 
-.venv/bin/python benchmarks/run.py [--quick] [--rounds N] [--only WORD]
+.venv/bin/python benchmarks/run.py [--quick] [--rounds N] [--only WORD] [--against PYTHON]
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ import faulthandler
 import os
 import platform
 import re
+import shutil
 import statistics
 import subprocess
 import sys
@@ -22,6 +23,7 @@ from typing import NamedTuple
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before NumPy loads
 
 import flowgraphs
+import hard_air
 import library
 import numpy as np
 import on_air
@@ -33,7 +35,6 @@ from gnuradio.oulp import burst, dsp
 Measurement = Callable[[float], Trial]
 QUICK_SCALE = 0.005
 NUMPY_SCALE = 0.03
-SNR_SCALE = 0.1
 
 
 class Comparison(NamedTuple):
@@ -52,10 +53,6 @@ def _receiver(mcs: str, lengths: int | range, snr_db: float, may_lose: float = 0
     return partial(
         library.burst_receiver, traffic=Traffic(mcs, lengths, snr_db=snr_db), may_lose=may_lose
     )
-
-
-def _above_threshold(mcs: str) -> Measurement:
-    return _receiver(mcs, 1000, burst.MCS_TABLE[mcs].threshold_db + 6)
 
 
 PEERS = (
@@ -96,27 +93,9 @@ PEERS = (
     ),
     Comparison("Viterbi decoder, in Mbit/s", library.decoder, "gr-fec (VOLK)", peers.volk_decoder),
 )
-CHOICES = (
-    Comparison(
-        "`ldpc-qam16-1/2`, 6 dB above its threshold",
-        _above_threshold("ldpc-qam16-1/2"),
-        "`qam16-1/2`, likewise",
-        _above_threshold("qam16-1/2"),
-    ),
-    Comparison(
-        "`qam16-1/2`, 500 to 1500 bytes",
-        _receiver("qam16-1/2", FADING.lengths, 25),
-        "always 1000 bytes",
-        _receiver("qam16-1/2", 1000, 25),
-    ),
-    Comparison(
-        "`qam16-1/2` at 5 dB, where nothing decodes",
-        _receiver("qam16-1/2", 1000, 5, may_lose=1),
-        "at 25 dB",
-        _receiver("qam16-1/2", 1000, 25),
-    ),
-)
-SNR_MCS, SNRS_DB = ("qam16-1/2", "ldpc-qam16-1/2"), (2, 4, 5, 6, 7, 8, 9, 10, 12, 25)
+FORMATS = {"1×1": burst.Format(), "2×2, oversampling 2": burst.Format(2, oversampling=2)}
+SNR_MCS = "qam16-1/2", "ldpc-qam16-1/2", "ldpc-qam64-3/4"
+SNR_OFFSETS_DB = -3, -2, -1.5, -1, -0.5, -0.25, 0, 0.25, 0.5, 1, 2
 FLOWGRAPHS: dict[str, Measurement] = {
     "`packet_rx`, `qam16-1/2`": partial(flowgraphs.packet_rx, traffic=FADING),
     "`packet_rx`, `ldpc-qam16-1/2`": partial(flowgraphs.packet_rx, traffic=_LDPC),
@@ -143,7 +122,16 @@ BACK_ENDS: dict[str, Measurement] = {
     "The paper's receiver, 2×2, coherence 80 µs": _fading,
     "The iterative receiver, the same": partial(_fading, receiver="iterative"),
 }
-LONG_RUN = "long run"
+LONG_RUN, DELAY, SNR_TITLE = "long run", "delay", "SNR against the threshold"
+LABELS = (
+    *(row.label for row in PEERS),
+    *hard_air.CASES,
+    SNR_TITLE,
+    *FLOWGRAPHS,
+    *BACK_ENDS,
+    LONG_RUN,
+    DELAY,
+)
 
 
 def run_rounds(trials: Sequence[Trial], rounds: int) -> np.ndarray:
@@ -167,9 +155,11 @@ def on_one_core() -> Iterator[None]:
         os.sched_setaffinity(0, cores)
 
 
-def in_new_process(label: str, scale: float, backend: str) -> list[float]:
+def in_new_process(
+    label: str, scale: float, backend: str = dsp.BACKEND, python: str = sys.executable
+) -> list[float]:
     """A measurement's figure, and the peak memory of the process in MB."""
-    command = [sys.executable, __file__, "--child", label, str(scale)]
+    command = [python, __file__, "--child", label, str(scale)]
     environment = os.environ | {"OULP_BACKEND": backend}
     output = subprocess.check_output(command, env=environment, timeout=TIME_OUT_S)
     return [float(word) for word in output.split()[-2:]]
@@ -200,6 +190,15 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         print_row(*row)
 
 
+def against_other(label: str, python: str, scale: float, rounds: int) -> str:
+    def trial_in(interpreter: str) -> Trial:
+        return lambda: in_new_process(label, scale, python=interpreter)[0]
+
+    with on_one_core():
+        own, other = run_rounds([trial_in(sys.executable), trial_in(python)], rounds)
+    return spread(own / other, "×")
+
+
 def print_machine() -> None:
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     kernels = (
@@ -227,27 +226,31 @@ def print_tables(scale: float, rounds: int, wanted: Callable[[str], bool]) -> No
         return label, by_itself(BACK_ENDS[label]), digits(numpy / 1e6)
 
     def long_run(times: int) -> Sequence[str]:
-        return f"{times}×", *map(digits, in_new_process(LONG_RUN, times * scale, dsp.BACKEND))
+        return f"{times}×", *map(digits, in_new_process(LONG_RUN, times * scale))
 
-    def at_snr(snr_db: float) -> Sequence[str]:
-        cells, short = [f"{snr_db} dB"], max(SNR_SCALE * scale, QUICK_SCALE)
-        for traffic in (Traffic(mcs, 1000, snr_db=snr_db) for mcs in SNR_MCS):
-            speeds = run_rounds([library.burst_receiver(short, traffic, 1)], -(-rounds // 3))
-            lost = library.packet_error_rate(short, traffic)
-            cells += [digits(np.median(speeds) / 1e6), f"{lost:.0%}"]
-        return cells
+    def cost(fmt: burst.Format, case: hard_air.Case) -> str:
+        trials = [hard_air.receiver(scale, fmt, each) for each in (hard_air.EASY, case)]
+        easy, hard = run_rounds(trials, rounds)
+        return f"{np.median(easy / hard):#.2g}×".replace(".×", "×")
 
-    for title, comparisons in (
-        ("One antenna, MS per CPU second", PEERS),
-        ("`burst.Receiver`, MS per CPU second", CHOICES),
-    ):
-        print_table(
-            (title, "Speed", "Against", "Its speed", "Ratio"),
-            (against_peer(row) for row in comparisons if wanted(row.label)),
-        )
+    def on_hard_air(label: str) -> Sequence[str]:
+        return label, *(cost(fmt, hard_air.CASES[label]) for fmt in FORMATS.values())
+
+    def at_snr(offset_db: float) -> Sequence[str]:
+        cases = (hard_air.marginal(mcs, offset_db) for mcs in SNR_MCS)
+        return f"{offset_db:+} dB", *(cost(burst.Format(), case) for case in cases)
+
     print_table(
-        ("SNR", *(cell for mcs in SNR_MCS for cell in (f"`{mcs}`", "PER"))),
-        map(at_snr, SNRS_DB if wanted("SNR") else ()),
+        ("One antenna, MS per CPU second", "gr-oulp", "Peer", "Its speed", "Ratio"),
+        (against_peer(row) for row in PEERS if wanted(row.label)),
+    )
+    print_table(
+        ("CPU time against easy packets", *FORMATS),
+        map(on_hard_air, filter(wanted, hard_air.CASES)),
+    )
+    print_table(
+        (SNR_TITLE, *(f"`{mcs}`" for mcs in SNR_MCS)),
+        map(at_snr, SNR_OFFSETS_DB if wanted(SNR_TITLE) else ()),
     )
     print_table(
         ("2×2 flowgraph", "MS per CPU second and antenna"),
@@ -261,7 +264,7 @@ def print_tables(scale: float, rounds: int, wanted: Callable[[str], bool]) -> No
         ("2×2 `packet_rx`, length of the stream", "CPU seconds", "Peak memory, MB"),
         map(long_run, (1, 10) if wanted(LONG_RUN) else ()),
     )
-    if wanted("delay"):
+    if wanted(DELAY):
         delays = run_rounds([flowgraphs.delay(scale)], rounds)[0] * 1e3
         print(f"\nFrom a burst's last sample to its PDU: {spread(delays, ' ms')}.")
 
@@ -271,6 +274,11 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="only check that everything runs")
     parser.add_argument("--rounds", type=int, default=15, help="times to repeat each measurement")
     parser.add_argument("--only", default="", metavar="WORD", help="just the rows that hold WORD")
+    parser.add_argument(
+        "--against",
+        metavar="PYTHON",
+        help="instead, take turns with the gr-oulp of this Python, such as a release's",
+    )
     parser.add_argument("--child", nargs=2, help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.rounds < 1:
@@ -278,11 +286,22 @@ def main() -> None:
     if args.child:
         label, scale = args.child
         trial = (BACK_ENDS | {LONG_RUN: flowgraphs.long_run})[label](float(scale))
-        print(trial(), library.peak_megabytes())
+        print(max(trial() for _ in range(1 if label == LONG_RUN else 5)), library.peak_megabytes())
         return
+    labels = BACK_ENDS if args.against else LABELS
+    if not (chosen := [label for label in labels if args.only.lower() in label.lower()]):
+        parser.error(f"no row holds {args.only!r}; the rows are:\n  " + "\n  ".join(labels))
+    if args.against and not shutil.which(args.against):
+        parser.error(f"--against needs a Python to run; got {args.against!r}")
     print_machine()
     scale, rounds = (QUICK_SCALE, 1) if args.quick else (1.0, args.rounds)
-    print_tables(scale, rounds, lambda label: args.only in label)
+    if args.against:
+        print_table(
+            ("Speed against the other's", "Ratio"),
+            ((label, against_other(label, args.against, scale, rounds)) for label in chosen),
+        )
+    else:
+        print_tables(scale, rounds, chosen.__contains__)
 
 
 if __name__ == "__main__":
