@@ -3,8 +3,8 @@
 import numpy as np
 import pmt
 import pytest
-from flowgraphs import run, sinks_on, source, tag
-from gnuradio import oulp
+from flowgraphs import run, sinks_on, source, tag, wait_for
+from gnuradio import blocks, oulp
 from gnuradio.oulp import burst
 from gnuradio.oulp.blocks._runtime.radio_input import TROUBLES, rate_warning, troubles_in
 from gnuradio.oulp.blocks._runtime.radio_output import RadioOutbox
@@ -69,6 +69,20 @@ def test_each_receiver_warns_of_a_rounded_rate_and_follows_it(top, make):
     run(top)
     assert "sample_rate of 2000000" in warnings["rate"]
     assert receiver.timeline.sample_rate == 125e6 / 63
+
+
+@pytest.mark.parametrize("is_link", [False, True])
+def test_a_tag_that_is_no_rate_or_no_time_is_ignored_with_a_warning(top, is_link):
+    block, warnings = (oulp.transceiver if is_link else oulp.packet_rx)(burst.Format()), {}
+    (block._receiver if is_link else block).warn = warnings.__setitem__
+    tags = [tag(0, "rx_rate", -1.0), tag(0, "rx_time", "noon")]
+    top.connect(source(np.zeros(10_000), tags=tags), block)
+    if is_link:
+        top.connect(block, blocks.head(8, 1000), blocks.null_sink(8))
+    top.start()
+    wait_for(lambda: {"rate", "time"} <= set(warnings))
+    assert warnings["rate"].startswith("ignoring an rx_rate tag")
+    assert warnings["time"].startswith("ignoring an rx_time tag")
 
 
 def test_one_of_a_kind_is_counted_in_the_singular():

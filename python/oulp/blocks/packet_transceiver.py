@@ -13,8 +13,6 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
-import pmt
-
 from .. import burst, mac
 from .._checks import one_of
 from ..mac.queue import MAX_QUEUE_PDUS
@@ -23,7 +21,7 @@ from ..mac.timed import DUPLEXES
 from ._runtime.block import Block, Hierarchy
 from ._runtime.link_receiver import LinkReceiver
 from ._runtime.link_transmitter import LinkTransmitter, StreamTransmitter, TimedTransmitter
-from ._runtime.messages import PDUS, Pmt, is_pdu, payload_of, text_of
+from ._runtime.messages import PDUS, Pmt, as_pdu, payload_of
 from ._runtime.queues import Ports
 from ._runtime.radio_output import RADIOS_CLOCK
 
@@ -185,15 +183,7 @@ class _PduInput(Block):
     def _offer(self, message: Pmt) -> None:
         with self._shared.locked() as (station, now):
             try:
-                station.send(_bytes_of(message), now)
+                station.send(payload_of(as_pdu(message)), now)
             except ValueError as error:
                 station.counters.refused += 1
                 self.warn("refused", f"PDU refused ({station.counters.refused} so far): {error}")
-
-
-def _bytes_of(message: Pmt) -> bytes:
-    if pmt.is_symbol(message):
-        return text_of(message)
-    if not is_pdu(message):
-        raise ValueError("it is neither text nor a PDU of bytes; give PDU blocks the type Byte")
-    return payload_of(message)

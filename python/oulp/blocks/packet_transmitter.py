@@ -12,17 +12,7 @@ import pmt
 from .. import burst
 from .._checks import one_of, whole_number
 from ..burst.format import checked_spacing
-from ._runtime.messages import (
-    DONE,
-    PDUS,
-    SYSTEM,
-    Pmt,
-    is_pdu,
-    make_pdu,
-    payload_of,
-    text_of,
-    to_number,
-)
+from ._runtime.messages import DONE, PDUS, SYSTEM, Pmt, as_pdu, make_pdu, payload_of, to_number
 from ._runtime.queues import Loss, Outbox
 from ._runtime.radio_output import RadioOutbox
 from ._runtime.task import Source
@@ -134,14 +124,12 @@ class PduSource(Source):
         if len(self._queue) >= self._max_queue:
             self._drop(1)
             return
-        if pmt.is_symbol(message):
-            message = make_pdu(text_of(message))
-        if not is_pdu(message):
-            self._refuse(
-                "it is neither text nor a PDU of bytes. Send pmt.intern('text'), or "
-                "pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(2, [1, 2])); give PDU blocks the type Byte"
-            )
-        elif not (size := pmt.length(pmt.cdr(message))):
+        try:
+            message = as_pdu(message)
+        except ValueError as error:
+            self._refuse(str(error))
+            return
+        if not (size := pmt.length(pmt.cdr(message))):
             self._refuse(f"it has 0 bytes, not 1 to {burst.MAX_PAYLOAD_BYTES}; give it a payload")
         elif size > burst.MAX_PAYLOAD_BYTES:
             self._refuse(

@@ -5,16 +5,14 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Sequence
-from operator import attrgetter
 
 import numpy as np
 
 from ... import mac
 from ...mac.shared import RadioClock, SharedStation
 from .block import Array, Block
-from .messages import to_number, to_seconds
 from .queues import Ports
-from .radio_input import rate_warning
+from .radio_input import stamps_in
 from .radio_output import RADIOS_CLOCK
 from .tags import Tag
 
@@ -64,11 +62,12 @@ class LinkReceiver(Block):
         tags = [
             Tag.received(tag, 0) for tag in self.gateway.get_tags_in_range(0, first, first + count)
         ]
-        for tag in sorted(tags, key=attrgetter("offset", "key")):  # the rate before the time
-            if tag.key in ("rx_rate", "rx_time"):
-                self._receive(samples[:, used : tag.offset - first])
-                used = tag.offset - first
-                self._obey(tag)
+        for offset, rate, rx_time in stamps_in(tags, self._told_rate, self.warn):
+            self._receive(samples[:, used : offset - first])
+            used = offset - first
+            self.listener.sample_rate = rate or self.listener.sample_rate
+            if rx_time is not None:
+                self._hand_over(self.listener.stamp(float(rx_time)))
         self._receive(samples[:, used:])
         self.gateway.consume_each(count)
         seconds = count / self._told_rate
@@ -82,16 +81,6 @@ class LinkReceiver(Block):
 
     def _receive(self, samples: Array) -> None:
         self._hand_over(self.listener.process(samples, self._spare_s))
-
-    def _obey(self, tag: Tag) -> None:
-        if tag.key == "rx_time":
-            if (seconds := to_seconds(tag.value)) is None:
-                self.warn("time", "the input has an rx_time tag that is not a time")
-            self._hand_over(self.listener.stamp(None if seconds is None else float(seconds)))
-        elif (rate := to_number(tag.value) or 0) >= 1:
-            self.listener.sample_rate = rate
-            if warning := rate_warning(self._told_rate, rate):
-                self.warn("rate", warning)
 
     def _hand_over(self, arrivals: Sequence[mac.Arrival]) -> None:
         for payload, snr_db, doppler, evm_db, start in arrivals:

@@ -54,6 +54,18 @@ def is_pdu(message: Pmt) -> bool:
     )
 
 
+def as_pdu(message: Pmt) -> Pmt:
+    """A PDU as it is, or text as one of UTF-8. Anything else raises a ValueError."""
+    if pmt.is_symbol(message):
+        return make_pdu(text_of(message))
+    if not is_pdu(message):
+        raise ValueError(
+            "it is neither text nor a PDU of bytes. Send pmt.intern('text'), or "
+            "pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(2, [1, 2])); give PDU blocks the type Byte"
+        )
+    return message
+
+
 def payload_of(pdu: Pmt) -> bytes:
     return bytes(pmt.u8vector_elements(pmt.cdr(pdu)))
 

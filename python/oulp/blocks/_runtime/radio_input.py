@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 import re
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from ... import burst
 from ..._checks import real_number
@@ -58,6 +58,33 @@ def rate_warning(told: float | None, tagged: float) -> str | None:
         f"sample_rate of {told:.9g}. A driver rounds a rate that its radio cannot make: give both "
         "ends one that divides both master clocks, such as 2.5e6 for most USRPs"
     )
+
+
+class Stamp(NamedTuple):
+    """What a source's tag says of the sample at `offset`: its rate, or else its time."""
+
+    offset: int
+    rate: float | None = None
+    seconds: Fraction | None = None
+
+
+def stamps_in(
+    tags: Iterable[Tag], told_rate: float | None, warn: Callable[[str, str], None]
+) -> Iterator[Stamp]:
+    """The rx_rate and rx_time tags in order. One that is not valid is left out with a warning."""
+    for tag in sorted(tags, key=attrgetter("offset", "key")):  # the rate before the time
+        if tag.key == "rx_rate":
+            if (rate := to_number(tag.value) or 0) < 1:
+                warn("rate", "ignoring an rx_rate tag that is not a sample rate")
+                continue
+            if warning := rate_warning(told_rate, rate):
+                warn("rate", warning)
+            yield Stamp(tag.offset, rate=rate)
+        elif tag.key == "rx_time":
+            if (seconds := to_seconds(tag.value)) is None:
+                warn("time", "ignoring an rx_time tag that is not a time")
+            else:
+                yield Stamp(tag.offset, seconds=seconds)
 
 
 def _next_diagnosis(began: float) -> float:
@@ -181,19 +208,11 @@ class RadioInput(StreamBlock):
 
     def _gaps(self, tags: list[Tag]) -> Iterator[int]:
         """Follow the tags, and yield where samples were lost."""
-        for tag in sorted(tags, key=attrgetter("offset", "key")):  # the rate before the time
-            self.has_radio_tags |= tag.key in ("rx_rate", "rx_time")
-            if tag.key == "rx_rate":
-                rate = to_number(tag.value)
-                if rate is not None and rate >= 1:
-                    self.timeline.sample_rate = rate
-                    if warning := rate_warning(self._told_rate, rate):
-                        self.warn("rate", warning)
-            elif tag.key == "rx_time":
-                if (seconds := to_seconds(tag.value)) is None:
-                    self.warn("time", "ignoring an rx_time tag that is not a time")
-                elif self._is_gap(self._position + tag.offset, seconds):
-                    yield tag.offset
+        for offset, rate, seconds in stamps_in(tags, self._told_rate, self.warn):
+            self.has_radio_tags = True
+            self.timeline.sample_rate = rate or self.timeline.sample_rate
+            if seconds is not None and self._is_gap(self._position + offset, seconds):
+                yield offset
 
     def _is_gap(self, sample: int, seconds: Fraction) -> bool:
         lost = self.timeline.stamp(sample, seconds)
