@@ -14,16 +14,24 @@ RATE, TICK = 2e6, 4000  # samples that the air moves on at a time
 
 
 class Air:
-    """On one frequency, each radio hears itself 60 dB above the other."""
+    """On one frequency, each radio hears itself 60 dB above the other.
 
-    def __init__(self, top, duplex, formats=(None, None), stamp_error=0):
+    Antennas are joined one to one, with a little of each in the other.
+    """
+
+    def __init__(self, top, duplex, formats=(None, None), stamp_error=0, antennas=1):
         self.samples, self.own_gain, self.stamp_error = 0, 1000 * (duplex == "tdd"), stamp_error
+        self.antennas, self.channel = (
+            antennas,
+            np.array([[1, 0.3j], [0.3, 1]])[:antennas, :antennas],
+        )
         self.radios = [Radio(self, start, seed) for seed, start in enumerate((1.7e9, 0.0123))]
         self.ends = []
         for side, (radio, fmt) in enumerate(zip(self.radios, formats, strict=True)):
-            ends = fmt or burst.Format(), 1 + side, 2 - side, RATE
-            end = oulp.transceiver(*ends, duplex=duplex, clock=radio.clock)
-            top.connect(radio, end, radio.sink)
+            ends = fmt or burst.Format(antennas), 1 + side, 2 - side, RATE
+            end = oulp.transceiver(*ends, duplex=duplex, clock=radio.clock, rx_antennas=antennas)
+            for port in range(antennas):
+                top.connect((radio, port), (end, port), (radio.sink, port))
             self.ends.append(end)
 
     def move_on(self):
@@ -46,8 +54,8 @@ class Radio(gr.sync_block):
     """A source that tags rx_time as a USRP's does, with its `sink` and its `clock`."""
 
     def __init__(self, air, start, seed):
-        super().__init__("radio", None, [np.complex64])
-        self.air, self.start_time, self.sink = air, start, Sink(self)
+        super().__init__("radio", None, [np.complex64] * air.antennas)
+        self.air, self.start_time, self.sink = air, start, Sink(self, air.antennas)
         self.rng = np.random.default_rng(seed)
         self.readings = self.position = self.lost = self.to_lose = 0
         self.set_output_multiple(TICK)
@@ -72,23 +80,25 @@ class Radio(gr.sync_block):
             whole, part = divmod(self.start_time + air.stamp_error + (first + lost) / RATE, 1)
             stamp = pmt.make_tuple(pmt.from_uint64(int(whole)), pmt.from_double(part))
             self.add_item_tag(0, self.nitems_written(0), pmt.intern("rx_time"), stamp)
-        heard = 0.005 * self.rng.standard_normal(2 * TICK).view(complex) + sum(
+        noise = 0.005 * self.rng.standard_normal((air.antennas, 2 * TICK)).view(complex)
+        heard = noise + air.channel @ sum(
             radio.sink.on_air(first) * (air.own_gain if radio is self else 1)
             for radio in air.radios
         )
-        outputs[0][: TICK - lost] = heard[lost:]
+        for output, samples in zip(outputs, heard, strict=True):
+            output[: TICK - lost] = samples[lost:]
         self.lost += lost
         return TICK - lost
 
 
 class Sink(gr.sync_block):
-    def __init__(self, radio):
-        super().__init__("sink", [np.complex64], None)
+    def __init__(self, radio, antennas):
+        super().__init__("sink", [np.complex64] * antennas, None)
         self.radio, self.bursts, self.late = radio, deque(), 0
         self.filled = 0
 
     def work(self, inputs, _):
-        samples, read = inputs[0], self.nitems_read(0)
+        samples, read = np.transpose(inputs), self.nitems_read(0)
         tags = {
             (tag.offset - read, str(tag.key)): pmt.to_python(tag.value)
             for tag in self.get_tags_in_window(0, 0, len(samples))
@@ -97,7 +107,7 @@ class Sink(gr.sync_block):
             whole, part = tags[0, "tx_time"]
             first = round((whole - self.radio.start_time + part) * RATE)
             self.late += first < self.radio.air.samples
-            self.bursts.append((first, np.zeros(tags[0, "packet_len"], np.complex64)))
+            self.bursts.append((first, np.zeros((tags[0, "packet_len"], len(inputs)), "c8")))
             self.filled = 0
         room = self.bursts[-1][1][self.filled :][: len(samples)]
         room[:] = samples[: len(room)]
@@ -105,16 +115,16 @@ class Sink(gr.sync_block):
         return len(room)
 
     def on_air(self, first):
-        total = np.zeros(TICK, np.complex64)
+        total = np.zeros((TICK, self.radio.air.antennas), np.complex64)
         for start, samples in list(self.bursts)[-30:]:
             part = samples[max(first - start, 0) : max(first + TICK - start, 0)]
             total[max(start - first, 0) :][: len(part)] += part
-        return total
+        return total.T
 
 
-@pytest.mark.parametrize("duplex", ["tdd", "fdd"])
-def test_pdus_cross_both_ways_in_timed_bursts_through_overflows(top, duplex):
-    air = Air(top, duplex)
+@pytest.mark.parametrize(("duplex", "antennas"), [("tdd", 1), ("fdd", 1), ("tdd", 2)])
+def test_pdus_cross_both_ways_in_timed_bursts_through_overflows(top, duplex, antennas):
+    air = Air(top, duplex, antennas=antennas)
     stores = [store_from(top, end) for end in air.ends]
     sent = [np.random.default_rng(seed).bytes(6000) for seed in range(10)]
     top.start()
@@ -128,6 +138,7 @@ def test_pdus_cross_both_ways_in_timed_bursts_through_overflows(top, duplex):
     assert [payloads(store) for store in stores] == [sent, sent]
     for end, radio in air.each():
         assert (end.error, end.counters.foreign, radio.sink.late) == (None, 0, 0)
+        assert end.status.streams == antennas
     spans = sorted((at, at + len(each)) for radio in air.radios for at, each in radio.sink.bursts)
     starts, ends = np.transpose(spans)
     assert (starts[1:] > ends[:-1]).all() == (duplex == "tdd")
