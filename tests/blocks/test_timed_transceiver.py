@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 import pytest
 from flowgraphs import payloads, stop, store_from, wait_for
-from gnuradio import gr, oulp
+from gnuradio import blocks, gr, oulp
 from gnuradio.oulp import burst
 
 RATE, TICK = 2e6, 4000  # samples that the air moves on at a time
@@ -153,6 +153,44 @@ def test_timed_bursts_go_on_after_the_radios_time_is_set(top):
         air.ends[0].send(bytes(100))
     wait_for(lambda: air.ends[0].counters.acknowledged == 2)
     assert air.ends[0].error is None
+
+
+def test_a_follower_whose_clock_has_jumped_keeps_out_of_turns_that_it_cannot_place(top):
+    air = Air(top, "tdd")
+    top.start()
+    wait_for(lambda: air.ends[1].status.up)
+    air.radios[1].start_time += 100.012  # as on a USRP, no new rx_time follows
+    air.run(0.02)
+    sent = air.ends[1].counters.frames_sent
+    air.run(0.15)
+    assert air.ends[1].counters.frames_sent == sent
+
+
+def test_a_long_stop_is_not_taken_for_a_clock_that_was_set(top):
+    readings, warnings = deque([0.0]), {}
+
+    def clock():
+        return readings.popleft() if len(readings) > 1 else readings[0]
+
+    end = oulp.transceiver(burst.Format(), clock=clock)
+    end._transmitter.warn = warnings.__setitem__
+    top.connect(blocks.vector_source_c([]), end, blocks.null_sink(8))
+    for run, is_set in ([0, 0], False), ([60, 60], False), ([60, 120], True):
+        readings.clear()
+        readings.extend([*run, run[-1], run[-1]])
+        top.start()
+        wait_for(lambda: len(readings) == 1)
+        stop(top)
+        assert ("has jumped" in warnings.get("clock", "")) == is_set
+
+
+def test_two_frequencies_may_be_received_on_a_radio_with_another_clock(top):
+    air, warnings = Air(top, "fdd", stamp_error=60), {}
+    air.ends[0]._receiver.warn = warnings.__setitem__
+    top.start()
+    air.run(1.05)
+    assert air.ends[0].status.up
+    assert not warnings
 
 
 def test_a_link_that_is_down_gives_the_receivers_cause(top):

@@ -127,6 +127,22 @@ def test_the_follower_sends_only_while_it_hears_the_leader():
     assert 4 < link.b.bursts[-1][0] < 4.55
 
 
+def test_two_followers_say_why_they_are_silent():
+    link = tdd()
+    link.a.station = mac.TimedStation(FORMAT, 2, 1, duplex="tdd")
+    link.run(3.5)
+    assert "hears the one with address 1" in link.b.station.status(link.b.time(link.now)).cause
+
+
+def test_an_end_that_has_just_heard_its_peer_does_not_say_that_it_hears_nothing():
+    link, causes = tdd(), set()
+    for _ in range(100):
+        link.run(0.002)
+        statuses = [end.station.status(end.time(link.now)) for end in (link.a, link.b)]
+        causes |= {each.cause for each in statuses if not each.up and each.snr_db > 0}
+    assert causes == {""}
+
+
 def test_timed_bursts_on_two_frequencies_fill_the_air_and_keep_their_lead():
     link = tdd(duplex="fdd", lead_time=0.02)
     assert link.goodput(0.5) > 0.97 * Link(LossyAir(1), LossyAir(2)).goodput(0.5)

@@ -98,6 +98,8 @@ class TimedStation(Station):
             self.turns.heard(frame.turn, start, ack, now)
 
     def _cause(self, now: float) -> str:
+        if (cause := super()._cause(now)) or not self.turns or self._hears_peer(now):
+            return cause
         if isinstance(self.turns, Leader):
-            return super()._cause(now) or "no answer from the peer, which waits until it hears us"
-        return super()._cause(now)
+            return "no answer from the peer, which waits until it hears us"
+        return f"this end is silent until it hears the one with address {self.peer}"

@@ -52,6 +52,9 @@ class Turns:
         """The peer's newest frame began at `start`, and acknowledges frame `ack`."""
         raise NotImplementedError
 
+    def lose_step(self) -> None:
+        """The clock has skipped some time."""
+
     def _window(self, first: float, last: float, earliest: float) -> tuple[float, float]:
         """Within the turn that lies between these shares of each period."""
         length = (last - first) * self.period - self.guard
@@ -100,6 +103,9 @@ class Follower(Turns):
         self._split = min(max(turn.share, LEAST_SHARE), 1 - LEAST_SHARE)
         if start is not None:
             self._origin, self._heard_at = start - turn.phase * self.period, now
+
+    def lose_step(self) -> None:
+        self._heard_at = -math.inf
 
 
 def fair_split(leader_load: float, follower_load: float) -> float:

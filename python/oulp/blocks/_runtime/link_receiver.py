@@ -103,7 +103,7 @@ class LinkReceiver(Block):
         started = time.thread_time()
         with self._shared.locked() as (station, now):
             status = station.status(now)
-        if fault := self._time_fault(station):
+        if fault := self._time_fault(station, status.up):
             self.warn("time", fault)
         elif not status.up and math.isnan(status.snr_db):
             fault = self.listener.receiver.likely_fault()
@@ -111,11 +111,15 @@ class LinkReceiver(Block):
         cost_s = time.thread_time() - started
         self._until_diagnosis_s = max(DIAGNOSIS_INTERVAL_S, cost_s / DIAGNOSIS_SHARE)
 
-    def _time_fault(self, station: mac.Station) -> str | None:
-        if not isinstance(station, mac.TimedStation):
+    def _time_fault(self, station: mac.Station, up: bool) -> str | None:
+        # On two frequencies, another radio may well be the one that receives.
+        if not isinstance(station, mac.TimedStation) or (up and not station.turns):
             return None
         if (rx_time := self.listener.time) is None:
             return "the input has no rx_time tag, and turns need one" if station.turns else None
         if self._by_clock(rx_time) is None:
-            return f"the input's rx_time is not the clock's time: pass {RADIOS_CLOCK}"
+            return (
+                f"the input's rx_time is not the clock's time: pass {RADIOS_CLOCK}, and set the "
+                "radio's time only before the flowgraph starts"
+            )
         return None

@@ -126,10 +126,11 @@ class TimedTransmitter(LinkTransmitter):
         self._station, self._listener, self._clock = station, listener, steady
         self._rate = Fraction(rate)
 
+    def begin(self) -> None:
+        self._read_clock()  # a jump since the last run is only the length of the stop
+
     def step(self) -> bool:
-        if self._clock.read():
-            self._radio.schedule.reset()
-            self._listener.unmute()
+        if self._read_clock():
             self.warn("clock", "the radio's time has jumped; set it before the flowgraph starts")
         with self.shared.locked() as (station, now):
             self._report(station, now)
@@ -144,6 +145,16 @@ class TimedTransmitter(LinkTransmitter):
 
     def idle(self) -> float:
         return NAP_S
+
+    def _read_clock(self) -> bool:
+        """Return whether it has jumped, which makes the times that were kept worthless."""
+        if has_jumped := self._clock.read():
+            self._radio.schedule.reset()
+            self._listener.unmute()
+            with self.shared.locked():
+                if self._station.turns:
+                    self._station.turns.lose_step()
+        return has_jumped
 
 
 def _gist(text: str) -> str:
