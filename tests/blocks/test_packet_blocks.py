@@ -348,7 +348,7 @@ def test_counters_tell_failures_apart_and_the_log_is_not_flooded(capfd):
     )
     assert (store.num_messages(), stats.detections) == (1, 45)
     assert "40 packets failed their CRC" in receiver.summary()
-    assert 1 <= "".join(capfd.readouterr()).count("failed their CRC") < 30
+    assert 1 <= "".join(capfd.readouterr()).count("CRC (too weak") < 30
 
 
 def test_reception_goes_on_after_samples_that_are_not_numbers():
