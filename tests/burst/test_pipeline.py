@@ -259,3 +259,12 @@ def test_a_format_can_be_changed_with_replace(change):
 def test_bad_choices_are_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_a_packets_evm_is_that_of_what_arrived_whatever_its_user_changes():
+    fmt = burst.Format()
+    samples = np.pad(burst.Transmitter(fmt).modulate(b"address and data"), ((0, 0), (0, 500)))
+    untouched, stripped = burst.Receiver(fmt).process(np.tile(samples, 2))
+    stripped.payload, stripped.symbols = stripped.payload[8:], None
+    assert stripped.evm_db == pytest.approx(untouched.evm_db, abs=0.5)
+    assert np.isnan(dataclasses.replace(untouched, evm_db=np.nan).evm_db)

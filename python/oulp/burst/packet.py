@@ -76,6 +76,10 @@ class Packet:
             f"snr_db={self.snr_db:.1f}, evm_db={self.evm_db:.1f}, passes={self.passes}>"
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A stored packet holds its EVM as a number."""
+        return vars(self) | {"_evm_db": self.evm_db}
+
     @property
     def channel(self) -> Complex:
         """Each link's response (rx, tx, M) in mid-burst, in FFT order, with a mean gain near 1."""
@@ -141,20 +145,24 @@ class Packet:
         return self._job
 
 
-def _evm_db(packet: Any) -> float:
-    if math.isnan(packet._evm_db):
-        layout = packet._as_heard().layout
-        sent = layout.mcs.code.modulate(with_crc(packet.payload), layout.grid)
-        error = mean_distance(packet.symbols.reshape(sent.shape), sent)
-        packet._evm_db = 10 * math.log10(error + 1e-20)
-    return float(packet._evm_db)
+def measured_evm_db(job: Job, payload: bytes, symbols: Complex) -> float:
+    """Of a job's symbols, in a row, against those that were sent."""
+    sent = job.layout.mcs.code.modulate(with_crc(payload), job.layout.grid)
+    return 10 * math.log10(mean_distance(symbols.reshape(sent.shape), sent) + 1e-20)
+
+
+def _evm_db(packet: Any) -> Any:
+    value = packet._evm_db
+    if callable(value):
+        value = packet._evm_db = value()
+    return value
 
 
 def _set_evm_db(packet: Any, value: float) -> None:
     packet._evm_db = value
 
 
-# It takes the payload's encoding, so one that is given as NaN is worked out when it is first read.
+# It takes the payload's encoding, so a receiver gives a function for the first read to call.
 Packet.evm_db = property(_evm_db, _set_evm_db)  # type: ignore[assignment]
 
 
@@ -188,4 +196,4 @@ class Statistics:
     bad_samples: int = 0  # NaN, infinite or beyond 1e12; they count as zero
     iterations_skipped: int = 0  # CRC failures that had no time for the iterative receiver
     searches_skipped: int = 0  # second searches and further tries at a header, likewise
-    overlaps_skipped: int = 0  # bursts cut off by a later one, which had no time to be tried
+    overlaps_skipped: int = 0  # bursts cut off by a later one or a gap, which had no time

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from .interference import disturbed_late, retries
 from .interference.whitening import unexplained_basis
 from .iterations import Iterations, demapping_suffices, within_reach
 from .job import Job
-from .packet import Packet, Sounding
+from .packet import Packet, Sounding, measured_evm_db
 from .retiming import retimed
 from .sfo import on_senders_clock
 
@@ -83,16 +84,17 @@ class PayloadDecoder:
             as_heard = retimed(as_heard, self._format.oversampling)
         mcs, _, pilot_spacing, streams = job.header
         decoding, symbols, _, some_taps, phase_step, doppler, _ = attempt
+        payload, symbols = decoding.data[:-CRC_BYTES], symbols.ravel()
         return Packet(
-            decoding.data[:-CRC_BYTES],
+            payload,
             mcs,
             job.start,
             job.length,
             10 * math.log10(job.snr),
             (job.cfo * job.frame.slot_samples + phase_step) / (math.tau * self._input_slot),
-            math.nan,
+            partial(measured_evm_db, as_heard, payload, symbols),  # type: ignore[arg-type]
             passes,
-            symbols.ravel(),
+            symbols,
             Sounding(some_taps, *self._tap_meaning),
             streams,
             mobility_of(pilot_spacing),
