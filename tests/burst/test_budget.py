@@ -150,3 +150,65 @@ def test_an_idle_converter_is_not_taken_for_interference(deviation, dc, oversamp
     assert [packet.payload for packet in receiver.process(idle.round() / 128)] == [b"2.4 steps"]
     assert work["clean"] < count / 10
     assert work["read"] < count / 2000
+
+
+def test_frequent_gaps_get_no_time_of_their_own(rng, work, monkeypatch):
+    monkeypatch.setattr(budget, "_LAST_SECONDS", 100)
+    chunk = noisy(rng, [JUNK["headers of long bursts"]] * 5 + [modulate(b"whole")])
+    receiver, found = burst.Receiver(FORMAT, max_passes=0), []
+    receiver.process(chunk, spare_seconds=0)
+    receiver.gap()
+    work.clear()
+    for _ in range(100):
+        found += receiver.process(chunk, spare_seconds=0) + receiver.gap()
+    assert [packet.payload for packet in found] == [b"whole"] * 100
+    assert work["decode"] < 2 * 100 * chunk.shape[1]
+
+
+def test_a_burst_of_which_a_gap_leaves_little_is_rationed(rng, work):
+    chunk = noisy(rng, [modulate(bytes(4096), "ldpc-qpsk-1/3")[:, :4096]])
+    receiver = burst.Receiver(FORMAT)
+    for _ in range(100):
+        assert not receiver.process(chunk, spare_seconds=0) + receiver.gap()
+    assert work["decode"] < 2 * 100 * chunk.shape[1]
+    assert receiver.stats.cut_off == 100 > receiver.stats.overlaps_skipped > 80
+
+
+def off_centre(rng, pause, count):
+    """Payloads, their bursts at 0.3 of the sample rate, and a receiver that searches so far."""
+    fmt, sent = burst.Format(oversampling=4), [rng.bytes(40) for _ in range(count)]
+    bursts = [burst.Transmitter(fmt).modulate(data, "ldpc-qpsk-1/3") for data in sent]
+    samples = np.hstack([np.pad(one, ((0, 0), (pause, 0))) for one in bursts])
+    samples = samples * np.exp(1.9j * np.arange(samples.shape[1]))
+    return sent, samples, burst.Receiver(fmt, max_carrier_offset=0.39)
+
+
+@pytest.mark.parametrize(("pause", "count"), [(200, 100), (60_000, 12)])
+def test_a_sender_far_off_centre_is_followed(pause, count, rng, work):
+    sent, samples, receiver = off_centre(rng, pause, count)
+    assert payloads(receiver, noisy(rng, [samples])) == sent
+    if pause > 200:  # so the packets cannot pay for the search of all nine bands
+        assert receiver.stats.searches_skipped
+        assert work["clean"] < 5 * samples.shape[1]
+
+
+def test_a_faint_burst_far_off_centre_is_not_taken_for_an_idle_converter(rng):
+    _, samples, receiver = off_centre(rng, 8000, 10)
+    steps = 0.45 * samples / burst.Transmitter.sample_power**0.5
+    steps += 0.2 * gaussian(rng, *samples.shape)
+    assert len(receiver.process(steps.round() / 128) + receiver.flush()) >= 7
+
+
+def test_a_faint_burst_under_a_slow_tone_is_not_taken_for_an_idle_converter(rng):
+    fmt = burst.Format(oversampling=4)
+    one = np.pad(burst.Transmitter(fmt).modulate(b"faint", "qpsk-1/2"), ((0, 0), (8000, 0)))
+    steps = np.tile(one, 10) * 0.6 / burst.Transmitter.sample_power**0.5
+    steps += 3 * np.exp(0.02j * np.arange(steps.shape[1])) + 0.15 * gaussian(rng, *steps.shape)
+    receiver = burst.Receiver(fmt)
+    assert len(receiver.process(steps.round() / 128) + receiver.flush()) == 10
+
+
+def test_mere_headers_under_a_tone_earn_the_stages_nothing(rng):
+    samples = added(tone, 20)(rng, noisy(rng, [JUNK["headers of shorter bursts"]] * 400), 0)
+    lengths = [found.job.length for found in live(BurstSync(FORMAT), samples)]
+    assert 0 < sum(lengths) < 2 * samples.shape[1]

@@ -26,8 +26,9 @@ def _(d):
 @case("find_activity")
 def _(d):
     count = d.choice(0, 255, 256, 3000)
-    growing = d.complex(d.antennas(), count) * np.linspace(0, d.choice(0.3, 1), count)
-    return np.round(growing).astype(np.complex64), d.choice(1, 100, 256), d.choice(0.1, 0.3)
+    growing = d.complex(d.antennas(), count) * np.linspace(0, d.choice(0.3, 1, 3), count)
+    steps = np.round(growing + d.choice(0, 3 - 2j)).astype(np.complex64)
+    return steps, d.choice(1, 100, 256), d.choice(0.1, 0.3, 1.0)
 
 
 @case("blank_impulses")

@@ -4,6 +4,8 @@
 
 #include <gnuradio/oulp/interference.h>
 
+#include <limits>
+
 namespace gr::oulp {
 namespace {
 
@@ -131,11 +133,22 @@ Index find_activity(View<Complex, 2> samples, Index block, double share)
     for (; start + block <= samples.size(1); start += block) {
         for (Index antenna = 0; antenna < samples.size(0); ++antenna) {
             const float* values = floats(samples.row(antenna) + start);
-            int changes = 0;
-            for (Index i = 2; i < 2 * block; ++i) {
-                changes += values[i] != values[i - 2] ? 1 : 0;
-            }
-            if (changes > share * static_cast<double>(2 * block)) {
+            std::array<float, lanes> first;
+            store(first.data(), pick<pattern::zip_low>(Floats(values[0]), Floats(values[1])));
+            Floats changes(0.F);
+            Floats furthest(0.F);
+            Floats step(std::numeric_limits<float>::infinity());
+            for_each_vector(2 * block - 2, [&](Index i, Index left) OULP_LAMBDA {
+                const Floats value = load(values + i + 2, left);
+                const Floats change = value - load(values + i, left);
+                const Floats size = max(change, -change);
+                const Floats distance = value - load(first.data(), left);
+                changes += select(size > Floats(0.F), Floats(1.F), Floats(0.F));
+                step = min(step, select(size > Floats(0.F), size, step));
+                furthest = max(furthest, max(distance, -distance));
+            });
+            if (sum(changes) > share * static_cast<double>(2 * block) ||
+                largest(furthest) > 2.5F * -largest(-step)) {
                 return start;
             }
         }

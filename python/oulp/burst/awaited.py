@@ -47,7 +47,8 @@ class AwaitedBursts:
         frame, front_end, start = self._frame, self._front_end, first + sync.start
         end, factor = start + layout.samples - frame.spare_samples, front_end.oversampling
         # Of two bursts that overlap, the first has most often been cut short or drowned.
-        if self.queue and self.queue[0][1].start < end:
+        overlapped = bool(self.queue) and self.queue[0][1].start < end
+        if overlapped or front_end.stream_end < (start + end) // 2:
             if not self._budget.allows(_BURST_COST * layout.samples):
                 stats.cut_off += 1
                 stats.overlaps_skipped += 1
@@ -76,4 +77,5 @@ class AwaitedBursts:
             interference_db,
             whitener,
             sync.scale,
+            overlapped,
         )

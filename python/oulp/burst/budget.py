@@ -8,12 +8,13 @@ import time
 from .._checks import real_number
 
 # Work is counted in samples of easy packets that take as long, so it is alike on every machine.
-# Each sample that comes in earns this much, and each of a cleaned burst that arrives that much.
+# Each sample that comes in earns this much, and each of a rescued burst that arrives that much.
 _RATION, _REWARD = 2.0, 16.0
 # The most that can be saved up. Work that had to be done runs up a debt of at most an eighth of it.
 _SAVINGS = 2.0**18
-# What a live stream's end, or a gap in it, may take.
-_LAST_SECONDS = 0.02
+# What a live stream's end, or a gap in it, may take, once in so many samples. A receiver that is
+# behind causes gaps, so time for each would keep it there.
+_LAST_SECONDS, _BETWEEN_ENDS = 0.02, 2**20
 
 
 class Budget:
@@ -28,7 +29,7 @@ class Budget:
 
     def reset(self) -> None:
         """Forget the stream so far."""
-        self.deadline, self._credit = math.inf, _SAVINGS
+        self.deadline, self._credit, self._since_end = math.inf, _SAVINGS, math.inf
 
     def begin(self, spare_seconds: float | None) -> None:
         """Set the deadline of a call. None is a stream that can wait."""
@@ -38,20 +39,29 @@ class Budget:
 
     def end(self) -> None:
         """Set the deadline for what the stream's end leaves to do."""
-        if self.deadline < math.inf:
-            self.begin(_LAST_SECONDS)
+        if self.deadline == math.inf:
+            return
+        latest = time.monotonic() + _LAST_SECONDS
+        if self._since_end >= _BETWEEN_ENDS:
+            self.deadline, self._since_end = latest, 0
+        self.deadline = min(self.deadline, latest)
 
     def earn(self, samples: float) -> None:
         """So many more samples of the waveform have come in."""
         self._credit = min(self._credit + _RATION * samples, _SAVINGS)
+        self._since_end += samples
 
     def reward(self, samples: float) -> None:
-        """A burst of so many samples has arrived through interference."""
+        """A burst of so many samples has arrived that only the second search could find."""
         self._credit = min(self._credit + _REWARD * samples, _SAVINGS)
 
     def is_spent(self) -> bool:
         """Whether optional work must be skipped."""
         return self._credit <= 0 and time.monotonic() >= self.deadline
+
+    def is_ample(self) -> bool:
+        """Whether work that seldom pays would leave room for the rest."""
+        return self._credit > _SAVINGS / 2 or time.monotonic() < self.deadline
 
     def allows(self, cost: float) -> bool:
         """Whether there is room for optional work. If so, it is paid for."""

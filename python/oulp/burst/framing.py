@@ -188,8 +188,9 @@ class BurstSync:
 
     def _aligned(self, job: Job) -> AlignedBurst:
         self.stats.packets += 1
-        if job.interference_db is not None:
-            self._synchroniser.budget.reward(job.layout.samples)
+        # No CRC tells here whether it did, and a run of mere headers must not pay for itself.
+        if not (job.overlapped or job.cut_off):
+            self._synchroniser.arrived(job)
         # No CRC will ask for a second try, so timing and drift are mended and fading is learnt now.
         job = on_senders_clock(retimed(job, self._oversampling), self._estimator)
         waveform, layout, factor = self._frame.waveform, job.layout, self._oversampling

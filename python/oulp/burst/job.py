@@ -22,6 +22,7 @@ class Job(NamedTuple):
     interference_db: the level of what was rejected, against the signal.
     whitener, scale: the input's antennas were mixed by that matrix, if any, and then each was
         multiplied by its scale and by the square root of the frame's `sample_power`.
+    overlapped: another burst's header was found within this one.
     """
 
     frame: Frame
@@ -37,6 +38,7 @@ class Job(NamedTuple):
     interference_db: float | None = None
     whitener: Complex | None = None
     scale: Real | float = 1.0
+    overlapped: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The layout holds a whole code, and follows from the header."""

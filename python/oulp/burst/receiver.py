@@ -110,8 +110,8 @@ class Receiver:
 
         spare_seconds: for a live stream. Once the call has lasted this long, each burst gets only
         its first attempt, and the search under interference, further tries at a header and bursts
-        that others overlap share a ration of time. `stats` counts what is skipped. Until then, a
-        machine with two cores decodes on one, and leaves the other to the radio.
+        that are overlapped or mostly missing share a ration of time. `stats` counts what is
+        skipped. Until then, a machine with two cores decodes on one, and leaves one to the radio.
         """
         return list(self.each_packet(samples, spare_seconds))
 
@@ -131,7 +131,8 @@ class Receiver:
     def flush(self) -> list[Packet]:
         """End the stream and return its last packets. Samples may follow; indices run on.
 
-        If the last samples came with `spare_seconds`, this has 20 ms to spare.
+        If the last samples came with `spare_seconds`, this has 20 ms to spare, but not each time
+        if gaps are frequent.
         """
         self._budget.end()
         return list(self._decode(self._synchroniser.flush(), True))
@@ -167,8 +168,7 @@ class Receiver:
                 stats.detections -= 1
             elif packet is not None:
                 stats.packets += 1
-                if job.interference_db is not None:
-                    self._budget.reward(job.layout.samples)
+                self._synchroniser.arrived(job)
                 yield packet
             elif job.cut_off:
                 stats.cut_off += 1

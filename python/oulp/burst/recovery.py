@@ -63,12 +63,14 @@ class Recovery:
         # Excision is at its best this far inside a segment.
         self.margin = WINDOW_PERIODS * frame.preamble.period // 2
 
-    def cost(self, samples: int) -> float:
+    def cost(self, samples: int, centres: list[float]) -> float:
         """That of a `search` of so many samples, which itself pays for each preamble it finds."""
-        return len(self.centres) * (_SAMPLE_COST * samples + _SEARCH_COST)
+        return len(centres) * (_SAMPLE_COST * samples + _SEARCH_COST)
 
-    def search(self, samples: Complex, first: int, begin: int, end: int) -> list[Detection]:
-        """The preambles that start from `begin` to `end`, in order.
+    def search(
+        self, samples: Complex, first: int, begin: int, end: int, centres: list[float]
+    ) -> list[Detection]:
+        """The preambles that start from `begin` to `end`, in order, around some of the `centres`.
 
         samples: the input behind the stream's samples from `first`, up to the last header's end.
         One with no valid header is listed only if it is surely a preamble.
@@ -77,7 +79,7 @@ class Recovery:
             return []
         samples = without_dc(samples)
         found: list[Detection] = []
-        for centre in self.centres:
+        for centre in centres:
             cleaned = clean(self._frame, samples, self._oversampling, centre)
             found += self._search_band(cleaned, centre, first, begin - first, end - first)
         # Two bands may hold the same burst.

@@ -49,8 +49,9 @@ class Synchroniser:
     The jobs do not depend on how the stream is cut. Take all that a call yields before the next
     call. It counts in `stats` the detections, and those that end here.
 
-    Every preamble gets one try at its header, and every burst that no other overlaps gives a job.
-    The rest is done only if the `budget` allows it, which on a live stream does depend on the cuts.
+    Every preamble gets one try at its header, and every burst gives a job unless another
+    overlaps it or most of it is missing. The rest is done only if the `budget` allows it, which on
+    a live stream does depend on the cuts.
 
     max_carrier_offset: in cycles per input sample. None is 0.1, or 0.05 at an oversampling of 4.
     """
@@ -87,6 +88,7 @@ class Synchroniser:
         self._mender = Mender(self._frame, self._reader, self._front_end, self._reach)
         self._received = 0
         self._expects_dense = self._format.pilot_spacing in DENSE_SPACINGS
+        self._likely_centres = self._recovery.centres
         self.budget.reset()
         self._restart()
 
@@ -108,6 +110,13 @@ class Synchroniser:
         self._buffer.append(np.zeros((self._antennas, self._search_span + self._step), "c8"))
         yield from self._advance()
         self._restart()
+
+    def arrived(self, job: Job) -> None:
+        """Tell the budget of a job that gave a packet."""
+        if job.interference_db is not None or abs(job.cfo) > math.tau * BAND_REACH:
+            self.budget.reward(job.layout.samples)
+        if self._several_bands:
+            self._likely_centres = [min(self._recovery.centres, key=lambda at: abs(at - job.cfo))]
 
     @property
     def mirrored(self) -> bool:
@@ -193,7 +202,8 @@ class Synchroniser:
             self._suspect, offset = first_uneven(self._buffer.view(first, stop))
             first += offset
         if self._suspect:
-            idle = self._idle(first, QUIET, stop)
+            # Off centre, a burst needs no interferer to get here.
+            idle = self._idle(first, SILENT if self._several_bands else QUIET, stop)
             self._suspect, first = not idle, first + idle
         self._monitored_until = first
 
@@ -252,10 +262,13 @@ class Synchroniser:
         if begin >= end:
             return []
         first = max(0, begin - self._recovery.margin)
-        if not self.budget.allows(self._recovery.cost(stop - first)):
+        # The ration pays for one band all the time, so that of the last packet comes first.
+        centres = self._recovery.centres if self.budget.is_ample() else self._likely_centres
+        if not self.budget.allows(self._recovery.cost(stop - first, centres)):
             self.stats.searches_skipped += 1
             return []
-        return self._recovery.search(self._front_end.input(first, stop), first, begin, end)
+        self.stats.searches_skipped += centres != self._recovery.centres
+        return self._recovery.search(self._front_end.input(first, stop), first, begin, end, centres)
 
     def _place(self, index: int) -> int:
         """An index into the buffer, counted from the reset instead of from the last gap."""

@@ -12,8 +12,8 @@ _STEP, _DFT_SIZE = 16, 64
 # White noise passes each of these in about one block of 100 000.
 _TIME, FREQUENCY, _SPACE = 8.0, 2.7, 1.25
 # The rare steps of a converter whose noise is under one step look like impulses, and through a
-# filter like preambles. Where fewer than these shares of its values change, no burst lies beneath
-# an interferer, and none is there at all.
+# filter like preambles. Where it stays within a step of one value, and fewer than these shares of
+# its values change, no burst lies beneath an interferer, and none is there at all.
 QUIET, SILENT = 0.3, 0.08
 
 
@@ -29,12 +29,17 @@ def first_uneven(
 def find_activity(samples: Complex, block: int, share: float) -> int:
     """Where the first active block of (antennas, n) samples starts, or the last whole one ends.
 
-    In an active block, more than this share of an antenna's I and Q differ from the value before.
+    In an active block, more than this share of an antenna's I and Q differ from the value before,
+    or one lies further from the block's first than 2.5 times the smallest such difference.
     """
     count = samples.shape[1] // block
     blocks = samples[:, : count * block].reshape(len(samples), count, block)
-    changes = sum((np.diff(part) != 0).sum(axis=2) for part in (blocks.real, blocks.imag))
-    return block * int(np.append(np.max(changes, axis=0) > share * 2 * block, True).argmax())
+    parts = np.stack([blocks.real, blocks.imag])
+    changes = abs(np.diff(parts))
+    step = changes.min(axis=(0, 3), where=changes > 0, initial=np.inf)
+    wanders = abs(parts - parts[..., :1]).max(axis=(0, 3)) > np.float32(2.5) * step
+    active = wanders | ((changes > 0).sum(axis=(0, 3)) > share * 2 * block)
+    return block * int(np.append(active.any(axis=0), True).argmax())
 
 
 @kernel
