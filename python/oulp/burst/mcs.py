@@ -55,7 +55,7 @@ _ROWS: tuple[tuple[str, str, Code, float], ...] = (
     ("ldpc-qpsk-1/2", "qpsk", Ldpc(1 / 2), 0.0),
     ("ldpc-qpsk-2/3", "qpsk", Ldpc(2 / 3), 2.2),
     ("ldpc-qpsk-3/4", "qpsk", Ldpc(3 / 4), 3.2),
-    ("ldpc-qam16-1/2", "qam16", Ldpc(1 / 2), 5.4),
+    ("ldpc-qam16-1/2", "qam16", Ldpc(1 / 2), 5.2),
     ("ldpc-qam16-2/3", "qam16", Ldpc(2 / 3), 7.9),
     ("ldpc-qam16-3/4", "qam16", Ldpc(3 / 4), 9.2),
     ("ldpc-qam16-5/6", "qam16", Ldpc(5 / 6), 10.4),
