@@ -9,6 +9,7 @@ import numpy as np
 import scipy.signal
 from common import Trial, check, chunks, noise, payloads, scaled, seconds
 from gnuradio.oulp import burst
+from gnuradio.oulp.burst.format import frame_for
 from gnuradio.oulp.dsp.arrays import Complex
 
 POWER = burst.Transmitter.sample_power
@@ -41,7 +42,7 @@ class Air:
         return self.bursts(mcs, snr_db=burst.MCS_TABLE[mcs].threshold_db - gain_db + offset_db)
 
     def header_only(self, mcs: str, size: int) -> Complex:
-        return self.bursts(mcs, size, cut=790 if self._fmt.tx_antennas == 1 else 1050)
+        return self.bursts(mcs, size, cut=frame_for(self._fmt).header_layout.samples + 20)
 
     def tone(self, db: float = 20) -> Complex:
         return self._interferer(np.exp(0.7j * np.arange(self._count)), db)
@@ -70,11 +71,15 @@ class Air:
 
 
 class Case(NamedTuple):
-    """live: there is no time to spare. arrive: the least and most of the samples in packets."""
+    """live: there is no time to spare. arrive: the least and most of the samples in packets.
+
+    gaps: the radio loses samples after each chunk.
+    """
 
     samples: Callable[[Air], Complex]
     live: bool = False
     arrive: tuple[float, float] = (0, 0)
+    gaps: bool = False
 
 
 def marginal(mcs: str, offset_db: float, live: bool = False) -> Case:
@@ -99,12 +104,16 @@ CASES = {
     "Live: a frequency-shift keyed interferer": Case(lambda air: air.fsk() + air.noise(25), True),
     "Live: preambles with no header": Case(lambda air: air.bursts(cut=340), True),
     "Live: the same under a tone": Case(lambda air: air.bursts(cut=340) + air.tone(), True),
+    "Live: headers that are cut short": Case(lambda air: air.bursts(cut=520), True),
     "Live: a preamble that never ends": Case(Air.endless_preamble, True),
     "Live: headers that announce 4096 bytes": Case(
         lambda air: air.header_only("ldpc-qpsk-1/3", 4096), True
     ),
     "Live: the same headers under a tone": Case(
         lambda air: air.header_only("ldpc-qpsk-1/3", 4096) + air.tone(), True
+    ),
+    "Live: the same headers, and an overflow after each chunk": Case(
+        lambda air: air.header_only("ldpc-qpsk-1/3", 4096), True, gaps=True
     ),
     "Live: short bursts that fail": Case(lambda air: air.bursts("qam64-3/4", 40, 6), True),
     "Live: the same bursts under a tone": Case(
@@ -127,6 +136,7 @@ def receiver(scale: float, fmt: burst.Format, case: Case) -> Trial:
         def receive() -> None:
             for chunk in chunks(samples, LIVE_CHUNK):
                 lengths.extend(packet.length for packet in receiver.process(chunk, spare_seconds))
+                lengths.extend(packet.length for packet in (receiver.gap() if case.gaps else ()))
 
         elapsed = seconds(receive)
         least, most = case.arrive

@@ -93,7 +93,11 @@ PEERS = (
     ),
     Comparison("Viterbi decoder, in Mbit/s", library.decoder, "gr-fec (VOLK)", peers.volk_decoder),
 )
-FORMATS = {"1×1": burst.Format(), "2×2, oversampling 2": burst.Format(2, oversampling=2)}
+FORMATS = {
+    "1×1": burst.Format(),
+    "2×2, oversampling 2": burst.Format(2, oversampling=2),
+    "OFDM": burst.Format(cyclic_prefix=16),
+}
 SNR_MCS = "qam16-1/2", "ldpc-qam16-1/2", "ldpc-qam64-3/4"
 SNR_OFFSETS_DB = -3, -2, -1.5, -1, -0.5, -0.25, 0, 0.25, 0.5, 1, 2
 FLOWGRAPHS: dict[str, Measurement] = {

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from air import gaussian
 from gnuradio.oulp import burst
-from gnuradio.oulp.burst import budget, recovery
+from gnuradio.oulp.burst import recovery
 from gnuradio.oulp.burst.framing import BurstSync
 from gnuradio.oulp.burst.header_reader import HeaderReader
 from gnuradio.oulp.burst.payload_decoder import PayloadDecoder
-from interferers import added, impulses, tone
+from interferers import added, fsk, impulses, tone
 
 pytestmark = pytest.mark.heavy
 
@@ -28,11 +28,6 @@ JUNK = {
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
-
-
-@pytest.fixture(autouse=True)
-def no_time_at_the_end(monkeypatch):
-    monkeypatch.setattr(budget, "_LAST_SECONDS", 0)
 
 
 @pytest.fixture
@@ -81,7 +76,7 @@ def test_good_packets_come_first_and_junk_gets_its_ration(junk, rng, work):
     sent, samples = among(rng, JUNK[junk])
     receiver, count = burst.Receiver(FORMAT), samples.shape[1]
     assert payloads(receiver, samples) == sent
-    assert work["read"] < count / 100
+    assert work["read"] < count / 200
     assert work["clean"] + work["decode"] < 2 * count
     stats = receiver.stats
     assert stats.overlaps_skipped if junk.startswith("headers") else stats.searches_skipped
@@ -104,6 +99,12 @@ def test_packets_pay_for_their_own_cleaning(source, rng):
     receiver = burst.Receiver(FORMAT)
     assert len(payloads(receiver, samples)) == len(sent) - receiver.stats.iterations_skipped > 270
     assert not receiver.stats.searches_skipped
+
+
+def test_an_interferers_false_alarms_leave_time_for_the_packets_under_it(rng):
+    sent = [rng.bytes(200) for _ in range(20)]
+    bursts = [np.pad(modulate(one, "qpsk-1/2"), ((0, 0), (20_000, 999))) for one in sent]
+    assert payloads(burst.Receiver(FORMAT), added(fsk, 10)(rng, noisy(rng, bursts), 0)) == sent
 
 
 def test_a_collision_now_and_then_is_still_decoded(rng):
@@ -152,8 +153,7 @@ def test_an_idle_converter_is_not_taken_for_interference(deviation, dc, oversamp
     assert work["read"] < count / 2000
 
 
-def test_frequent_gaps_get_no_time_of_their_own(rng, work, monkeypatch):
-    monkeypatch.setattr(budget, "_LAST_SECONDS", 100)
+def test_frequent_gaps_get_no_time_of_their_own(rng, work):
     chunk = noisy(rng, [JUNK["headers of long bursts"]] * 5 + [modulate(b"whole")])
     receiver, found = burst.Receiver(FORMAT, max_passes=0), []
     receiver.process(chunk, spare_seconds=0)
@@ -189,7 +189,7 @@ def test_a_sender_far_off_centre_is_followed(pause, count, rng, work):
     assert payloads(receiver, noisy(rng, [samples])) == sent
     if pause > 200:  # so the packets cannot pay for the search of all nine bands
         assert receiver.stats.searches_skipped
-        assert work["clean"] < 5 * samples.shape[1]
+        assert work["clean"] < 7 * samples.shape[1]
 
 
 def test_a_faint_burst_far_off_centre_is_not_taken_for_an_idle_converter(rng):

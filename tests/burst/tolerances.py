@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import time
 from functools import partial
 from pathlib import Path
 from unittest import mock
@@ -10,14 +9,13 @@ from unittest import mock
 import front_end
 import measured
 import numpy as np
-from air import gaussian, send_packets
+from air import send_packets
 from gnuradio.oulp import burst
 from gnuradio.oulp.burst import acquisition, payload_decoder, synchroniser
 from interferers import (
     added,
     arrivals,
     fsk,
-    heard,
     impulses,
     neighbour,
     noise_band,
@@ -121,13 +119,6 @@ def cost_of_rejection(count, mcs, snr_db, **link):
     return [count - len(packets) for packets in found]
 
 
-def cpu_seconds(samples):
-    receiver, start = burst.Receiver(PLAIN), time.process_time()
-    for first in range(0, samples.shape[1], 32768):
-        receiver.process(samples[:, first : first + 32768])
-    return time.process_time() - start
-
-
 def row(*cells):
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
@@ -187,32 +178,8 @@ def clean(_):
         row(mcs, snr_db, *cost_of_rejection(500, mcs, snr_db))
 
 
-def speed(_):
-    """Ratios of speed, as medians of turns. Bursts have 40 to 1500 bytes, and idle time between."""
-
-    def traffic(spoil=None):
-        rng = np.random.default_rng(0)
-        payloads = [rng.bytes(size) for size in rng.integers(40, 1501, 300)]
-        bursts = [heard(rng, PLAIN, one, "qam16-1/2", spoil=spoil) for one in payloads]
-        return np.hstack(bursts).astype(np.complex64)
-
-    def against_no_rejection(samples):
-        with without_rejection():
-            without = cpu_seconds(samples)
-        return without / cpu_seconds(samples)
-
-    quiet, noise = traffic(), gaussian(np.random.default_rng(0), 1, 10**7).astype(np.complex64)
-    for name, samples in (("clean bursts", quiet), ("noise", noise)):
-        ratio = np.median([against_no_rejection(samples) for _ in range(25)])
-        row(f"{name}, against no rejection", f"{ratio:.2f}")
-    for name in ("tone", "spikes"):
-        spoilt = traffic(added(INTERFERERS[name][0], 20))
-        ratio = np.median([cpu_seconds(quiet) / cpu_seconds(spoilt) for _ in range(9)])
-        row(f"{name} at +20 dB, against clean bursts", f"{ratio:.2f}")
-
-
 def main():
-    parts = (interferers, recordings, channels, carrier, faults, clean, speed)
+    parts = (interferers, recordings, channels, carrier, faults, clean)
     parts = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
 
 from .budget import Budget
@@ -11,11 +10,9 @@ from .front_end import FrontEnd
 from .header_reader import Detection, HeaderReader
 from .job import Job
 from .packet import Statistics
-from .recovery import Recovery
+from .recovery import OFF_CENTRE, Recovery
 from .shaping import SHAPING_DELAY
 
-# In radians per sample of the waveform: beyond this, the decimator cuts into the band.
-_OFF_CENTRE = 0.05 * math.tau
 # What the budget pays for each sample of a burst that has to be cleaned, or is likely to fail.
 _BURST_COST = 3
 
@@ -56,7 +53,7 @@ class AwaitedBursts:
         elif cleaned:
             self._budget.charge(_BURST_COST * layout.samples)
         profile, interference_db, whitener = None, None, None
-        if cleaned or (factor > 1 and abs(sync.cfo) > _OFF_CENTRE):
+        if cleaned or (factor > 1 and abs(sync.cfo) > OFF_CENTRE):
             first = max(0, first, start - self._recovery.margin)
             samples, sync, profile, interference_db, whitener = self._recovery.restore(
                 front_end.input(first, stop), start - first, sync.cfo, layout, cleaned

@@ -9,12 +9,11 @@ from .._checks import real_number
 
 # Work is counted in samples of easy packets that take as long, so it is alike on every machine.
 # Each sample that comes in earns this much, and each of a rescued burst that arrives that much.
-_RATION, _REWARD = 2.0, 16.0
+_RATION, _REWARD = 3.0, 16.0
 # The most that can be saved up. Work that had to be done runs up a debt of at most an eighth of it.
 _SAVINGS = 2.0**18
-# What a live stream's end, or a gap in it, may take, once in so many samples. A receiver that is
-# behind causes gaps, so time for each would keep it there.
-_LAST_SECONDS, _BETWEEN_ENDS = 0.02, 2**20
+# The most that a live stream's end, or a gap in it, may take.
+_LAST_SECONDS = 0.02
 
 
 class Budget:
@@ -29,7 +28,7 @@ class Budget:
 
     def reset(self) -> None:
         """Forget the stream so far."""
-        self.deadline, self._credit, self._since_end = math.inf, _SAVINGS, math.inf
+        self.deadline, self._credit = math.inf, _SAVINGS
 
     def begin(self, spare_seconds: float | None) -> None:
         """Set the deadline of a call. None is a stream that can wait."""
@@ -38,18 +37,13 @@ class Budget:
             self.deadline = time.monotonic() + real_number("spare_seconds", spare_seconds)
 
     def end(self) -> None:
-        """Set the deadline for what the stream's end leaves to do."""
-        if self.deadline == math.inf:
-            return
-        latest = time.monotonic() + _LAST_SECONDS
-        if self._since_end >= _BETWEEN_ENDS:
-            self.deadline, self._since_end = latest, 0
-        self.deadline = min(self.deadline, latest)
+        """Bring a live stream's deadline forward, so that its end is prompt."""
+        if self.deadline < math.inf:
+            self.deadline = min(self.deadline, time.monotonic() + _LAST_SECONDS)
 
     def earn(self, samples: float) -> None:
         """So many more samples of the waveform have come in."""
         self._credit = min(self._credit + _RATION * samples, _SAVINGS)
-        self._since_end += samples
 
     def reward(self, samples: float) -> None:
         """A burst of so many samples has arrived that only the second search could find."""

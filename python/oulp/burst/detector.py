@@ -56,9 +56,15 @@ def alone_until(samples: Complex, start: int, period: int) -> int:
     A search that goes on from there is spared that one's side lobes.
     """
     length = len(SIGNS) * period
-    ahead = segment(samples, start, length + LOOK_AHEAD_STEPS * period // STEPS_PER_PERIOD)
+    is_strong = strong_preamble(samples, start, length, period) == 0
+    return start + length - period // 2 if is_strong else 0
+
+
+def strong_preamble(samples: Complex, first: int, count: int, period: int) -> int | None:
+    """Where a preamble that drowns all else starts, among `count` samples from `first`."""
+    ahead = segment(samples, first, count + LOOK_AHEAD_STEPS * period // STEPS_PER_PERIOD)
     found, offset, _ = find_preamble(ahead, period, _ALONE)
-    return start + length - period // 2 if found and not offset else 0
+    return offset if found else None
 
 
 def _correlations(samples: Complex, step: int) -> np.ndarray:

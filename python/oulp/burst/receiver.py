@@ -131,8 +131,7 @@ class Receiver:
     def flush(self) -> list[Packet]:
         """End the stream and return its last packets. Samples may follow; indices run on.
 
-        If the last samples came with `spare_seconds`, this has 20 ms to spare, but not each time
-        if gaps are frequent.
+        If the last samples came with `spare_seconds`, this has what is left of those, up to 20 ms.
         """
         self._budget.end()
         return list(self._decode(self._synchroniser.flush(), True))

@@ -26,13 +26,16 @@ from .interference.whitening import PilotResiduals, covariance, signal_power, wh
 # In cycles per sample of the waveform: how far off centre one search finds a burst, and how far
 # apart the centres of several lie. That spacing is a whole number of the preamble's tones.
 BAND_REACH, _BAND_SPACING = 0.2, 0.375
+# In radians per sample of the waveform: beyond this, the decimator cuts into the band.
+OFF_CENTRE = 0.05 * math.tau
 # A remedy is kept only if it raises the preamble's SNR by this factor. One that took the burst's
 # own peaks or direction for an interferer does not.
 BETTER = 1.4
 # Whitened directions are not quite equally loud at every moment.
 _WHITENED_MARGIN = 1.1
-# What the budget pays for a search, for each of its samples, and for each sample of a preamble.
-_SEARCH_COST, _SAMPLE_COST, _PREAMBLE_COST = 1000, 0.5, 10
+# What the budget pays for a search, for each of its samples, and for a preamble's at each try
+# and antenna.
+_SEARCH_COST, _SAMPLE_COST, _PREAMBLE_COST = 1000, 0.5, 5
 
 
 def band_centres(max_cfo: float) -> list[float]:
@@ -73,7 +76,8 @@ class Recovery:
         """The preambles that start from `begin` to `end`, in order, around some of the `centres`.
 
         samples: the input behind the stream's samples from `first`, up to the last header's end.
-        One with no valid header is listed only if it is surely a preamble.
+        One with no valid header is listed only if it is surely a preamble, and ends the search if
+        the budget is spent.
         """
         if not samples.size:
             return []
@@ -100,7 +104,7 @@ class Recovery:
             sync = self._reader.measure(band, start, cfo)
             return Restored(self._reader.slots(band, sync, layout), sync)
         samples = without_dc(samples)
-        cleaned = clean(frame, samples, self._oversampling, cfo)
+        cleaned = clean(frame, samples, self._oversampling, cfo if abs(cfo) > OFF_CENTRE else 0.0)
         whitened, sync, noise = self._measure(cleaned.samples, start, cfo)
         profile = self._profile(cleaned, sync, layout)
         level = self._level_db(cleaned, sync, noise, layout)
@@ -124,17 +128,19 @@ class Recovery:
             position += offset
             if not found or position >= end:
                 return
-            self._budget.charge(_PREAMBLE_COST * preamble.length)
             start, cfo, sharpness = self._reader.match(even, position, centre + cfo, self._reach)
-            detection = self._read(cleaned, first, start, cfo, sharpness > CLEAR_SHARPNESS)
-            if detection.valid or sharpness > CLEAR_SHARPNESS:
+            clear = sharpness > CLEAR_SHARPNESS
+            self._budget.charge((1 + clear) * len(samples) * _PREAMBLE_COST * preamble.length)
+            detection = self._read(cleaned, first, start, cfo, clear)
+            if detection.valid or clear:
                 yield detection
             if detection.valid:
                 onward = start + preamble.length - preamble.period // 2
+            elif self._budget.is_spent():
+                return
             else:
                 onward = alone_until(even, start, preamble.period)
-            stride = 2 * preamble.period if self._budget.is_spent() else step
-            position = max(position + stride, onward)
+            position = max(position + step, onward)
 
     def _read(self, cleaned: Cleaned, first: int, start: int, cfo: float, clear: bool) -> Detection:
         """Only a `clear` preamble is worth a second try, with dense pilots."""

@@ -12,7 +12,14 @@ from ..dsp.arrays import Complex
 from .acquisition import CLEAR_SHARPNESS
 from .awaited import AwaitedBursts
 from .budget import Budget
-from .detector import LOOK_AHEAD_STEPS, STEPS_PER_PERIOD, THRESHOLD, alone_until, find_preamble
+from .detector import (
+    LOOK_AHEAD_STEPS,
+    STEPS_PER_PERIOD,
+    THRESHOLD,
+    alone_until,
+    find_preamble,
+    strong_preamble,
+)
 from .faults.evidence import Evidence
 from .format import Format, frame_for
 from .front_end import FrontEnd
@@ -149,6 +156,7 @@ class Synchroniser:
         self._monitored_until = 0  # the monitor's next block starts here
         self._suspect = False  # that block needs the second search
         self._recovered_until = 0  # the second search need not look for earlier starts
+        self._outscored_until = 0  # up to here, nothing scores more than what the search found
         self._search_from(0)
 
     def _advance(self) -> Iterator[Job]:
@@ -187,6 +195,7 @@ class Synchroniser:
     def _search(self) -> None:
         ahead = self._buffer.view(self._position, self._buffer.end)
         found, offset, cfo = find_preamble(ahead, self._period, THRESHOLD)
+        self._outscored_until = self._position + self._search_span - self._preamble
         self._position += offset
         self._coarse_cfo, span = (cfo, self._header_span) if found else (None, self._search_span)
         if found and self._expects_dense and self.budget.is_spent():
@@ -267,8 +276,10 @@ class Synchroniser:
         if not self.budget.allows(self._recovery.cost(stop - first, centres)):
             self.stats.searches_skipped += 1
             return []
-        self.stats.searches_skipped += centres != self._recovery.centres
-        return self._recovery.search(self._front_end.input(first, stop), first, begin, end, centres)
+        samples = self._front_end.input(first, stop)
+        found = self._recovery.search(samples, first, begin, end, centres)
+        self.stats.searches_skipped += centres != self._recovery.centres or self.budget.is_spent()
+        return found
 
     def _place(self, index: int) -> int:
         """An index into the buffer, counted from the reset instead of from the last gap."""
@@ -300,16 +311,29 @@ class Synchroniser:
         sync, sharpness, slots = self._reader.acquire(
             samples, guess - first, coarse_cfo, self._reach, dense
         )
-        detection = self._reader.read(slots, layout, first, sync)
+        if self.budget.is_spent() and self._drowns_header(samples, sync.start):
+            detection = Detection(first, sync, False)
+        else:
+            detection = self._reader.read(slots, layout, first, sync)
         if detection.valid and not sync.disturbed():
             self._conclude(detection)
-            return
+        else:
+            self._try_further(detection, samples, coarse_cfo, sharpness)
+
+    def _try_further(
+        self, detection: Detection, samples: Complex, coarse_cfo: float, sharpness: float
+    ) -> None:
+        """Go on from a detection that is disturbed or has no header, as the budget allows."""
+        first, sync, guess = detection.first, detection.sync, self._position
         if not detection.valid:
             if (idle := self._idle(guess, SILENT, self._buffer.end)) > BLOCK_SAMPLES:
                 self._search_from(guess + idle - BLOCK_SAMPLES)
                 return
             self.budget.charge(_HEADER_COST * self._preamble)
-        if is_last_try := self.budget.is_spent():
+        # What may be no preamble at all must leave the ration to the second search.
+        is_doubtful = not detection.valid and sharpness < CLEAR_SHARPNESS
+        gives_way = is_doubtful and not (self._expects_dense or self.budget.is_ample())
+        if is_last_try := gives_way or self.budget.is_spent():
             self.stats.searches_skipped += 1
         elif not detection.valid and self._wanted < guess + self._dense_span:
             self._wanted = guess + self._dense_span
@@ -320,10 +344,11 @@ class Synchroniser:
         else:
             detection = mended
         if not detection.valid:
-            # A preamble's strongest side lobes lie two periods from its peak.
-            onward = guess + (2 * self._period if is_last_try else self._step)
+            onward = guess + self._step
+            if is_last_try:  # A preamble's strongest side lobes lie two periods from its peak.
+                onward = max(guess + 2 * self._period, self._outscored_until)
             self._search_from(max(onward, first + alone_until(samples, sync.start, self._period)))
-            if sharpness < CLEAR_SHARPNESS and sync.disturbed():
+            if is_doubtful and sync.disturbed():
                 return
         self._conclude(detection)
 
@@ -344,6 +369,11 @@ class Synchroniser:
                 if cleaned.valid and _preferable(cleaned, detection):
                     detection = cleaned
         return detection
+
+    def _drowns_header(self, samples: Complex, start: int) -> bool:
+        """Whether another preamble lies where this one's header would, which is quick to tell."""
+        first = start + self._preamble - self._period // 2
+        return strong_preamble(samples, first, samples.shape[1] - first, self._period) is not None
 
     def _may_hide_header(self, samples: Complex) -> bool:
         return self._several_bands or first_uneven(samples[:, self._header_blocks :])[0]

@@ -54,7 +54,7 @@ class Transmitter:
             )
             for streams, modulator in frame.modulators.items()
         }
-        self._plans: dict[tuple[int, Any], tuple[Header, Layout, Complex]] = {}
+        self._plans: dict[tuple[int, Any], tuple[Layout, Complex]] = {}
         self._powers: dict[str, float] = {}
         self.sample_power = self.mean_power()
 
@@ -97,7 +97,7 @@ class Transmitter:
     ) -> tuple[Header, Layout, Complex]:
         """The first step: the header and layout of a payload's burst, and its symbols."""
         data = _as_bytes(payload)
-        header, layout, _ = self._plan(len(data), mcs, streams, mobility, pilot_spacing)
+        header, layout = self._header(len(data), mcs, streams, mobility, pilot_spacing)
         return header, layout, layout.mcs.code.modulate(with_crc(data), layout.grid)
 
     def shape(self, baseband: Complex, mcs: str = FRAILEST) -> Complex:
@@ -110,21 +110,21 @@ class Transmitter:
     def _linear(self, payload: bytes | bytearray | memoryview, *choices: Any) -> Complex:
         data = payload if type(payload) is bytes else _as_bytes(payload)
         try:
-            _, layout, header_rows = self._plans[len(data), choices]
+            layout, header_rows = self._plans[len(data), choices]
         except (KeyError, TypeError):  # one that cannot be a key is refused by name below
-            _, layout, header_rows = plan = self._plan(len(data), *choices)
+            header, layout = self._header(len(data), *choices)
+            header_rows = self._frame.header_rows(header)
             if len(self._plans) >= HEADERS_KEPT:
                 self._plans.clear()
-            self._plans[len(data), choices] = plan
+            self._plans[len(data), choices] = layout, header_rows
         rows = layout.mcs.code.modulate(with_crc(data), layout.grid)
         return self._chains[layout.streams].process(header_rows, rows, layout.pilot_starts)
 
-    def _plan(self, length: int, *choices: Any) -> tuple[Header, Layout, Complex]:
-        """A burst's header, its layout and the header's symbols."""
+    def _header(self, length: int, *choices: Any) -> tuple[Header, Layout]:
         if not 1 <= length <= MAX_PAYLOAD_BYTES:
             raise ValueError(f"payload must have 1 to {MAX_PAYLOAD_BYTES} bytes; got {length}")
         header = header_for(self.format, length, *choices)
-        return header, self._frame.layout(header), self._frame.header_rows(header)
+        return header, self._frame.layout(header)
 
     def _reduced(self, burst: Complex, mcs: str) -> Complex:
         return self._reducer.process(burst, self._rms, mcs) if self._reducer else burst
