@@ -15,7 +15,6 @@ import pmt
 from common import FADING, TIME_OUT_S, KnownLink, Traffic, Trial, check, payloads, scaled, seconds
 from gnuradio import blocks, gr, oulp
 from gnuradio.oulp import burst
-from gnuradio.oulp.cli.harness import PduSink, running
 from gnuradio.oulp.dsp.arrays import Complex
 
 
@@ -152,6 +151,8 @@ def receive_stages(scale: float) -> Trial:
 
 def delay(scale: float) -> Trial:
     """The median seconds from a burst's last samples entering a pipe to its PDU reaching a sink."""
+    from gnuradio.oulp.cli.harness import PduSink, running  # a release may lack it, for --against
+
     sent = payloads(scaled(100, scale, 3), 1000)
     each = np.split(Traffic("qam16-1/2").samples(sent)[0], len(sent))
 

@@ -18,7 +18,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before NumPy loads
 
@@ -93,10 +93,10 @@ PEERS = (
     ),
     Comparison("Viterbi decoder, in Mbit/s", library.decoder, "gr-fec (VOLK)", peers.volk_decoder),
 )
-FORMATS = {
-    "1×1": burst.Format(),
-    "2×2, oversampling 2": burst.Format(2, oversampling=2),
-    "OFDM": burst.Format(cyclic_prefix=16),
+FORMATS: dict[str, dict[str, Any]] = {
+    "1×1": {},
+    "2×2, oversampling 2": {"tx_antennas": 2, "oversampling": 2},
+    "OFDM": {"cyclic_prefix": 16},
 }
 SNR_MCS = "qam16-1/2", "ldpc-qam16-1/2", "ldpc-qam64-3/4"
 SNR_OFFSETS_DB = -3, -2, -1.5, -1, -0.5, -0.25, 0, 0.25, 0.5, 1, 2
@@ -238,7 +238,8 @@ def print_tables(scale: float, rounds: int, wanted: Callable[[str], bool]) -> No
         return f"{np.median(easy / hard):#.2g}×".replace(".×", "×")
 
     def on_hard_air(label: str) -> Sequence[str]:
-        return label, *(cost(fmt, hard_air.CASES[label]) for fmt in FORMATS.values())
+        formats = (burst.Format(**settings) for settings in FORMATS.values())
+        return label, *(cost(fmt, hard_air.CASES[label]) for fmt in formats)
 
     def at_snr(offset_db: float) -> Sequence[str]:
         cases = (hard_air.marginal(mcs, offset_db) for mcs in SNR_MCS)

@@ -5,6 +5,7 @@ import pytest
 from flowgraphs import payloads, run, source, store_from, tag
 from gnuradio import gr, oulp
 from gnuradio.oulp import burst
+from gnuradio.oulp.blocks._runtime import radio_input
 from measure_overload import CASES, HOPELESS_DB, traffic
 
 pytestmark = pytest.mark.heavy
@@ -45,3 +46,14 @@ def test_every_good_packet_arrives_with_no_time_to_spare(mcs, antennas, marginal
     assert [payload for payload in arrived if payload in good] == good
     assert receiver.stats.crc_failures >= 5
     assert below_db or receiver.stats.iterations_skipped > 0
+
+
+def test_the_slow_search_for_a_cause_waits_until_no_packet_arrives(monkeypatch):
+    monkeypatch.setattr(radio_input, "SILENCE_S", 1e9)
+    monkeypatch.setattr(burst.Receiver, "likely_fault", lambda _: pytest.fail("it searched"))
+    asked = []
+    monkeypatch.setattr(burst.Receiver, "cause_of_losses", lambda _: asked.append(True))
+    monkeypatch.setattr(oulp.packet_rx, "_review_at", property(lambda _: 0, lambda *_: None), False)
+    samples, good = traffic("qam16-1/2", 1, 2, pairs=20)
+    assert receive(samples, NO_TIME)[0] == good
+    assert asked

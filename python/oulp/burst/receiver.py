@@ -148,9 +148,13 @@ class Receiver:
 
     def likely_fault(self) -> str | None:
         """What is being mended, and why few packets or none arrive. None if neither shows."""
-        fault = self._synchroniser.likely_fault() or self._losses.cause(self.stats.detections)
+        fault = self._synchroniser.likely_fault() or self.cause_of_losses()
         sentences = self._copies.sentence(), fault
         return " ".join(filter(None, sentences)) or None
+
+    def cause_of_losses(self) -> str | None:
+        """The quick part of `likely_fault`: what in the channel costs bursts that are strong."""
+        return self._losses.cause(self.stats.detections)
 
     def _decode(self, jobs: Iterator[Job], wait: bool) -> Iterator[Packet]:
         deadline, stats = self._budget.deadline, self.stats

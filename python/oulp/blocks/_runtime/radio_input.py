@@ -187,7 +187,8 @@ class RadioInput(StreamBlock):
         """Log the counters when they tell of new trouble, and its likely cause."""
         now, fault = time.monotonic(), self._fault
         if arrived:
-            self._fault = self._cause_of_losses(now) or self._searcher.mended()
+            sentences = self._searcher.mended(), self._cause_of_losses(now)
+            self._fault = " ".join(filter(None, sentences)) or None
             self._diagnose_at = now + SILENCE_S
         elif now >= self._diagnose_at:
             self._fault, self._diagnose_at = self._searcher.likely_fault(), _next_diagnosis(now)
@@ -199,10 +200,13 @@ class RadioInput(StreamBlock):
         self._reported = troubles
 
     def _cause_of_losses(self, now: float) -> str | None:
-        """Why packets fail while others arrive. An answer stands for as long as more do."""
-        if now >= self._review_at:
+        """Why packets fail while others arrive. An answer stands for as long as more do.
+
+        The whole of `likely_fault` would take so long that a radio overflows, and loses good ones.
+        """
+        if now >= self._review_at and isinstance(self._searcher, burst.Receiver):
             losing = self.stats.crc_failures > self._failures
-            self._cause = (self._cause or self._searcher.likely_fault()) if losing else None
+            self._cause = (self._cause or self._searcher.cause_of_losses()) if losing else None
             self._failures, self._review_at = self.stats.crc_failures, _next_diagnosis(now)
         return self._cause
 
