@@ -26,6 +26,7 @@ NEED_ANOTHER_SETTING = [
     {"mode": "'fixed-length'"},
     {"streams": "2"},
     {"pinned_streams": "2"},
+    {"duplex": "'tdd'"},
 ]
 ITEM_BYTES = {"complex": 8, "float": 4, "byte": 1}
 TAPS_2X2 = "[[[1, 0.1], [1, 0.2]], [[1, 0], [0, 1]]]"
