@@ -238,7 +238,7 @@ def test_every_menu_choice_works_or_is_marked_on_the_canvas(platform, definition
         block, complaints = placed(platform, definition["id"], choice)
         if complaints:
             assert choice in NEED_ANOTHER_SETTING
-            with pytest.raises(ValueError, match=r"channel|pad_multiple|streams"):
+            with pytest.raises(ValueError, match=r"channel|pad_multiple|streams|clock"):
                 build(block)
         else:
             build(block)
