@@ -50,14 +50,18 @@ def find_preamble(samples: Complex, period: int, threshold: float) -> tuple[bool
     return False, max(0, candidates) * step, 0.0
 
 
+def resume_after(start: int, period: int) -> int:
+    """Where a search goes on behind a preamble at `start`: half a period before its end."""
+    return start + len(SIGNS) * period - period // 2
+
+
 def alone_until(samples: Complex, start: int, period: int) -> int:
     """Up to where no other burst can start, if a strong preamble does at `start`; else 0.
 
     A search that goes on from there is spared that one's side lobes.
     """
-    length = len(SIGNS) * period
-    is_strong = strong_preamble(samples, start, length, period) == 0
-    return start + length - period // 2 if is_strong else 0
+    is_strong = strong_preamble(samples, start, len(SIGNS) * period, period) == 0
+    return resume_after(start, period) if is_strong else 0
 
 
 def strong_preamble(samples: Complex, first: int, count: int, period: int) -> int | None:

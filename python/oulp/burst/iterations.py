@@ -139,13 +139,10 @@ class Iterations:
             found = _with_prior(found, last.decoding, given) if _demaps_again(layout) else found
             attempt = decoded(job, found, channel.taps, last)
             yield attempt
-            while learn_once and (attempt.decoding.nearness or 0) > _NEARLY_THERE:
-                found = _with_prior(found, attempt.decoding, found)
-                last, attempt = attempt, decoded(job, found, channel.taps, attempt)
-                yield attempt
-                if not _has_progressed(attempt, last):
-                    return
-            if learn_once or (index and not _has_progressed(attempt, last)):
+            if learn_once:
+                yield from _demapping_rounds(job, found, attempt, channel.taps)
+                return
+            if index and not _has_progressed(attempt, last):
                 return
             last = attempt
 
@@ -247,6 +244,19 @@ def _with_prior(found: dsp.Reception, decoding: Decoding, given: dsp.Reception) 
     added = decoding.llr - np.minimum(np.maximum(given.llr.ravel(), -_SURE), _SURE)
     llr = demap_with_prior(symbols.ravel(), variance.ravel(), added, _SURE, qam.bits_per_symbol)
     return dsp.Reception(symbols, variance, qam, llr.reshape(len(symbols), -1))
+
+
+def _demapping_rounds(
+    job: Job, found: dsp.Reception, last: Attempt, taps: Complex
+) -> Iterator[Attempt]:
+    """Attempts on the symbols that the `last` one decoded, while it is near and getting nearer."""
+    while (last.decoding.nearness or 0) > _NEARLY_THERE:
+        found = _with_prior(found, last.decoding, found)
+        attempt = decoded(job, found, taps, last)
+        yield attempt
+        if not _has_progressed(attempt, last):
+            return
+        last = attempt
 
 
 def _has_progressed(attempt: Attempt, last: Attempt) -> bool:

@@ -16,7 +16,14 @@ import numpy as np
 from ..dsp.arrays import Complex, Real, segment
 from .acquisition import CLEAR_SHARPNESS, SyncEstimate
 from .budget import Budget
-from .detector import LOOK_AHEAD_STEPS, STEPS_PER_PERIOD, THRESHOLD, alone_until, find_preamble
+from .detector import (
+    LOOK_AHEAD_STEPS,
+    STEPS_PER_PERIOD,
+    THRESHOLD,
+    alone_until,
+    find_preamble,
+    resume_after,
+)
 from .frame import Frame, Layout
 from .front_end import band_around
 from .header_reader import Detection, HeaderReader
@@ -135,7 +142,7 @@ class Recovery:
             if detection.valid or clear:
                 yield detection
             if detection.valid:
-                onward = start + preamble.length - preamble.period // 2
+                onward = resume_after(start, preamble.period)
             elif self._budget.is_spent():
                 return
             else:

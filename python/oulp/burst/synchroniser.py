@@ -18,6 +18,7 @@ from .detector import (
     THRESHOLD,
     alone_until,
     find_preamble,
+    resume_after,
     strong_preamble,
 )
 from .faults.evidence import Evidence
@@ -166,7 +167,8 @@ class Synchroniser:
         while True:
             cfo = self._coarse_cfo
             # A job waits for both searches to pass its burst, as long as they can go on.
-            if not waiting or not self._position >= waiting[0][0] <= self._monitored_until:
+            needed = waiting[0][0] if waiting else math.inf
+            if self._position < needed or self._monitored_until < needed:
                 if cfo is None and self._wanted <= buffer.end:
                     self._search()
                     continue
@@ -179,7 +181,7 @@ class Synchroniser:
                 elif cfo is not None and (self._wanted <= buffer.end or ended):
                     self._read_header(cfo)
                     continue
-                if not (waiting and (waiting[0][0] <= buffer.end or ended)):
+                if not (needed <= buffer.end or (waiting and ended)):
                     break
             if job := self._awaited.take(self.stats):
                 yield job
@@ -372,7 +374,7 @@ class Synchroniser:
 
     def _drowns_header(self, samples: Complex, start: int) -> bool:
         """Whether another preamble lies where this one's header would, which is quick to tell."""
-        first = start + self._preamble - self._period // 2
+        first = resume_after(start, self._period)
         return strong_preamble(samples, first, samples.shape[1] - first, self._period) is not None
 
     def _may_hide_header(self, samples: Complex) -> bool:
@@ -398,7 +400,7 @@ class Synchroniser:
             stats.detections -= 1
             stats.header_failures -= 1
             self._failed_until = -math.inf
-        explained = resume = start + self._preamble - self._period // 2
+        explained = resume = resume_after(start, self._period)
         self._search_from(resume)
         if layout is None:
             stats.unsupported += 1

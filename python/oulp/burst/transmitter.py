@@ -84,8 +84,7 @@ class Transmitter:
         streams: 2 sends a spatial stream from each of two antennas, in place of Alamouti's code.
         mobility, pilot_spacing: this burst's pilots, if they are not to be the format's.
         """
-        burst = self._linear(payload, mcs, streams, mobility, pilot_spacing)
-        return self._reducer.process(burst, self._rms, mcs) if self._reducer else burst
+        return self._reduced(self._linear(payload, mcs, streams, mobility, pilot_spacing), mcs)
 
     def encode(
         self,
